@@ -1,0 +1,61 @@
+"""EnergyPlus co-simulation of on-site generation under stochastic dispatch and real tariffs."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from cosim.errors import CosimWarning, InputError, RunError
+from cosim.version import __version__
+
+if TYPE_CHECKING:
+    from cosim.case import Case
+    from cosim.control.interface import Command, Controller, Observation
+    from cosim.loads.read import read_loads
+    from cosim.site import Site
+    from cosim.sitefile import load_site
+    from cosim.studies.result import Result, load_result
+    from cosim.studies.run import run
+    from cosim.tariffs.read import read_tariff
+    from cosim.tariffs.tariff import Tariff
+
+__all__ = [
+    "Case",
+    "Command",
+    "Controller",
+    "CosimWarning",
+    "InputError",
+    "Observation",
+    "Result",
+    "RunError",
+    "Site",
+    "Tariff",
+    "__version__",
+    "load_result",
+    "load_site",
+    "read_loads",
+    "read_tariff",
+    "run",
+]
+
+# Imported on first use, so that `cosim --help` does not wait for pandas and SCIP.
+_HOMES = {
+    "case": ("Case",),
+    "control.interface": ("Command", "Controller", "Observation"),
+    "loads.read": ("read_loads",),
+    "site": ("Site",),
+    "sitefile": ("load_site",),
+    "studies.result": ("Result", "load_result"),
+    "studies.run": ("run",),
+    "tariffs.read": ("read_tariff",),
+    "tariffs.tariff": ("Tariff",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"cosim.{module}"), name)
+    raise AttributeError(f"module 'cosim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,159 @@
+"""Ledgers: everything that adds up over a month or a year, be it billed or limited."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+from cosim.conditions import Conditions, Flows
+from cosim.plant.base import Quantity
+from cosim.plant.flexible import Curtailment
+from cosim.plant.generator import Generator
+from cosim.site import Site
+
+Amount = Callable[[Flows, Conditions], Quantity]
+Per = Literal["month", "year"]
+
+ENERGY_COST, TIER_KWH, GAS_KWH, GENERATED_KWH, RUNNING_COST = (
+    "energy cost",
+    "tiered energy",
+    "gas",
+    "generation",
+    "running cost",
+)
+
+
+@dataclass(frozen=True)
+class Ledger:
+    name: str
+    amount: Amount
+    """What a step adds."""
+    per: Per = "month"
+    limit: float | None = None
+    unit: str = ""
+    is_soft: bool = False
+    """The plant can always keep a hard limit, by stopping. A soft one may be out of its reach."""
+
+
+def emissions_kg(flows: Flows, at: Conditions) -> Quantity:
+    return (flows.import_kw * at.grid_kg_per_kwh + flows.gas_kw * at.site.carbon.gas_kg_per_kwh) * at.hours
+
+
+def upkeep_cost(flows: Flows, at: Conditions) -> Quantity:
+    site = at.site
+    units = list(zip(site.units, flows.generator_kw, flows.generator_starts, strict=True))
+    hourly = sum(kw * unit.om_per_kwh for unit, kw, _ in units)
+    hourly += sum(flows.discharge_kw[name] * store.om_per_kwh for name, store in site.stores.items())
+    if site.absorber:
+        hourly += flows.absorption_kw * site.absorber.om_per_kwh
+    return hourly * at.hours + sum(starts * unit.start_cost for unit, _, starts in units)
+
+
+def flexibility_cost(flows: Flows, at: Conditions) -> Quantity:
+    measures = list(zip(at.site.measures, flows.curtailed_kw, flows.curtailment_starts, strict=True))
+    hourly = sum(kw * measure.cost_per_kwh for measure, kw, _ in measures)
+    hourly += sum(kw * load.cost_per_kwh for load, kw in zip(at.site.shifts, flows.deferred_kw, strict=True))
+    return hourly * at.hours + sum(starts * measure.cost_per_episode for measure, _, starts in measures)
+
+
+def district_kw(flows: Flows, at: Conditions) -> tuple[Quantity, Quantity]:
+    """District heat and cooling bought."""
+    return (
+        (at.heating_kw - flows.heating_kw) * at.site.boiler.district_share,
+        (at.cooling_kw - flows.displaced_cooling_kw()) * at.site.chiller.district_share,
+    )
+
+
+def running_cost(flows: Flows, at: Conditions) -> Quantity:
+    """All that is on neither the electricity bill nor the gas bill."""
+    site = at.site
+    cost = upkeep_cost(flows, at) + flexibility_cost(flows, at)
+    if site.carbon.price_per_tonne:
+        cost += emissions_kg(flows, at) * (site.carbon.price_per_tonne / 1000)
+    if site.boiler.district_share or site.chiller.district_share:
+        heat_kw, cooling_kw = district_kw(flows, at)
+        cost += (heat_kw * site.district.heating_per_kwh + cooling_kw * site.district.cooling_per_kwh) * at.hours
+    return cost
+
+
+def useful_kwh(flows: Flows, at: Conditions) -> Quantity:
+    """Electricity generated and recovered heat put to use."""
+    return (sum(flows.generator_kw) + flows.heating_kw + flows.absorber_heat_kw(at.site)) * at.hours
+
+
+def ledgers(site: Site) -> list[Ledger]:
+    return [*_billed(site), *_limits(site)]
+
+
+def _billed(site: Site) -> Iterator[Ledger]:
+    yield Ledger(ENERGY_COST, lambda f, at: (f.import_kw * at.buy_price - f.export_kw * at.sell_price) * at.hours)
+    yield Ledger(GAS_KWH, lambda f, at: f.gas_kw * at.hours)
+    yield Ledger(RUNNING_COST, running_cost)
+    if site.tariff.has_energy_tiers:
+        is_netted = float(site.tariff.export_rule == "net_metering")
+        yield Ledger(TIER_KWH, lambda f, at: (f.import_kw - f.export_kw * is_netted) * at.hours)
+    if site.tariff.standby.departing_load_per_kwh:
+        yield Ledger(GENERATED_KWH, lambda f, at: sum(f.generator_kw) * at.hours)
+
+
+def _limits(site: Site) -> Iterator[Ledger]:
+    for position, unit in enumerate(site.units):
+        hours, fuel = partial(_run_hours, position), partial(_fuel_kwh, position)
+        yield from _limit(run_hours_name(unit), hours, "h", unit.max_hours_per_month, unit.max_hours_per_year)
+        yield from _limit(fuel_name(unit), fuel, "kWh", unit.max_fuel_kwh_per_month, unit.max_fuel_kwh_per_year)
+    for position, measure in enumerate(site.measures):
+        hours, episodes = partial(_curtailed_hours, position), partial(_episodes, position)
+        yield from _limit(curtailed_hours_name(measure), hours, "h", measure.max_hours_per_month, None)
+        yield from _limit(episodes_name(measure), episodes, "episodes", measure.max_episodes_per_month, None)
+    carbon = site.carbon
+    yield from _limit("emissions", emissions_kg, "kg CO2", carbon.cap_kg_per_month, carbon.cap_kg_per_year, soft=True)
+    if (rule := site.chp_efficiency) and site.units:
+        yield Ledger(
+            f"useful energy short of {rule.minimum:.0%} CHP efficiency a {rule.per}",
+            lambda f, at: f.fuel_kw(at.site) * (rule.minimum * at.hours) - useful_kwh(f, at),
+            rule.per,
+            0.0,
+            "kWh",
+            is_soft=True,
+        )
+
+
+def _limit(
+    name: str, amount: Amount, unit: str, per_month: float | None, per_year: float | None, soft: bool = False
+) -> Iterator[Ledger]:
+    if per_month is not None:
+        yield Ledger(f"{name} a month", amount, "month", per_month, unit, soft)
+    if per_year is not None:
+        yield Ledger(f"{name} a year", amount, "year", per_year, unit, soft)
+
+
+def run_hours_name(unit: Generator) -> str:
+    return f"run hours of generator {unit.name}"
+
+
+def fuel_name(unit: Generator) -> str:
+    return f"fuel of generator {unit.name}"
+
+
+def curtailed_hours_name(measure: Curtailment) -> str:
+    return f"hours of curtailment {measure.name}"
+
+
+def episodes_name(measure: Curtailment) -> str:
+    return f"episodes of curtailment {measure.name}"
+
+
+def _run_hours(position: int, flows: Flows, at: Conditions) -> Quantity:
+    return flows.generator_on[position] * at.hours
+
+
+def _fuel_kwh(position: int, flows: Flows, at: Conditions) -> Quantity:
+    return at.site.units[position].fuel_kw(flows.generator_kw[position], flows.generator_on[position]) * at.hours
+
+
+def _curtailed_hours(position: int, flows: Flows, at: Conditions) -> Quantity:
+    return flows.curtailing[position] * at.hours
+
+
+def _episodes(position: int, flows: Flows, at: Conditions) -> Quantity:
+    return flows.curtailment_starts[position]

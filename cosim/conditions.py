@@ -1,0 +1,112 @@
+"""What the site faces in a step, and what flows in it.
+
+Each field is a number for one step, or an array or linear expression for many. So one set of balances
+serves the hosts and the optimiser.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from cosim.plant.base import Quantity
+from cosim.site import Site
+
+ELECTRIC, HEATING, COOLING, OTHER_GAS, PV, BUY, SELL, CARBON = range(8)
+FIXED_ROWS = 8
+
+
+class Rows:
+    """Where each quantity lies in a table of conditions."""
+
+    def __init__(self, site: Site) -> None:
+        self.available = slice(FIXED_ROWS, FIXED_ROWS + len(site.units))
+        self.sheddable = slice(self.available.stop, self.available.stop + len(site.measures))
+        self.deferrable = slice(self.sheddable.stop, self.sheddable.stop + len(site.shifts))
+        self.flexible = slice(self.sheddable.start, self.deferrable.stop)
+        self.count = self.deferrable.stop
+
+
+def smaller(a: Quantity, b: Quantity) -> Quantity:
+    """The minimum of numbers or of arrays; numpy's is slow on numbers."""
+    return a * (a <= b) + b * (a > b)
+
+
+class Conditions:
+    """Loads, prices and availability, from a table with a row a quantity."""
+
+    def __init__(self, site: Site, rows: Rows, table: Any, hours: Quantity) -> None:
+        self.site, self.hours = site, hours
+        self.electric_kw, self.heating_kw, self.cooling_kw, self.other_gas_kw = table[:PV]
+        self.pv_kw, self.buy_price, self.sell_price, self.grid_kg_per_kwh = table[PV:FIXED_ROWS]
+        self.available = table[rows.available]
+
+        load_kw = self.electric_kw * (self.electric_kw > 0)
+        flexible_kw, left_kw = [], load_kw
+        for kw in table[rows.flexible]:
+            flexible_kw.append(smaller(kw, left_kw))
+            left_kw = left_kw - flexible_kw[-1]
+        self.sheddable_kw, self.deferrable_kw = flexible_kw[: len(site.measures)], flexible_kw[len(site.measures) :]
+
+        self.electric_per_cooling = site.chiller.electric.saved_per_kw(self.cooling_kw, site.cooling_capacity_kw)
+        self.gas_per_heat = site.boiler.gas.saved_per_kw(self.heating_kw, site.heat_capacity_kw)
+        # No more chiller or heater power can be saved than the building draws.
+        self.usable_cooling_kw = smaller(self.cooling_kw, load_kw / (self.electric_per_cooling + 1e-12))
+        self.usable_heating_kw = self.heating_kw
+        if site.boiler.electric_per_kw:
+            self.usable_heating_kw = smaller(self.heating_kw, load_kw / site.boiler.electric_per_kw)
+        # A building that exports by itself may go on doing so.
+        self.max_export_kw = site.tariff.max_export_kw + (load_kw - self.electric_kw)
+
+
+@dataclass
+class Flows:
+    """Power in kW. `on` and `starts` are 0 or 1, or fractions where the optimiser relaxes them."""
+
+    generator_kw: list[Quantity] = field(default_factory=list)
+    generator_on: list[Quantity] = field(default_factory=list)
+    generator_starts: list[Quantity] = field(default_factory=list)
+    absorption_kw: Quantity = 0.0
+    absorption_on: Quantity = 0.0
+    heating_kw: Quantity = 0.0
+    """Recovered heat that meets heating load, directly or from the tank."""
+    charge_kw: dict[str, Quantity] = field(default_factory=dict)
+    discharge_kw: dict[str, Quantity] = field(default_factory=dict)
+    pv_kw: Quantity = 0.0
+    curtailed_kw: list[Quantity] = field(default_factory=list)
+    curtailing: list[Quantity] = field(default_factory=list)
+    curtailment_starts: list[Quantity] = field(default_factory=list)
+    deferred_kw: list[Quantity] = field(default_factory=list)
+    made_up_kw: list[Quantity] = field(default_factory=list)
+    import_kw: Quantity = 0.0
+    export_kw: Quantity = 0.0
+    gas_kw: Quantity = 0.0
+
+    def released_kw(self, store: str) -> Quantity:
+        return self.discharge_kw[store] - self.charge_kw[store] if store in self.charge_kw else 0.0
+
+    def displaced_cooling_kw(self) -> Quantity:
+        """Cooling that the existing chiller is spared; negative while it charges the tank."""
+        return self.absorption_kw + self.released_kw("chilled_tank")
+
+    def recoverable_heat_kw(self, site: Site) -> Quantity:
+        return sum(kw * unit.heat_to_power for unit, kw in zip(site.units, self.generator_kw, strict=True))
+
+    def absorber_heat_kw(self, site: Site) -> Quantity:
+        return self.absorption_kw * (1 / site.absorber.cop) if site.absorber else 0.0
+
+    def fuel_kw(self, site: Site) -> Quantity:
+        each = zip(site.units, self.generator_kw, self.generator_on, strict=True)
+        return sum(unit.fuel_kw(kw, on) for unit, kw, on in each)
+
+    def grid_balance_kw(self, at: Conditions) -> Quantity:
+        """load − generation − PV − battery − load shed or put off − chiller and heater power saved"""
+        site = at.site
+        supply_kw = sum(self.generator_kw) + self.pv_kw + self.released_kw("battery")
+        dropped_kw = sum(self.curtailed_kw) + sum(self.deferred_kw) - sum(self.made_up_kw)
+        saved_kw = self.displaced_cooling_kw() * at.electric_per_cooling + self.heating_kw * site.boiler.electric_per_kw
+        parasitic_kw = site.absorber.power_kw(self.absorption_kw, self.absorption_on) if site.absorber else 0.0
+        return parasitic_kw - (supply_kw + dropped_kw + saved_kw) + at.electric_kw
+
+    def gas_balance_kw(self, at: Conditions) -> Quantity:
+        """generator fuel + boiler gas for the heating that is left + other gas"""
+        building_kw = at.site.boiler.gas.input_kw(at.heating_kw) + at.other_gas_kw
+        return self.fuel_kw(at.site) - self.heating_kw * at.gas_per_heat + building_kw

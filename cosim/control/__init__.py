@@ -1,0 +1,1 @@
+"""Controllers, and the operator that carries out their commands."""

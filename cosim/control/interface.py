@@ -1,0 +1,133 @@
+"""What a host and a controller say to each other."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from cosim.case import Case
+from cosim.conditions import Conditions
+from cosim.state import PlantState
+
+Variable = tuple[str, str]
+"""An EnergyPlus output variable: (name, key)."""
+Actuator = tuple[str, str, str]
+"""An EnergyPlus actuator: (component type, control type, key)."""
+
+
+@dataclass(slots=True)
+class Observation:
+    """The coming step. Loads are those of the building with none of the site's equipment; in closed loop, a nowcast."""
+
+    time: datetime
+    """The step's start, in local standard time."""
+    hours: float
+    """Its length."""
+    state: PlantState
+    """Peaks, ledgers, stored energy and run times so far. Read it; the host keeps it."""
+    electric_kw: float
+    heating_kw: float = 0.0
+    cooling_kw: float = 0.0
+    other_gas_kw: float = 0.0
+    pv_kw: float = 0.0
+    """What the array could give."""
+    price_per_kwh: float = 0.0
+    """The real-time price, on top of the tariff's rates."""
+    generator_available: Sequence[bool] = ()
+    """For each of `site.units`: not on a forced outage."""
+    potential_kw: Sequence[float] = ()
+    """Closed loop: what each of `site.measures`, then `site.shifts`, could take away now."""
+    announced_prices: Sequence[float] = ()
+    """Real-time prices already published, from the present control step on."""
+    zone_temperatures_c: Mapping[str, float] = field(default_factory=dict)
+    """Closed loop: at the end of the last step."""
+    readings: Mapping[Variable | str, float] = field(default_factory=dict)
+    """Closed loop: the controller's `variables` and `meters` at the end of the last step, in the engine's units."""
+
+    @property
+    def loads(self) -> list[float]:
+        loads = [self.electric_kw, self.heating_kw, self.cooling_kw, self.other_gas_kw, self.pv_kw, self.price_per_kwh]
+        return [*loads, *self.potential_kw]
+
+    def column(self, case: Case) -> list[float]:
+        return case.column(case.step_at(self.state.seconds), self.loads, self.generator_available)
+
+    def conditions(self, case: Case) -> Conditions:
+        """The same with the tariff's prices, and with planned outages and allowed hours applied."""
+        return case.conditions(self.column(case), self.hours)
+
+
+@dataclass(slots=True)
+class Command:
+    """Requests. The host trims them to what the equipment, the loads and the export limit allow."""
+
+    generator_kw: Sequence[float] | float = ()
+    """For each of `site.units`, or a total to share among them in order."""
+    absorption_kw: float = 0.0
+    """Cooling. It gets no more than the recovered heat can drive."""
+    heating_kw: float = math.inf
+    """The most recovered heat to use for heating."""
+    heating_first: bool = False
+    """Whether heating or the absorption chiller has the first claim on heat."""
+    curtail: Sequence[bool] | bool = ()
+    """For each of `site.measures`, or for all."""
+    battery_kw: float = 0.0
+    """Discharge is positive, here and for the tanks."""
+    hot_tank_kw: float | None = None
+    """None: take spare heat, and give what is short."""
+    chilled_tank_kw: float = 0.0
+    pv_kw: float = math.inf
+    """The most to take from the array."""
+    defer_kw: Sequence[float] = ()
+    """For each of `site.shifts`."""
+    make_up_kw: Sequence[float] = ()
+    """For each of `site.shifts`. Load that falls due is made up in any case."""
+    max_import_kw: float = math.inf
+    """Running generators and the battery rise to hold import down to this."""
+    min_import_kw: float = -math.inf
+    """Running generators back off to hold import up to this."""
+    actuators: Mapping[Actuator, float | None] = field(default_factory=dict)
+    """Closed loop: values for the controller's own `actuators`. None releases one."""
+
+
+@dataclass
+class SolverCounts:
+    solves: int = 0
+    fallbacks: int = 0
+    """Steps decided by the safe rule, because a solve failed."""
+    timeouts: int = 0
+    """Solves that ran out of time with a feasible, unproved solution, which was used."""
+    seconds: float = 0.0
+
+
+class Controller(ABC):
+    """Decides each step. It never knows which host it runs in."""
+
+    name = "custom"
+    variables: Sequence[Variable] = ()
+    """EnergyPlus output variables to read."""
+    meters: Sequence[str] = ()
+    """EnergyPlus meters to read."""
+    actuators: Sequence[Actuator] = ()
+    """EnergyPlus actuators to write."""
+
+    def start(self, case: Case) -> None:
+        """Called once before a run's first step."""
+        self.case = case
+
+    @abstractmethod
+    def observe(self, observation: Observation) -> Command:
+        """The command for the coming step."""
+
+    def get_state(self) -> dict[str, Any]:
+        """All that the controller remembers, as data that JSON can hold."""
+        return {}
+
+    def set_state(self, state: dict[str, Any]) -> None:  # noqa: B027
+        """Go back to what `get_state` gave. `start` has been called."""
+
+    @property
+    def counts(self) -> SolverCounts:
+        return SolverCounts()

@@ -1,0 +1,163 @@
+"""What the optimising strategies share: deciding once a control step, holding the decision, and falling back."""
+
+import math
+import time
+from abc import abstractmethod
+from dataclasses import asdict, replace
+from typing import Any
+
+from cosim.case import Case
+from cosim.conditions import Conditions, Flows
+from cosim.control.interface import Command, Controller, Observation, SolverCounts
+from cosim.control.safe import safe_command
+from cosim.dispatch.solver import SolveError
+from cosim.dispatch.step import Decision
+from cosim.errors import warn
+
+_SAME_KW = 1e-3
+
+
+class OptimisingController(Controller):
+    """Where the host's step is shorter than the control step, the decision's import is held as the load moves.
+
+    It decides again early when a unit fails or returns, or when the running plant can no longer hold the import.
+    """
+
+    def start(self, case: Case) -> None:
+        super().start(case)
+        self._counts = SolverCounts()
+        self._held: dict[str, Any] = {"step": -1}
+
+    @property
+    def counts(self) -> SolverCounts:
+        return self._counts
+
+    @abstractmethod
+    def decide(self, observation: Observation, step: int, hours: float) -> Decision:
+        """For the `hours` that are left of the control step."""
+
+    def get_state(self) -> dict[str, Any]:
+        # Time spent is left out, so that equal states are equal.
+        return {"counts": asdict(self._counts) | {"seconds": 0.0}, "held": dict(self._held)}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self._counts = SolverCounts(**state["counts"] | {"seconds": self._counts.seconds})
+        self._held = dict(state["held"])
+
+    def observe(self, observation: Observation) -> Command:
+        case, seconds = self.case, observation.state.seconds
+        step = case.step_at(seconds)
+        hours = ((step + 1) * case.step_seconds - seconds) / 3600
+        if self._held["step"] != step or self._is_overtaken(observation):
+            started = time.perf_counter()
+            try:
+                self._hold(self.decide(observation, step, hours), observation, step, hours)
+            except SolveError as error:
+                self._counts.fallbacks += 1
+                self._held = {"step": -1}
+                warn(f"A solve failed ({error}), so a safe rule decided instead. The summary counts such steps.")
+                return safe_command(case, observation)
+            finally:
+                self._counts.seconds += time.perf_counter() - started
+        return self._command(observation)
+
+    def note_timeout(self, timed_out: bool) -> None:
+        self._counts.timeouts += timed_out
+        if timed_out:
+            warn("A solve ran out of time; its best solution was used. Raise control.time_limit_seconds to prove it.")
+
+    def _hold(self, decision: Decision, observation: Observation, step: int, hours: float) -> None:
+        flows, site = decision.flows, self.case.site
+        command = exact_command(flows)
+        grid_kw = flows.import_kw - flows.export_kw
+        self._held = {"step": step, "available": [bool(up) for up in observation.generator_available]}
+        if observation.hours < self.case.timeline.step_hours - 1e-9:
+            loosen(command, flows, observation.conditions(self.case))
+            running = [(unit, kw) for unit, kw in zip(site.units, flows.generator_kw, strict=True) if kw > _SAME_KW]
+            follows = any(unit.min_kw + _SAME_KW < kw < unit.capacity_kw - _SAME_KW for unit, kw in running)
+            most_kw = max(grid_kw, self._window_room_kw(observation, decision.free_import_kw))
+            at_zero = abs(grid_kw) < _SAME_KW
+            self._held |= {
+                "most_kw": 0.0 if at_zero else most_kw if most_kw < math.inf else None,
+                "two_way": bool(follows and not at_zero and grid_kw > most_kw - _SAME_KW),
+                "costly_kw": most_kw if most_kw < math.inf else None,
+                "least_less_load_kw": grid_kw - sum(u.capacity_kw - kw for u, kw in running) - _net_kw(observation),
+                "window_kwh": observation.state.window_kwh,
+                "seconds": observation.state.seconds,
+            }
+        self._held["command"] = {key: _finite(getattr(command, key)) for key in _HELD_FIELDS}
+
+    def _window_room_kw(self, observation: Observation, mean_kw: float) -> float:
+        """The import for the rest of the open demand window that leaves its mean at `mean_kw`."""
+        window_s = self.case.rates.windows.step_minutes * 60
+        passed_s = (observation.state.seconds + self.case.timeline.first_minute * 60) % window_s
+        if not passed_s or passed_s + observation.hours * 3600 > window_s + 1e-6:
+            return mean_kw
+        return (mean_kw * window_s - observation.state.window_kwh * 3600) / (window_s - passed_s)
+
+    def _target_kw(self, observation: Observation, key: str) -> float:
+        """A held import, corrected for what the window has drawn above or below it since."""
+        held, state = self._held, observation.state
+        if held.get(key) is None:
+            return math.inf
+        window_s = self.case.rates.windows.step_minutes * 60
+        passed_s = (state.seconds + self.case.timeline.first_minute * 60) % window_s
+        since_s = state.seconds - held["seconds"]
+        drawn_kwh = state.window_kwh - held["window_kwh"] if since_s <= passed_s else state.window_kwh
+        excess_kws = drawn_kwh * 3600 - held[key] * min(since_s, passed_s)
+        if not held[key] or passed_s + observation.hours * 3600 > window_s + 1e-6:
+            return float(held[key])
+        return float(held[key] - excess_kws / (window_s - passed_s))
+
+    def _is_overtaken(self, observation: Observation) -> bool:
+        if [bool(up) for up in observation.generator_available] != self._held["available"]:
+            return True
+        least_kw = self._held.get("least_less_load_kw", -math.inf) + _net_kw(observation)
+        return bool(least_kw > self._target_kw(observation, "costly_kw") + 0.005 * abs(observation.electric_kw))
+
+    def _command(self, observation: Observation) -> Command:
+        command = Command(**{key: math.inf if value is None else value for key, value in self._held["command"].items()})
+        if (most_kw := self._target_kw(observation, "most_kw")) == math.inf:
+            return command
+        return replace(command, max_import_kw=most_kw, min_import_kw=most_kw if self._held["two_way"] else -math.inf)
+
+
+_HELD_FIELDS = [name for name in Command.__slots__ if name not in ("max_import_kw", "min_import_kw", "actuators")]
+
+
+def _finite(value: Any) -> Any:
+    return None if value == math.inf else value
+
+
+def _net_kw(observation: Observation) -> float:
+    return observation.electric_kw - observation.pv_kw
+
+
+def exact_command(flows: Flows) -> Command:
+    """The command that gives these flows under the loads that they were planned for."""
+    return Command(
+        # A switch that is off to the solver's tolerance leaves a trace of output, which must not start the unit.
+        generator_kw=[kw if on > 0.5 or kw > 0.05 else 0.0 for kw, on in zip(flows.generator_kw, flows.generator_on, strict=True)],
+        absorption_kw=flows.absorption_kw,
+        heating_kw=flows.heating_kw,
+        curtail=[on > 0.5 for on in flows.curtailing],
+        battery_kw=flows.released_kw("battery"),
+        hot_tank_kw=flows.released_kw("hot_tank"),
+        chilled_tank_kw=flows.released_kw("chilled_tank"),
+        pv_kw=flows.pv_kw,
+        defer_kw=flows.deferred_kw,
+        make_up_kw=flows.made_up_kw,
+    )
+
+
+def loosen(command: Command, flows: Flows, at: Conditions) -> None:
+    """Let what was planned at its limit follow that limit as the loads move."""
+    if flows.pv_kw > at.pv_kw - _SAME_KW:
+        command.pv_kw = math.inf
+    command.heating_kw = math.inf
+    chiller = at.site.absorber
+    if chiller and flows.absorption_kw > _SAME_KW:
+        at_load = flows.displaced_cooling_kw() > at.usable_cooling_kw - _SAME_KW
+        heating_met = flows.heating_kw > at.usable_heating_kw - _SAME_KW
+        command.absorption_kw = chiller.capacity_kw
+        command.heating_first = bool(heating_met and not at_load and flows.absorption_kw < chiller.capacity_kw - _SAME_KW)

@@ -1,0 +1,81 @@
+"""Dispatch that knows the future: a bound on what any strategy can save."""
+
+import numpy as np
+import pandas as pd
+
+from cosim.case import LOAD_COLUMNS, Case
+from cosim.conditions import Flows
+from cosim.control.interface import Observation
+from cosim.control.optimising import OptimisingController
+from cosim.dispatch.bills import Outlook
+from cosim.dispatch.condense import Condenser, has_memory
+from cosim.dispatch.nodes import fan
+from cosim.dispatch.plan import make_outlook, outlook_end
+from cosim.dispatch.solver import SolveError
+from cosim.dispatch.step import Decision, free_import_kw
+from cosim.dispatch.whole import solve_whole
+from cosim.timeline import BoolArray, resample_frame
+
+_GAP = 1e-4
+_AT_ONCE_STEPS = 1000
+"""A period this short is one program. A longer one goes month by month."""
+_OVERLAP_HOURS = 24
+_OUTLOOK_TRUST = 0.9
+
+
+class Perfect(OptimisingController):
+    """`loads` and `available` ([unit, row of loads]) are what the run will meet."""
+
+    name = "perfect"
+
+    def __init__(self, loads: pd.DataFrame, available: BoolArray) -> None:
+        self._loads, self._available = loads, available
+        self.objective = 0.0
+        """The cost of the months solved so far, as the optimiser sees it."""
+
+    def start(self, case: Case) -> None:
+        super().start(case)
+        columns = [*LOAD_COLUMNS, *(name for name in case.flexible_columns if name in self._loads)]
+        loads = resample_frame(self._loads.reindex(columns=columns, fill_value=0.0), case.timeline).to_numpy().T
+        is_up = resample_frame(pd.DataFrame(self._available.T, self._loads.index), case.timeline).to_numpy().T > 1 - 1e-9
+        available = is_up.reshape(-1, 1, case.timeline.steps)
+        self._table = case.table(slice(None), loads[:, None], available, case.event_price)
+        self._condenser = Condenser(case)
+        self._first, self._flows = 0, list[Flows]()
+        self._peaks_kw: dict[int, dict[int, float]] = {}
+        self._failed: tuple[int, SolveError] | None = None
+        self.objective = 0.0
+
+    def decide(self, observation: Observation, step: int, hours: float) -> Decision:
+        if self._failed and step < self._failed[0]:
+            raise self._failed[1].with_traceback(None)
+        if not self._first <= step < self._first + len(self._flows):
+            try:
+                self._solve(observation, step, hours)
+            except SolveError as error:
+                # The same program would fail again at each step of the month.
+                self._failed = (self.case.month_end(step), error)
+                raise
+        peaks_kw = self._peaks_kw[int(self.case.timeline.month[step])]
+        return Decision(self._flows[step - self._first], free_import_kw(self.case, observation.state, step, peaks_kw))
+
+    def _solve(self, observation: Observation, step: int, hours: float) -> None:
+        case, state, timeline = self.case, observation.state, self.case.timeline
+        outlook, keep, stop = Outlook(), timeline.steps, timeline.steps
+        if timeline.steps - step > _AT_ONCE_STEPS:
+            keep = stop = case.month_end(step)
+            if (end := outlook_end(self._condenser, step)) is not None:
+                outlook = make_outlook(self._condenser, state, self._table[:, :, step:end], hours, _OUTLOOK_TRUST)
+            if has_memory(case):
+                stop = min(keep + round(_OVERLAP_HOURS / timeline.step_hours), timeline.steps)
+        nodes = fan(case, step, hours, self._table[:, 0, step], self._table[:, :, step + 1 : stop])
+        # The overlap only keeps stores and runs sensible at the month's end; its peaks are the next month's business.
+        nodes.sets_peaks[keep - step :] = nodes.is_exact[keep - step :] = False
+        gap = _GAP * min(1.0, (keep - step) / 672) ** 2
+        whole, solution = solve_whole(case, nodes, state, outlook, gap)
+        self.counts.solves += 1
+        self.note_timeout(solution.timed_out)
+        self._first, self._flows = step, whole.plant.solved(solution.values, keep - step)
+        for month in np.unique(timeline.month[step:keep]).tolist():
+            self.objective += float(whole.bills.by_month[month].value(solution.values)[0])
+            self._peaks_kw[month] = {k: float(p.value(solution.values)[0]) for k, p in whole.bills.peaks[month].items()}

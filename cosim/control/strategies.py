@@ -1,0 +1,21 @@
+"""The strategies by name."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from cosim.control.interface import Controller
+from cosim.control.perfect import Perfect
+from cosim.control.safe import Idle
+from cosim.control.stochastic import Deterministic, FullStochastic, Stochastic
+from cosim.timeline import BoolArray
+
+CAUSAL: dict[str, Callable[[], Controller]] = {
+    kind.name: kind for kind in (Stochastic, FullStochastic, Deterministic, Idle)
+}
+"""Those that see no future."""
+
+
+def make_controller(strategy: str, loads: pd.DataFrame, available: BoolArray) -> Controller:
+    """Only `perfect` is shown the loads and outages to come."""
+    return Perfect(loads, available) if strategy == Perfect.name else CAUSAL[strategy]()

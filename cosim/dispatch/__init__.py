@@ -1,0 +1,1 @@
+"""The one dispatch formulation, and the ways of solving it in SCIP."""

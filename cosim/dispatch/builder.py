@@ -1,0 +1,57 @@
+"""What every constraint family works on."""
+
+from typing import Any
+
+import numpy as np
+
+from cosim.case import Case
+from cosim.dispatch.linear import INFINITY, Expr, Program
+from cosim.dispatch.nodes import Nodes
+from cosim.state import PlantState
+from cosim.timeline import FloatArray
+
+BREACH_COST = 1e6
+"""For cutting a run short, which only a load below the minimum output can force."""
+STEERING_PER_KWH = 1e-5
+"""Settles ties against needless cycling. It is no part of any cost that is reported."""
+
+
+class Builder:
+    """With `one_way`, binaries keep stores and the meter from flowing both ways in one step."""
+
+    def __init__(self, case: Case, nodes: Nodes, state: PlantState, one_way: bool = False) -> None:
+        self.case, self.site, self.nodes, self.state = case, case.site, nodes, state
+        self.program = Program()
+        self.at = case.conditions(nodes.table, nodes.hours)
+        self.month = case.timeline.month[nodes.step]
+        self._one_way = one_way
+        self._opposed: list[tuple[Expr, Expr]] = []
+
+    def variables(self, upper: Any = INFINITY) -> Expr:
+        """One for each node."""
+        return self.program.variables(self.nodes.size, 0.0, upper)
+
+    def switches(self, upper: Any = 1.0) -> Expr:
+        """One for each node, binary where the node is exact."""
+        return self.program.variables(self.nodes.size, 0.0, upper, self.nodes.is_exact)
+
+    def breach(self) -> Expr:
+        slack = self.variables(1.0)
+        self.program.minimise(slack * (self.nodes.weight * BREACH_COST))
+        return slack
+
+    def discourage(self, kw: Expr) -> None:
+        self.program.minimise(kw * (self.nodes.weight * self.nodes.hours * STEERING_PER_KWH))
+
+    def oppose(self, forth: Expr, most_forth: Any, back: Expr, most_back: Any) -> None:
+        """Two flows of which only one may run. Few optima need the binaries, so they come on request."""
+        self._opposed.append((forth, back))
+        self.discourage(back)
+        if self._one_way:
+            is_forth = self.switches()
+            self.program.at_most(forth, is_forth * most_forth)
+            self.program.at_most(back, (1 - is_forth) * most_back)
+
+    def flows_both_ways(self, solution: FloatArray) -> bool:
+        both = (np.minimum(forth.value(solution), back.value(solution)) for forth, back in self._opposed)
+        return any((kw[self.nodes.is_exact] > 1e-3).any() for kw in both)

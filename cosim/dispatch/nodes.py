@@ -1,0 +1,115 @@
+"""The stretches of time that a program decides on, and how they follow one another."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cosim.case import Case
+from cosim.dispatch.linear import Expr
+from cosim.plant.base import TOLERANCE
+from cosim.timeline import BoolArray, FloatArray, IntArray
+
+NOW = -1
+
+
+@dataclass
+class Nodes:
+    """A branch is one future: the nodes whose costs add up to one outcome. Branches may share nodes."""
+
+    table: FloatArray
+    """Conditions, as [row, node]."""
+    step: IntArray
+    """The control step at which each starts."""
+    hours: FloatArray
+    previous: IntArray
+    """The node before, or NOW. A typical day's first node follows its own last."""
+    repeats: FloatArray
+    """How many times it counts."""
+    is_exact: BoolArray
+    """Whether its on/off decisions are whole."""
+    sets_peaks: BoolArray
+    members: IntArray
+    """With `branches`, pairs of (node, branch)."""
+    branches: IntArray
+    probability: FloatArray
+    scenario_branch: IntArray | None = None
+    """Where scenarios are merged, the branch that stands for each."""
+
+    @property
+    def size(self) -> int:
+        return len(self.step)
+
+    @cached_property
+    def weight(self) -> FloatArray:
+        """Expected repeats."""
+        return np.asarray(np.bincount(self.members, self.probability[self.branches]) * self.repeats)
+
+    @cached_property
+    def is_first(self) -> BoolArray:
+        return np.asarray(self.previous == NOW)
+
+    def before(self, expression: Expr, now: Any) -> Expr:
+        """Each node's predecessor's entry, or the present state's."""
+        return expression[self.previous] * ~self.is_first + self.is_first * now
+
+    def look_back(self, span_hours: float) -> Iterator[tuple[IntArray, BoolArray, FloatArray]]:
+        """Walk back from every node, itself first, over the nodes that start less than a span before it.
+
+        Yields the node reached, whether the walk still goes on, and the hours from its start to the start of
+        the node walked from.
+        """
+        reached = own = np.arange(self.size)
+        going, lag_hours = np.ones(self.size, dtype=bool), np.zeros(self.size)
+        while going.any():
+            yield reached, going, lag_hours
+            reached = self.previous[reached]
+            lag_hours = lag_hours + self.hours[reached]
+            going = going & (reached != NOW) & (reached != own) & (lag_hours < span_hours - TOLERANCE)
+
+    def total(self, amount: Expr, within: BoolArray) -> Expr:
+        """Each branch's sum of an amount over some of the nodes."""
+        pairs = np.flatnonzero(within[self.members])
+        return (amount * self.repeats)[self.members[pairs]].summed(self.branches[pairs], len(self.probability))
+
+
+def fan(
+    case: Case,
+    step: int,
+    hours: float,
+    present: Sequence[float] | FloatArray,
+    future: FloatArray,
+    *,
+    starts: IntArray | None = None,
+    probability: FloatArray | None = None,
+    is_exact: bool = True,
+) -> Nodes:
+    """One present node that all branches share (the papers' eq. 4), and each branch's own future.
+
+    `future` is [row, branch, step] from the next step on. `starts` merges its steps into longer nodes.
+    """
+    rows, count, steps = future.shape
+    lengths = np.ones(steps, dtype=np.int64)
+    if starts is None or not steps:
+        starts = np.arange(steps)
+    else:
+        lengths = np.diff(starts, append=steps)
+        future = np.add.reduceat(future, starts, axis=2) / lengths
+    each, size = len(starts), 1 + count * len(starts)
+    own = np.arange(1, size)
+    previous = np.arange(size) - 1
+    previous[1 :: each or 1] = 0
+    return Nodes(
+        table=np.concatenate([np.asarray(present)[:, None], future.reshape(rows, size - 1)], axis=1),
+        step=np.concatenate([[step], *[step + 1 + starts] * count]),
+        hours=np.concatenate([[hours], *[lengths * case.timeline.step_hours] * count]),
+        previous=previous,
+        repeats=np.ones(size),
+        is_exact=(np.arange(size) == 0) | is_exact,
+        sets_peaks=np.ones(size, dtype=bool),
+        members=np.concatenate([np.zeros(count, dtype=np.int64), own]),
+        branches=np.concatenate([np.arange(count), (own - 1) // (each or 1)]),
+        probability=np.full(count, 1 / count) if probability is None else probability,
+    )

@@ -1,0 +1,105 @@
+"""Demand peaks, and prices that come in tiers."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cosim.dispatch.builder import Builder
+from cosim.dispatch.linear import Expr, Program
+from cosim.timeline import BoolArray, IntArray
+
+
+def add_month_peak(b: Builder, import_kw: Expr, position: int, month: int) -> Expr | None:
+    """peak ≥ every window's mean import, and ≥ the peak so far. One for each branch, if the month has the charge."""
+    timeline = b.case.timeline
+    if not b.case.peak_steps[position, timeline.month_edges[month] : timeline.month_edges[month + 1]].any():
+        return None
+    so_far_kw = b.state.peaks_kw[position] if month == timeline.month[b.case.step_at(b.state.seconds)] else 0.0
+    peak = b.program.variables(len(b.nodes.probability), so_far_kw)
+    pairs = _covered_pairs(b, position, b.month == month)
+    _bound_windows(b, import_kw, pairs, peak, b.nodes.branches[pairs])
+    return peak
+
+
+def add_daily_demand(b: Builder, import_kw: Expr, position: int, within: BoolArray, big_kw: float) -> Any:
+    """Each branch's cost of a charge on every day's own peak."""
+    nodes, day = b.nodes, b.case.timeline.day
+    pairs = _covered_pairs(b, position, within, all_nodes=True)
+    if not len(pairs):
+        return 0.0
+    days = day[nodes.step[nodes.members[pairs]]]
+    _, firsts, groups = np.unique(nodes.branches[pairs] * (day[-1] + 1) + days, return_index=True, return_inverse=True)
+    is_today = days[firsts] == day[b.case.step_at(b.state.seconds)]
+    peak = b.program.variables(len(firsts), is_today * b.state.peaks_kw[position])
+    _bound_windows(b, import_kw, pairs, peak, groups)
+    cost = demand_cost(b, position, peak, big_kw) * nodes.repeats[nodes.members[pairs[firsts]]]
+    return cost.summed(nodes.branches[pairs[firsts]], len(nodes.probability))
+
+
+def _covered_pairs(b: Builder, position: int, within: BoolArray, all_nodes: bool = False) -> IntArray:
+    covered = within & b.case.peak_steps[position, b.nodes.step] & (b.nodes.sets_peaks | all_nodes)
+    return np.flatnonzero(covered[b.nodes.members])
+
+
+def open_window_hours(b: Builder) -> float:
+    """How much of the present demand window has passed, if the optimiser follows the tariff's own windows."""
+    window_s = b.case.rates.windows.step_minutes * 60
+    if window_s != b.case.steps_per_window * b.case.step_seconds:
+        return 0.0
+    return min((b.state.seconds + b.case.timeline.first_minute * 60) % window_s, b.state.seconds) / 3600
+
+
+def _bound_windows(b: Builder, import_kw: Expr, pairs: IntArray, peak: Expr, owner: IntArray) -> None:
+    if not len(pairs):
+        return
+    nodes, members = b.nodes, b.nodes.members[pairs]
+    passed_hours = open_window_hours(b)
+    if b.case.steps_per_window == 1 and not passed_hours:
+        b.program.at_most(import_kw[members], peak[owner])
+        return
+    window = b.case.step_window[nodes.step[members]]
+    _, firsts, groups = np.unique(owner * (window.max() + 1) + window, return_index=True, return_inverse=True)
+    is_open = np.bincount(groups, nodes.is_first[members]) * (passed_hours > 0)
+    hours = np.bincount(groups, nodes.hours[members]) + is_open * passed_hours
+    kwh = (import_kw * nodes.hours)[members].summed(groups, len(firsts)) + is_open * b.state.window_kwh
+    b.program.at_most(kwh * (1 / hours), peak[owner[firsts]])
+
+
+def demand_cost(b: Builder, position: int, billed_kw: Expr, big_kw: float) -> Expr:
+    # A negative rate would pay the optimiser to overstate its peak.
+    prices, limits = b.site.tariff.demand_steps(b.site.tariff.peaks[position])
+    return tiered_cost(b.program, billed_kw, big_kw, [max(p, 0) for p in prices], [[(x, x)] for x in limits])
+
+
+def tiered_cost(
+    program: Program, amount: Expr, most: float, prices: Sequence[float], limits: Sequence[Sequence[tuple[Any, float]]]
+) -> Expr:
+    """last price · amount + Σ (price − next price) · min(amount, limit)
+
+    A tier's limit is the lowest of some options, each given with a bound on its value.
+    """
+    cost = amount * prices[-1]
+    for price, following, options in zip(prices, prices[1:], limits, strict=False):
+        if math.isclose(price, following, abs_tol=1e-12):
+            continue
+        # A constant above the amount's bound never binds; cutting it keeps big-M small.
+        bounded = [(min(x, most), min(x, most)) if type(x) is not Expr else (x, big) for x, big in options]
+        cost = cost + _minimum(program, [(amount, most), *bounded], most, price > following) * (price - following)
+    return cost
+
+
+def _minimum(program: Program, options: Sequence[tuple[Any, float]], most: float, is_costly: bool) -> Expr:
+    size = options[0][0].size
+    minimum = program.variables(size, -most)
+    if not is_costly:
+        for option, _ in options:
+            program.at_most(minimum, option)
+        return minimum
+    # A falling price makes the cost concave: binaries pick the option that is lowest.
+    picks = [program.variables(size, 0.0, 1.0, integer=True) for _ in options]
+    program.equal(sum(picks), 1.0)
+    for (option, big), pick in zip(options, picks, strict=True):
+        program.at_most(option - (1 - pick) * (big + most), minimum)
+    return minimum

@@ -1,0 +1,135 @@
+"""SCIP, for whole programs and for small ones."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+import pyscipopt
+from pyscipopt.scip import Expr as ScipExpr
+from pyscipopt.scip import ExprCons, Term
+
+from cosim.dispatch.linear import INFINITY, Matrix
+from cosim.timeline import FloatArray
+
+_INTEGRAL = 1e-7
+_MOST_NODES = 60
+
+
+class SolveError(RuntimeError):
+    """SCIP gave no usable solution."""
+
+
+@dataclass
+class Solution:
+    values: FloatArray
+    objective: float
+    timed_out: bool = False
+    """The solution is feasible, but was not proved to be within the gap."""
+
+
+class Relaxation:
+    """A program without its integrality, kept warm in SCIP's LP solver."""
+
+    def __init__(self, matrix: Matrix, seconds: float) -> None:
+        self.matrix, self._deadline = matrix, time.perf_counter() + seconds
+        self._lp = pyscipopt.LP()
+        infinity = self._infinity = self._lp.infinity()
+
+        def wide(values: list[float]) -> list[float]:
+            return [v if -INFINITY < v < INFINITY else math.copysign(infinity, v) for v in values]
+
+        self._lp.setRealParam(pyscipopt.SCIP_LPPARAM.LPTILIM, max(seconds, 1e-3))
+        self._lp.addCols([[]] * len(matrix.cost), matrix.cost, wide(matrix.lower), wide(matrix.upper))
+        self._lp.addRows(matrix.rows, wide(matrix.left), wide(matrix.right))
+
+    def bound(self, column: int, lower: float, upper: float = INFINITY) -> None:
+        self._lp.chgBound(column, lower, upper if upper < INFINITY else self._infinity)
+
+    def try_solve(self) -> float:
+        """The objective, or infinity if there is no solution."""
+        if time.perf_counter() >= self._deadline:
+            raise SolveError("the time limit ran out")
+        try:
+            objective = self._lp.solve()
+        except Exception as error:  # pyscipopt raises nothing narrower
+            raise SolveError(str(error)) from error
+        return float(objective) + self.matrix.offset if self._lp.isOptimal() else math.inf
+
+    def solve(self) -> float:
+        if (objective := self.try_solve()) == math.inf:
+            raise SolveError("a linear program had no optimum")
+        return objective
+
+    def values(self) -> FloatArray:
+        return np.array(self._lp.getPrimal())
+
+    def duals(self) -> FloatArray:
+        return np.array(self._lp.getDual())
+
+    def reduced_costs(self) -> FloatArray:
+        return np.array(self._lp.getRedcost())
+
+
+def solve_small(matrix: Matrix, seconds: float) -> Solution:
+    """The exact optimum of a program with a handful of binaries.
+
+    Setting up SCIP's own search costs more than such a program does, so this branches on the warm LP,
+    and hands over only when the tree grows.
+    """
+    relaxation = Relaxation(matrix, seconds)
+    best = Solution(np.empty(0), math.inf)
+    nodes = 0
+
+    def search() -> None:
+        nonlocal best, nodes
+        nodes += 1
+        if nodes > _MOST_NODES or (objective := relaxation.try_solve()) >= best.objective - 1e-6:
+            return
+        values = relaxation.values()
+        column = next((c for c in matrix.integer if _INTEGRAL < values[c] < 1 - _INTEGRAL), None)
+        if column is None:
+            best = Solution(values, objective)
+            return
+        for side in (round(values[column]), 1 - round(values[column])):
+            relaxation.bound(column, side, side)
+            search()
+        relaxation.bound(column, matrix.lower[column], matrix.upper[column])
+
+    search()
+    return best if nodes <= _MOST_NODES and best.objective < math.inf else solve(matrix, seconds, gap=0)
+
+
+def solve(matrix: Matrix, seconds: float, gap: float) -> Solution:
+    if seconds <= 0:
+        raise SolveError("the time limit ran out")
+    model = pyscipopt.Model()
+    model.hideOutput()
+    model.setParams({"limits/time": seconds, "limits/gap": gap})
+    integer = set(matrix.integer)
+    variables = [
+        model.addVar(vtype="I" if column in integer else "C", lb=_finite(lower), ub=_finite(upper), obj=cost)
+        for column, (lower, upper, cost) in enumerate(zip(matrix.lower, matrix.upper, matrix.cost, strict=True))
+    ]
+    terms = [Term(variable) for variable in variables]
+    for row, left, right in zip(matrix.rows, matrix.left, matrix.right, strict=True):
+        if row:
+            total = ScipExpr({terms[column]: factor for column, factor in row})
+            model.addCons(ExprCons(total, _finite(left), _finite(right)))
+    model.addObjoffset(matrix.offset)
+    try:
+        model.optimize()
+    except Exception as error:  # pyscipopt raises nothing narrower
+        raise SolveError(str(error)) from error
+    status = model.getStatus()
+    if status == "userinterrupt":
+        raise KeyboardInterrupt
+    if not model.getNSols() or status in ("unbounded", "inforunbd"):
+        raise SolveError("the time limit ran out" if status == "timelimit" else f"SCIP ended as {status}")
+    best = model.getBestSol()
+    values = np.array([model.getSolVal(best, variable) for variable in variables])
+    return Solution(values, model.getObjVal(), timed_out=status == "timelimit")
+
+
+def _finite(value: float) -> float | None:
+    return value if -INFINITY < value < INFINITY else None

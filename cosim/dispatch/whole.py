@@ -1,0 +1,110 @@
+"""The papers' program: plant, bills and limits over whole billing months, at least expected cost."""
+
+from typing import Any
+
+import numpy as np
+
+from cosim.accounts import Ledger
+from cosim.case import Case
+from cosim.conditions import Flows
+from cosim.dispatch.balance import add_plant
+from cosim.dispatch.bills import Bills, Outlook
+from cosim.dispatch.builder import Builder
+from cosim.dispatch.linear import INFINITY, Expr, as_expr
+from cosim.dispatch.nodes import Nodes
+from cosim.dispatch.solver import Solution, solve
+from cosim.state import PlantState
+from cosim.timeline import BoolArray, FloatArray, IntArray
+
+MISS_COST = 1000.0
+"""Per kg or kWh by which a soft limit is missed: far above what meeting it can cost."""
+
+
+class Whole:
+    """With `priced`, each ledger's total is a row of its own, whose dual is the price of adding to it.
+
+    `margin` scales up what the future adds to a soft cap, so that forecast errors do not break it.
+    """
+
+    def __init__(self, b: Builder, outlook: Outlook, priced: bool = False, margin: float = 0.0) -> None:
+        self.b, self.outlook, self._priced = b, outlook, priced
+        self.plant = self.add_plant()
+        self.amounts = {ledger.name: as_expr(ledger.amount(self.plant.flows, b.at), b.nodes.size) for ledger in b.case.ledgers}
+        self.price_rows: dict[str, IntArray] = {}
+        self._now = int(b.case.timeline.month[b.case.step_at(b.state.seconds)])
+        months = np.unique(b.month).tolist()
+        billed = [ledger for ledger in b.case.ledgers if ledger.limit is None]
+        totals = {m: {each.name: self._total(each, b.month == m, m == self._now) for each in billed} for m in months}
+        self.bills = Bills(b, self.plant.flows, totals, outlook)
+        misses = [self._limit(ledger, months, margin) for ledger in b.case.ledgers if ledger.limit is not None]
+        self.add_objective(self.bills.cost, sum(misses) * MISS_COST)
+
+    def add_plant(self) -> Any:
+        return add_plant(self.b)
+
+    def add_objective(self, cost: Expr, penalty: Any) -> None:
+        minimise_risk(self.b, cost, self.b.nodes.probability)
+        self.b.program.minimise(penalty * self.b.nodes.probability)
+
+    def _total(self, ledger: Ledger, within: BoolArray, is_open: bool, scale: float = 1.0) -> Expr:
+        so_far = self.b.state.totals.get(ledger.name, 0.0) if is_open else 0.0
+        total = self.b.nodes.total(self.amounts[ledger.name] * scale, within) + so_far
+        if not (self._priced and is_open):
+            return total
+        variable = self.b.program.variables(total.size, -INFINITY)
+        self.price_rows[ledger.name] = self.b.program.equal(variable, total)
+        return variable
+
+    def _limit(self, ledger: Ledger, months: list[int], margin: float) -> Any:
+        """so far + Σ amounts ≤ limit (the papers' eq. 8, for any limit). Returns each branch's miss."""
+        timeline, program = self.b.case.timeline, self.b.program
+        period_of = timeline.month_year if ledger.per == "year" else np.arange(len(timeline.months))
+        missed: Any = 0.0
+        for period in np.unique(period_of[months]):
+            is_open = period == period_of[self._now]
+            scale = 1 + margin if ledger.is_soft and ledger.limit else 1.0
+            total = self._total(ledger, period_of[self.b.month] == period, is_open, scale)
+            limit = (ledger.limit or 0) - (self.outlook.reserved.get(ledger.name, 0.0) if is_open else 0.0)
+            if ledger.is_soft:
+                miss = program.variables(total.size)
+                program.at_most(total - miss, limit)
+                missed = miss + missed
+            else:
+                program.at_most(total, max(limit, self.b.state.totals.get(ledger.name, 0.0) * is_open))
+        return missed
+
+
+def minimise_risk(b: Builder, cost: Expr, probability: FloatArray) -> None:
+    """(1 − weight) · mean cost + weight · CVaR, in the form of Rockafellar and Uryasev"""
+    weight, level = b.site.control.cvar_weight * (cost.size > 1), b.site.control.cvar_level
+    b.program.minimise(cost * (probability * (1 - weight)))
+    if weight:
+        threshold, excess = b.program.variables(1, -INFINITY), b.program.variables(cost.size)
+        b.program.at_most(cost - threshold[np.zeros(cost.size, dtype=np.int64)], excess)
+        b.program.minimise(threshold * weight)
+        b.program.minimise(excess * (probability * weight / (1 - level)))
+
+
+def solve_whole(case: Case, nodes: Nodes, state: PlantState, outlook: Outlook, gap: float) -> tuple[Whole, Solution]:
+    seconds = case.site.control.time_limit_seconds
+    for one_way in (False, True):
+        whole = Whole(Builder(case, nodes, state, one_way), outlook)
+        solution = solve(whole.b.program.matrix(), seconds, gap)
+        if not whole.b.flows_both_ways(solution.values):
+            break
+    return whole, solution
+
+
+def settle_present(whole: Whole, solution: Solution) -> Solution:
+    """Solve again exactly, with the future's on/off decisions held.
+
+    A gap on the month's bill is wider than all that the present step is worth.
+    """
+    flows: Flows = whole.plant.flows
+    switches = [*flows.generator_on, flows.absorption_on, *flows.curtailing]
+    present = {int(switch.columns[0]) for switch in switches if type(switch) is Expr}
+    matrix = whole.b.program.matrix()
+    for column in set(matrix.integer) - present:
+        matrix.lower[column] = matrix.upper[column] = round(solution.values[column])
+    settled = solve(matrix, whole.b.site.control.time_limit_seconds, gap=0)
+    return Solution(settled.values, settled.objective, solution.timed_out or settled.timed_out)

@@ -1,0 +1,51 @@
+"""What goes wrong, and how users hear of it."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class InputError(ValueError):
+    """The user's input is at fault. The message names the place, the cause and the fix."""
+
+
+class RunError(RuntimeError):
+    """A run that started could not finish."""
+
+
+class CosimWarning(UserWarning):
+    """Something that a user should know before quoting a figure."""
+
+
+_collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
+
+
+def warn(message: str) -> None:
+    """Tell the user, and keep the message for every result being built."""
+    collectors = _collectors.get()
+    repeated = bool(collectors) and message in collectors[0]
+    for messages in collectors:
+        if message not in messages:
+            messages.append(message)
+    if not repeated:
+        warnings.warn(message, CosimWarning, stacklevel=2)
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    messages: list[str] = []
+    token = _collectors.set((*_collectors.get(), messages))
+    try:
+        yield messages
+    finally:
+        _collectors.reset(token)
+
+
+def suggest(word: str, known: Iterable[str], most: int = 1) -> str:
+    """' Did you mean ...?' for the nearest known words, or nothing."""
+    spellings = {name.lower(): name for name in known}
+    near = difflib.get_close_matches(word.lower(), spellings, n=most, cutoff=0.6)
+    near = near or [name for name in spellings if word and word.lower() in name][:most]
+    return f" Did you mean {' or '.join(repr(spellings[name]) for name in near)}?" if near else ""

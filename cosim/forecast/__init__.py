@@ -1,0 +1,1 @@
+"""Scenarios of load, sun, price and availability."""

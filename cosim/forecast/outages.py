@@ -1,0 +1,41 @@
+"""Forced outages as a two-state Markov process in continuous time.
+
+Mean outage E and mean time between outages E · A / (1 − A) give availability A at any step length.
+"""
+
+import numpy as np
+
+from cosim.plant.generator import Generator
+from cosim.site import Site
+from cosim.timeline import BoolArray, FloatArray, Timeline
+
+ACTUAL_STREAM, SCENARIO_STREAM = 0, 1
+
+
+def availability_path(unit: Generator, hours: FloatArray, random: np.random.Generator, is_up: bool = True) -> BoolArray:
+    """Whether a unit is up at each of some rising times."""
+    if unit.availability == 1:
+        return np.ones(len(hours), dtype=bool)
+    means = [unit.mean_outage_hours * unit.availability / (1 - unit.availability), unit.mean_outage_hours]
+    changes = [np.zeros(1)]
+    # Drawn in batches of one size, so that a longer period begins with the same outages.
+    while changes[-1][-1] <= hours[-1]:
+        lengths = random.exponential(np.tile(means if is_up else means[::-1], 16))
+        changes.append(changes[-1][-1] + np.cumsum(lengths))
+    return np.asarray(np.searchsorted(np.concatenate(changes), hours, side="right") % 2 == is_up)
+
+
+def actual_availability(site: Site, timeline: Timeline, draw: int = 0) -> BoolArray:
+    """The outage history that a run meets, as [unit, step]. It does not depend on the strategy."""
+    seed = site.control.seed if site.control.outage_seed is None else site.control.outage_seed
+    hours = np.arange(timeline.steps) * timeline.step_hours
+    paths = []
+    for position, unit in enumerate(site.units):
+        random = np.random.default_rng([seed, ACTUAL_STREAM, draw, position])
+        paths.append(availability_path(unit, hours, random, is_up=bool(random.random() < unit.availability)))
+    return np.array(paths, dtype=bool).reshape(-1, timeline.steps)
+
+
+def repair_hours(unit: Generator, scenarios: int) -> FloatArray:
+    """How much longer a present outage lasts: evenly spread quantiles, one for each scenario."""
+    return np.asarray(-unit.mean_outage_hours * np.log1p(-(np.arange(scenarios) + 0.5) / scenarios))

@@ -1,0 +1,171 @@
+"""Possible futures, corrected by what has been seen today."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from cosim.case import LOAD_COLUMNS, PRICE, Case
+from cosim.forecast.outages import SCENARIO_STREAM, availability_path, repair_hours
+from cosim.forecast.profile import LoadModel, day_types, warn_of_missing_months
+from cosim.timeline import MINUTES_PER_DAY, FloatArray
+
+_TINY = 1e-9
+
+
+@dataclass(frozen=True)
+class Draw:
+    """Scenarios for the steps from `first` to `stop`. Arrays are [row, scenario, step]."""
+
+    first: int
+    stop: int
+    loads: FloatArray
+    surprise: FloatArray
+    """The day's standard normal draw behind α, for the columns that vary."""
+    noise: FloatArray
+    available: FloatArray
+    event_price: FloatArray
+    table: FloatArray
+
+
+@dataclass(frozen=True)
+class News:
+    """What is known now beyond the loads seen so far."""
+
+    available: Sequence[bool]
+    announced_prices: Sequence[float] = ()
+    """Real-time prices already published, from the present control step on."""
+
+
+class Forecaster:
+    """With `scenarios=None` it gives the one mean future, in which nothing fails."""
+
+    def __init__(self, case: Case, scenarios: int | None) -> None:
+        timeline, history = case.timeline, case.history
+        self.case, self.is_random, self.count = case, scenarios is not None, scenarios or 1
+        columns = [*LOAD_COLUMNS, *(name for name in case.flexible_columns if name in history)]
+        history = history.reindex(columns=columns, fill_value=0.0)
+        self.columns = len(columns)
+        self._varies = np.flatnonzero(history.any().to_numpy() | (history.columns == "electric_kw"))
+        warn_of_missing_months(history, timeline)
+        holidays = case.site.tariff.holidays_in({*case.rates.years, *history.index.year})  # type: ignore[attr-defined]
+        self.model = LoadModel.fit(history.iloc[:, self._varies], timeline.step_minutes, holidays)
+        self._month = timeline.index.month.to_numpy() - 1
+        self._type = day_types(timeline, holidays)
+        self._slot = timeline.minute % MINUTES_PER_DAY // timeline.step_minutes
+        # For each step of today: the sum of load × hours for each column, and the hours seen.
+        self._day = -1
+        self._today = np.zeros((MINUTES_PER_DAY // timeline.step_minutes, self.columns + 1))
+
+    def get_state(self) -> dict[str, Any]:
+        return {"day": self._day, "today": self._today.tolist()}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self._day, self._today = state["day"], np.array(state["today"], dtype=float)
+
+    def see(self, step: int, loads: Sequence[float], hours: float) -> None:
+        if (day := int(self.case.timeline.day[step])) != self._day:
+            self._day = day
+            self._today[:] = 0
+        self._today[self._slot[step]] += [*(value * hours for value in loads[: self.columns]), hours]
+
+    def draw(self, first: int, stop: int, most: int | None = None) -> Draw:
+        """The same arguments always give the same scenarios, so a saved state need not hold them."""
+        case, model, steps = self.case, self.model, slice(first, stop)
+        random = np.random.default_rng([case.site.control.seed, SCENARIO_STREAM, first])
+        month, day_type, slot = self._month[steps], self._type[steps], self._slot[steps]
+        day = case.timeline.day[steps] - case.timeline.day[first]
+        count = min(self.count, most or self.count)
+        shape = (len(self._varies), count)
+
+        def correlated(normal: FloatArray) -> FloatArray:
+            return np.asarray(np.einsum("tij,jst->ist", model.mixing[month], normal)) * self.is_random
+
+        surprise = correlated(random.standard_normal((*shape, day[-1] + 1))[:, :, day])
+        deviation, low, high = model.factor[month, :, day_type].T[:, :, None]
+        alpha = np.clip(1 + deviation * surprise, low, high)
+        deviation, low, high = model.noise[month, :, slot].T[:, :, None]
+        noise = np.clip(deviation * correlated(random.standard_normal((*shape, stop - first))), low, high)
+        loads = np.zeros((self.columns, count, stop - first))
+        usual = model.mean[month, :, day_type, slot].T[:, None]
+        loads[self._varies] = np.maximum(alpha * usual + noise, model.lowest[month].T[:, None])
+
+        hours = np.arange(stop - first) * case.timeline.step_hours
+        available = np.ones((len(case.site.units), count, stop - first))
+        for paths, unit in zip(available, case.site.units, strict=True) if self.is_random else ():
+            paths[:] = [availability_path(unit, hours, random) for _ in paths]
+        event_price = np.array([self._event_price(first, stop, random) for _ in range(count)])
+        table = case.table(steps, loads, available, event_price)
+        return Draw(first, stop, loads, surprise, noise, available, event_price, table)
+
+    def _announced_until(self, step: int, notice_hour: int) -> int:
+        """The step at which today ends, or tomorrow once the day's notice is out."""
+        end = self.case.day_end(step)
+        is_out = self.case.timeline.minute[step] % MINUTES_PER_DAY >= notice_hour * 60
+        return self.case.day_end(end) if is_out and end < self.case.timeline.steps else end
+
+    def _event_price(self, first: int, stop: int, random: np.random.Generator) -> FloatArray:
+        rates, events = self.case.rates, self.case.site.tariff.critical_peak
+        if events is None:
+            return np.zeros(stop - first)
+        last_known = self.case.timeline.index[self._announced_until(first, events.notice_hour) - 1].date()
+        days = [day for day in rates.event_days if day <= last_known]
+        for year in range(last_known.year, self.case.timeline.index[stop - 1].year + 1) if self.is_random else ():
+            open_days = [day for day in events.callable_days(year, rates.holidays) if day >= last_known + timedelta(1)]
+            days += events.draw(open_days, [day for day in days if day.year == year], random)
+        return rates.event_price(days, slice(first, stop))
+
+    def reach(self, step: int, news: News) -> int:
+        """The step from which today's loads and the present outages no longer change a draw."""
+        timeline = self.case.timeline
+        down = [unit for unit, is_up in zip(self.case.site.units, news.available, strict=True) if not is_up]
+        hours = max((repair_hours(unit, self.count)[-1] for unit in down), default=0)
+        return max(self.case.day_end(step), step + 1 + int(hours / timeline.step_hours))
+
+    def ahead(self, draw: Draw, step: int, stop: int, news: News) -> FloatArray:
+        """The table of conditions from `step` to `stop`, given all that is known now."""
+        case, part = self.case, slice(step - draw.first, stop - draw.first)
+        loads, available = draw.loads[:, :, part].copy(), draw.available[:, :, part]
+        today = min(case.day_end(step), stop) - step
+        loads[self._varies, :, :today] = self._rest_of_today(draw, step, today)
+        if len(news.announced_prices):
+            prices = np.asarray(news.announced_prices)[: stop - step]
+            loads[PRICE, :, : len(prices)] = prices
+        if not all(news.available):
+            available = available.copy()
+            hours = np.arange(stop - step) * case.timeline.step_hours
+            for paths, unit, is_up in zip(available, case.site.units, news.available, strict=True):
+                if not is_up:
+                    paths *= hours >= repair_hours(unit, self.count)[:, None]
+        event_price = draw.event_price[:, part]
+        if events := case.site.tariff.critical_peak:
+            known = min(self._announced_until(step, events.notice_hour), stop)
+            event_price = event_price.copy()
+            event_price[:, : known - step] = case.event_price[step:known]
+        return case.table(slice(step, stop), loads, available, event_price)
+
+    def _rest_of_today(self, draw: Draw, step: int, steps: int) -> FloatArray:
+        """α given today's loads (a normal update), and β fading from its present value."""
+        model, month, slot = self.model, self._month[step], self._slot[step]
+        usual = model.mean[month, :, self._type[step]]
+        deviation, low, high = model.factor[month, :, self._type[step]].T
+        persistence = model.persistence[month]
+        hours = self._today[: slot + 1, -1]
+        seen = self._today[: slot + 1, self._varies].T / (hours + _TINY)
+
+        # Noise that persists tells less than independent noise would.
+        variance = (model.noise[month, :, :, 0] ** 2).mean(axis=1) * (1 + persistence) / (1 - persistence) + _TINY
+        weights = usual[:, : slot + 1] * (hours > 0) * (deviation**2 / variance)[:, None]
+        precision = 1 + (weights * usual[:, : slot + 1]).sum(axis=1)
+        centre = (1 + (weights * seen).sum(axis=1)) / precision
+
+        part = slice(step - draw.first, step - draw.first + steps)
+        alpha = centre[:, None] + (deviation / np.sqrt(precision))[:, None] * draw.surprise[:, :, part.start]
+        alpha = np.clip(alpha, np.minimum(low, centre)[:, None], np.maximum(high, centre)[:, None])
+        fading = persistence[:, None, None] ** np.arange(steps)
+        beta = fading * (seen[:, slot] - centre * usual[:, slot])[:, None, None]
+        beta = beta + np.sqrt(1 - fading**2) * draw.noise[:, :, part]
+        loads = alpha[:, :, None] * usual[:, None, slot : slot + steps] + beta
+        return np.asarray(np.maximum(loads, np.minimum(model.lowest[month], seen[:, slot])[:, None, None]))

@@ -1,0 +1,1 @@
+"""What runs a controller: static loads, EnergyPlus, or an FMI master."""

@@ -1,0 +1,178 @@
+"""The series that a run meets: loads, sun, prices, grid factors and outages, on one timeline."""
+
+from dataclasses import dataclass
+from math import gcd
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cosim.case import LOAD_COLUMNS, Case
+from cosim.errors import InputError, warn
+from cosim.files import read_text
+from cosim.forecast.outages import actual_availability
+from cosim.loads.read import read_load_file
+from cosim.loads.source import LoadFile
+from cosim.plant.pv import plane_suns
+from cosim.site import MAX_YEARS, Site
+from cosim.timeline import MINUTES_PER_DAY, BoolArray, FloatArray, Timeline, resample_frame
+
+AVAILABLE = "generator_available"
+GRID_FACTOR = "grid_kg_per_kwh"
+
+
+@dataclass
+class Inputs:
+    """`loads` is at the simulation step. Its `electric_kw` is net of any PV that the building already has."""
+
+    case: Case
+    loads: pd.DataFrame
+    available: BoolArray
+    timeline: Timeline
+
+    def announced_prices(self, step: int) -> FloatArray | tuple[()]:
+        """The real-time prices that are out at a control step."""
+        real_time, control = self.case.site.tariff.real_time, self.case.timeline
+        if real_time is None or real_time.notice == "none":
+            return ()
+        stop = self.case.day_end(step)
+        if control.minute[step] % MINUTES_PER_DAY >= real_time.notice_hour * 60 and stop < control.steps:
+            stop = self.case.day_end(stop)
+        if not hasattr(self, "_prices"):
+            self._prices = self.timeline.resample(self.loads["price_per_kwh"].to_numpy(), control)
+        return self._prices[step:stop]
+
+
+def read_site_loads(site: Site) -> pd.DataFrame:
+    assert site.loads is not None
+    start = site.period.start or site.period.end
+    return read_load_file(site.loads, site.timezone, start.year if start else None)
+
+
+def cut_to_period(site: Site, loads: pd.DataFrame, place: str) -> pd.DataFrame:
+    timeline = Timeline.of(loads.index)
+    start = pd.Timestamp(site.period.start) if site.period.start else timeline.start
+    end = pd.Timestamp(site.period.end) + pd.Timedelta(days=1) if site.period.end else timeline.end
+    if start < timeline.start or end > timeline.end or start >= end:
+        raise InputError(
+            f"{site.source}: the period runs from {start:%Y-%m-%d} to {end - pd.Timedelta(minutes=1):%Y-%m-%d}, but "
+            f"{place} covers {timeline.start:%Y-%m-%d %H:%M} to {timeline.end:%Y-%m-%d %H:%M}. Change [period]."
+        )
+    if (end - start).days > 366 * MAX_YEARS:
+        raise InputError(f"{place} is longer than the limit of {MAX_YEARS} years for a run. Set a shorter [period].")
+    return loads[(loads.index >= start) & (loads.index < end)]
+
+
+def _steps_minutes(site: Site, data_minutes: int, is_closed_loop: bool) -> tuple[int, int]:
+    """The simulation step and the control step."""
+    asked: int | None = site.control.step_minutes
+    if is_closed_loop:
+        control = asked or 60
+        if control % data_minutes:
+            raise InputError(
+                f"{site.source}: control.step_minutes is {control}, but the model's timestep is {data_minutes} minutes. "
+                "Give a multiple of the timestep."
+            )
+        return data_minutes, control
+    control = asked or (15 if data_minutes < 5 else gcd(data_minutes, 60))
+    return gcd(data_minutes, control), control
+
+
+def series_onto(series: "pd.Series[float]", timeline: Timeline, place: str | Path) -> FloatArray:
+    source = Timeline.of(series.index)
+    if source.start > timeline.start or source.end < timeline.end:
+        raise InputError(
+            f"{place} covers {source.start:%Y-%m-%d} to {source.end:%Y-%m-%d}, but the period needs "
+            f"{timeline.start:%Y-%m-%d} to {timeline.end:%Y-%m-%d}. Change [period], or give a file that covers it."
+        )
+    return source.resample(series.to_numpy(float), timeline)
+
+
+def _with_sun(site: Site, loads: pd.DataFrame, place: str) -> pd.DataFrame:
+    """Without [pv], a pv_kw column is an array that the building already has, in the baseline too."""
+    solar = site.solar
+    if solar is None:
+        if "pv_kw" in loads and site.pv is None:
+            return loads.assign(electric_kw=loads["electric_kw"] - loads["pv_kw"], existing_pv_kw=loads["pv_kw"], pv_kw=0.0)
+        return loads.assign(pv_kw=0.0)
+    if solar.weather is None and "pv_kw" in loads:
+        return loads
+    weather = solar.weather or (site.building.weather if site.building else None)
+    if weather is None:
+        raise InputError(f"{site.source}: [pv] needs the sun. Set pv.weather, or add a pv_kw column to {place}.")
+    suns = plane_suns(read_text(weather), weather, solar.tilt_degrees, solar.azimuth_degrees, Timeline.of(loads.index))
+    return loads.assign(pv_kw=suns * solar.kw_per_sun)
+
+
+def _completed(site: Site, loads: pd.DataFrame, place: str) -> pd.DataFrame:
+    loads = _with_sun(site, loads, place)
+    return loads.assign(**{name: 0.0 for name in LOAD_COLUMNS if name not in loads})
+
+
+def _history(site: Site, own: pd.DataFrame, period: pd.DataFrame) -> pd.DataFrame:
+    """The named history, or the loads themselves. What it lacks comes from the loads, by month, day type and hour."""
+    path = site.forecast.history
+    history = own
+    if path is not None:
+        history = read_load_file(LoadFile(file=path), site.timezone, period.index[0].year)
+        if site.solar and "pv_kw" not in history and site.solar.weather is None and site.building is None:
+            raise InputError(f"{path} has no pv_kw column to forecast the sun from. Add one, or set pv.weather.")
+        history = _completed(site, history, str(path))
+    for name in period.columns.drop([AVAILABLE, GRID_FACTOR], errors="ignore"):
+        if period[name].any() and (name not in history or not history[name].any()):
+            if name in LOAD_COLUMNS and name != "price_per_kwh":
+                warn(f"{path} has no {name}, so the forecast expects none.")
+            else:
+                history = history.assign(**{name: _replayed(period[name], pd.DatetimeIndex(history.index))})
+    return history
+
+
+def _replayed(series: "pd.Series[float]", onto: pd.DatetimeIndex) -> FloatArray:
+    """A series' own values where it has them, and elsewhere its mean for that hour of a weekday or weekend."""
+    index = pd.DatetimeIndex(series.index)
+    usual = series.groupby([index.dayofweek >= 5, index.hour]).mean()
+    typical = usual.reindex(list(zip(onto.dayofweek >= 5, onto.hour, strict=True))).fillna(series.mean()).to_numpy()
+    own = series.reindex(onto).to_numpy()
+    return np.where(np.isnan(own), typical, own)
+
+
+def prepare(site: Site, all_loads: pd.DataFrame, place: str, is_closed_loop: bool = False, draw: int = 0) -> Inputs:
+    all_loads = _completed(site, all_loads, place)
+    loads = cut_to_period(site, all_loads, place)
+    data = Timeline.of(loads.index, site.timezone)
+    simulation_minutes, control_minutes = _steps_minutes(site, data.step_minutes, is_closed_loop)
+    timeline = data.split(simulation_minutes)
+    if timeline.first_minute % control_minutes or timeline.steps * timeline.step_minutes % control_minutes:
+        raise InputError(
+            f"{place} runs from {timeline.start} to {timeline.end}, which cuts a control step of "
+            f"{control_minutes} minutes in two. Set [period] to whole days."
+        )
+    loads = resample_frame(loads, timeline)
+    control = timeline.with_step(control_minutes)
+
+    if (real_time := site.tariff.real_time) and real_time.file:
+        from cosim.loads.read import read_prices
+
+        prices = read_prices(real_time.file, real_time.column, real_time.unit, site.timezone, timeline.start.year)
+        loads["price_per_kwh"] = series_onto(prices, timeline, real_time.file)
+        all_loads = all_loads.drop(columns="price_per_kwh")
+    elif real_time and not loads["price_per_kwh"].any():
+        raise InputError(
+            f"{site.source}: the tariff has real-time prices, but no source for them. "
+            "Set tariff.real_time.file, or add a price_per_kwh column to the loads."
+        )
+    if site.carbon.grid_file:
+        from cosim.loads.read import read_grid_factors
+
+        factors = read_grid_factors(site.carbon.grid_file, site.timezone, timeline.start.year)
+        loads[GRID_FACTOR] = series_onto(factors, timeline, site.carbon.grid_file)
+
+    grid_factors = timeline.resample(loads[GRID_FACTOR].to_numpy(), control) if GRID_FACTOR in loads else None
+    window_minutes = site.tariff.window_minutes(data.step_minutes)
+    case = Case(site, control, _history(site, all_loads, loads), window_minutes, grid_factors)
+    available = actual_availability(site, timeline, draw)
+    for row, unit in zip(available, site.units, strict=True):
+        column = next((name for name in (f"{site.column(unit)}_available", AVAILABLE) if name in loads), None)
+        if column:
+            row[:] = loads[column] > 0.5
+    return Inputs(case, loads, available, timeline)

@@ -1,0 +1,1 @@
+"""Equipment: parameters and physics, a file a kind."""

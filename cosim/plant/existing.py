@@ -1,0 +1,83 @@
+"""The building's own boiler and chiller, whose work the new equipment displaces."""
+
+from functools import cached_property
+from itertools import pairwise
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator, Field
+
+from cosim.plant.base import Quantity
+from cosim.schema import Efficiency, Fraction, NonNegative, Positive, Section
+
+Points = tuple[tuple[float, float], ...]
+
+
+def _rising(points: Points) -> Points:
+    if any(b[0] <= a[0] or b[1] < a[1] for a, b in pairwise(points)):
+        raise ValueError("must rise from point to point. Sort its [load_kw, input_kw] pairs by load.")
+    return points
+
+
+PartLoad = Annotated[tuple[tuple[Positive, NonNegative], ...], AfterValidator(_rising)]
+Cop = Annotated[Positive, Field(ge=0.1, le=50)]
+
+
+class InputCurve:
+    """Energy input against load: straight lines through the origin and the points, or one ratio without points."""
+
+    def __init__(self, points: Points, input_per_kw: float) -> None:
+        self._input_per_kw = input_per_kw
+        # A far point carries the last efficiency on to any load.
+        far = (1e12, 1e12 * points[-1][1] / points[-1][0]) if points else None
+        self._table = np.array([(0, 0), *points, far]).T if points else None
+
+    def input_kw(self, load_kw: Quantity) -> Quantity:
+        if self._table is None:
+            return load_kw * self._input_per_kw
+        return np.interp(load_kw, self._table[0], self._table[1])
+
+    def saved_per_kw(self, load_kw: Quantity, relief_kw: float) -> Quantity:
+        """Input saved per kW when up to `relief_kw` of the load is taken away."""
+        if self._table is None:
+            return self._input_per_kw
+        # With no load to take away, the plant's average stands in: that is what charging a tank costs.
+        load_kw = load_kw + (load_kw <= 0) * self._table[0, -2]
+        left_kw = (load_kw > relief_kw) * (load_kw - max(relief_kw, 1e-3))
+        return (self.input_kw(load_kw) - self.input_kw(left_kw)) / (load_kw - left_kw)
+
+
+class Boiler(Section):
+    efficiency: Efficiency = 0.8
+    """Heat over gas. In closed loop, fitted from the baseline run unless given."""
+    part_load: PartLoad = ()
+    """`[heat_kw, gas_kw]` points, in place of one efficiency."""
+    electric_share: Fraction = 0
+    """The share of the heating load that electricity meets."""
+    electric_cop: Cop = 1
+    """Heat over electricity for that share: 1 for resistance heat, more for heat pumps."""
+    district_share: Fraction = 0
+    """The share of the heating load that is bought as district heat."""
+
+    @cached_property
+    def gas(self) -> InputCurve:
+        return InputCurve(self.part_load, max(0, 1 - self.electric_share - self.district_share) / self.efficiency)
+
+    @cached_property
+    def electric_per_kw(self) -> float:
+        return self.electric_share / self.electric_cop
+
+
+class Chiller(Section):
+    cop: Cop = 5.0
+    """Cooling over electricity. In closed loop, fitted from the baseline run unless given."""
+    part_load: PartLoad = ()
+    """`[cooling_kw, electric_kw]` points, in place of one COP."""
+    capacity_kw: Positive | None = None
+    """The most cooling that it can make, which limits the charging of a chilled-water tank."""
+    district_share: Fraction = 0
+    """The share of the cooling load that is bought as district cooling."""
+
+    @cached_property
+    def electric(self) -> InputCurve:
+        return InputCurve(self.part_load, (1 - self.district_share) / self.cop)

@@ -1,0 +1,264 @@
+"""The site file, as frozen objects."""
+
+import os
+from collections import Counter
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeVar
+from zoneinfo import available_timezones
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+
+from cosim import bundled
+from cosim.errors import InputError, suggest
+from cosim.loads.source import LoadFile
+from cosim.plant.absorption import AbsorptionChiller
+from cosim.plant.base import Asset
+from cosim.plant.existing import Boiler, Chiller
+from cosim.plant.flexible import Curtailment, Reschedulable
+from cosim.plant.generator import Generator
+from cosim.plant.policy import Carbon, ChpEfficiency, District
+from cosim.plant.pv import PV
+from cosim.plant.storage import Storage
+from cosim.schema import FilePath, Fraction, Listed, NonNegative, Positive, Section, Whole, folder_of, resolve_path
+from cosim.tariffs.gas import Gas
+from cosim.tariffs.tariff import Tariff
+from cosim.when import Times
+
+MAX_YEARS = 30
+MAX_SCENARIOS = 500
+
+Strategy = Literal["stochastic", "stochastic-full", "deterministic", "perfect", "none"]
+
+NamedT = TypeVar("NamedT", Generator, Curtailment, Reschedulable)
+
+
+def _file_or_bundled(kind: str) -> BeforeValidator:
+    def find(value: Any, info: ValidationInfo) -> Path:
+        if not isinstance(value, str | os.PathLike) or not str(value).strip():
+            raise ValueError(f"is {value!r}. Give a file's path or a bundled name, in quotes.")
+        path = resolve_path(str(value), folder_of(info))
+        known = bundled.buildings() if kind == "building" else bundled.weather()
+        if path.is_file():
+            return path
+        if path.suffix.lower() in (".idf", ".epjson", ".epw"):
+            if str(value).removesuffix(path.suffix) in known:
+                return known[path.stem]
+            raise ValueError(f"is {path}, but there is no such file. Paths are relative to the site file.")
+        try:
+            return bundled.find(str(value), known, kind)
+        except InputError as error:
+            raise ValueError(f"is unclear: {error}") from None
+
+    return BeforeValidator(find)
+
+
+def check_timezone(name: str) -> str:
+    known = available_timezones()
+    if name not in known:
+        hint = suggest(name, known) or ' Use a name such as "America/New_York".'
+        raise ValueError(f"is {name!r}, which is no known time zone.{hint}")
+    return name
+
+
+WeatherFile = Annotated[Path, _file_or_bundled("weather file")]
+
+
+class Building(Section):
+    model: Annotated[Path, _file_or_bundled("building")]
+    """An .idf or .epJSON path, or a bundled name."""
+    weather: WeatherFile
+    """An .epw path, or a unique part of a bundled name."""
+    energyplus: FilePath | None = None
+    """The folder of an installed EnergyPlus, to use in place of the bundled one."""
+    heating_loops: Annotated[tuple[str, ...], Listed] | None = None
+    """The plant loops that take recovered heat, in order of priority. Default: found from their equipment."""
+    cooling_loops: Annotated[tuple[str, ...], Listed] | None = None
+    """The plant loops that take absorption or tank cooling. Default: found from their equipment."""
+    max_water_c: Annotated[Positive, Field(le=200)] = 90
+    """The hottest that recovered heat can make water. Return water above it takes no heat."""
+
+
+class SitePV(PV):
+    weather: WeatherFile | None = None
+    """Static mode: the sun's source, where the loads have no `pv_kw` column."""
+
+
+class Period(Section):
+    """Whole days, both included."""
+
+    start: date | None = None
+    """Default: the start of the loads, or of the model's run period."""
+    end: date | None = None
+    """Default: their end."""
+
+    @model_validator(mode="after")
+    def _sensible(self) -> Self:
+        if any(day and not 1900 <= day.year <= 2200 for day in (self.start, self.end)):
+            raise ValueError(f"must lie between 1900 and 2200, and last at most {MAX_YEARS} years. Change the dates.")
+        if self.start and self.end and self.end < self.start:
+            raise ValueError(f"ends on {self.end}, before it starts on {self.start}. Swap start and end.")
+        if self.start and self.end and (self.end - self.start).days > 366 * MAX_YEARS:
+            raise ValueError(f"is longer than the limit of {MAX_YEARS} years. Shorten it.")
+        return self
+
+
+class Forecast(Section):
+    history: FilePath | None = None
+    """The load file that the load model is fitted on. Default: the loads, or the baseline run."""
+
+
+Seed = Annotated[Whole, Field(ge=0, lt=2**31)]
+
+
+class Control(Section):
+    strategy: Strategy = "stochastic"
+    """See `cosim list`."""
+    scenarios: Annotated[Whole, Field(ge=1, le=MAX_SCENARIOS)] = 10
+    """Futures that the stochastic strategies weigh."""
+    seed: Seed = 1
+    """For scenarios and outages, which use separate streams."""
+    outage_seed: Seed | None = None
+    """For the outages alone. Default: `seed`."""
+    step_minutes: Literal[5, 6, 10, 12, 15, 20, 30, 60] | None = None
+    """Time between decisions. Default: the loads' interval, or 60 in closed loop."""
+    heat_balance: Literal["step", "daily"] = "step"
+    """`daily` lets heat meet heating load at any hour of the same day, as in the papers. Static mode only."""
+    cvar_weight: Fraction = 0
+    """Risk aversion: the weight on the mean of the worst months, against the mean of all."""
+    cvar_level: Annotated[Fraction, Field(lt=1)] = 0.9
+    """The worst months are those beyond this quantile."""
+    time_limit_seconds: NonNegative = 120
+    """For one solve."""
+    schedule: Times | None = None
+    """When the `schedule` strategy runs the generators: `"09:00-18:00"`, or tables of `months`, `days`, `hours`."""
+
+
+def _named(entries: tuple[NamedT, ...]) -> tuple[NamedT, ...]:
+    names = [entry.name or str(number) for number, entry in enumerate(entries, 1)]
+    if repeated := [name for name, count in Counter(map(_column_name, names)).items() if count > 1]:
+        raise ValueError(f"has two entries named {repeated[0]!r}. Give each its own name.")
+    return tuple(e if e.name else e.model_copy(update={"name": name}) for e, name in zip(entries, names, strict=True))
+
+
+def _column_name(name: str | None) -> str:
+    return str(name).lower().replace(" ", "_").replace("-", "_")
+
+
+Several = Field(max_length=20)
+
+
+class Site(Section):
+    name: Annotated[str, Field(max_length=500)] = "Site"
+    """For reports."""
+    timezone: Annotated[str, AfterValidator(check_timezone)] | None = None
+    """Tariff hours then follow this civil clock. Unset, stamps are used as they are."""
+    building: Building | None = None
+    loads: LoadFile | None = None
+    period: Period = Period()
+    tariff: Tariff
+    baseline_tariff: Tariff | None = None
+    gas: Gas = Gas()
+    baseline_gas: Gas | None = None
+    district: District = District()
+    boiler: Boiler = Boiler()
+    chiller: Chiller = Chiller()
+    generator: Annotated[tuple[Generator, ...], Several, AfterValidator(_named), Listed] = ()
+    absorption_chiller: AbsorptionChiller | None = None
+    battery: Storage | None = None
+    hot_water_tank: Storage | None = None
+    chilled_water_tank: Storage | None = None
+    pv: SitePV | None = None
+    curtailment: Annotated[tuple[Curtailment, ...], Several, AfterValidator(_named), Listed] = ()
+    reschedulable: Annotated[tuple[Reschedulable, ...], Several, AfterValidator(_named), Listed] = ()
+    carbon: Carbon = Carbon()
+    chp_efficiency: ChpEfficiency | None = None
+    forecast: Forecast = Forecast()
+    control: Control = Control()
+    source: Annotated[str, Field(exclude=True)] = "site"
+    """Where it was read from, for messages."""
+    read_warnings: Annotated[tuple[str, ...], Field(exclude=True)] = ()
+    """What reading it gave warning of, for results."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.building is None) == (self.loads is None):
+            raise ValueError("needs either [building] for closed loop or [loads] for static mode. Give exactly one.")
+        if self.control.heat_balance == "daily" and self.hot_tank:
+            raise ValueError('has a hot_water_tank and control.heat_balance = "daily", which stands for one. Drop one.')
+        if len({column for _, column in self.equipment_columns}) < len(self.equipment_columns):
+            raise ValueError("has a generator named like one of another's units. Rename it.")
+        return self
+
+    def changed(self, **sections: Any) -> "Site":
+        """A copy with whole sections replaced."""
+        return Site(**{name: getattr(self, name) for name in self.model_fields_set} | sections)
+
+    def with_control(self, **keys: Any) -> "Site":
+        return self.changed(control=Control(**self.control.model_dump(exclude_unset=True) | keys))
+
+    # Equipment of size zero is left out below, so that sweeps can start from nothing.
+
+    @cached_property
+    def units(self) -> tuple[Generator, ...]:
+        """The generators, one entry for each unit."""
+        return tuple(
+            entry if entry.count == 1 else entry.model_copy(update={"name": f"{entry.name}_{unit + 1}", "count": 1})
+            for entry in self.generator
+            if entry.capacity_kw
+            for unit in range(entry.count)
+        )
+
+    @cached_property
+    def absorber(self) -> AbsorptionChiller | None:
+        return self.absorption_chiller if self.absorption_chiller and self.absorption_chiller.capacity_kw else None
+
+    @cached_property
+    def stores(self) -> dict[str, Storage]:
+        named = {"battery": self.battery, "hot_tank": self.hot_water_tank, "chilled_tank": self.chilled_water_tank}
+        return {name: store for name, store in named.items() if store and store.capacity_kwh}
+
+    @property
+    def hot_tank(self) -> Storage | None:
+        return self.stores.get("hot_tank")
+
+    @cached_property
+    def solar(self) -> SitePV | None:
+        return self.pv if self.pv and self.pv.capacity_kw else None
+
+    @cached_property
+    def measures(self) -> tuple[Curtailment, ...]:
+        return tuple(measure for measure in self.curtailment if measure.kw)
+
+    @cached_property
+    def shifts(self) -> tuple[Reschedulable, ...]:
+        return tuple(load for load in self.reschedulable if load.kw)
+
+    @cached_property
+    def assets(self) -> tuple[Asset, ...]:
+        single = (self.absorber, self.solar, *self.stores.values())
+        return (*self.units, *filter(None, single), *self.measures, *self.shifts)
+
+    @cached_property
+    def equipment_columns(self) -> list[tuple[Asset, str]]:
+        """The stem of the timeseries columns of each named piece of equipment."""
+        kinds = ("generator", self.units), ("curtailment", self.measures), ("reschedulable", self.shifts)
+        return [(entry, f"{kind}_{_column_name(entry.name)}") for kind, entries in kinds for entry in entries]
+
+    def column(self, entry: Asset) -> str:
+        return next(stem for other, stem in self.equipment_columns if other is entry or other == entry)
+
+    @cached_property
+    def generator_capacity_kw(self) -> float:
+        return sum(unit.capacity_kw for unit in self.units)
+
+    @cached_property
+    def heat_capacity_kw(self) -> float:
+        return sum(unit.capacity_kw * unit.heat_to_power for unit in self.units)
+
+    @cached_property
+    def cooling_capacity_kw(self) -> float:
+        """The most cooling that the new equipment can take off the chiller."""
+        tank = self.stores.get("chilled_tank")
+        return (self.absorber.capacity_kw if self.absorber else 0) + (tank.max_discharge_kw if tank else 0)

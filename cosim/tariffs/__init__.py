@@ -1,0 +1,1 @@
+"""Charges, calendars and bills."""

@@ -1,0 +1,169 @@
+"""Evenly spaced steps in local standard time, and the civil clock over them."""
+
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
+from functools import cached_property
+from math import gcd
+from typing import NamedTuple, Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cosim.errors import InputError
+
+FloatArray = NDArray[np.float64]
+IntArray = NDArray[np.int64]
+BoolArray = NDArray[np.bool_]
+
+MINUTES_PER_DAY = 1440
+
+
+def standard_offset(timezone: str, year: int) -> timedelta:
+    zone = ZoneInfo(timezone)
+    return min(zone.utcoffset(datetime(year, month, 15)) or timedelta() for month in (1, 7))
+
+
+def to_standard_time(index: pd.DatetimeIndex, timezone: str | None = None) -> pd.DatetimeIndex:
+    """Stamps that know their zone, as local standard time."""
+    if timezone is None and (key := getattr(index.tz, "key", None)) is None:
+        return index.tz_localize(None)
+    return index.tz_convert("UTC").tz_localize(None) + standard_offset(timezone or str(key), index[0].year)
+
+
+class Clock(NamedTuple):
+    """What the wall clock and calendar show at a series of moments."""
+
+    month: IntArray
+    day: IntArray
+    weekday: IntArray  # Monday is 0
+    minute: IntArray  # of the day
+    holiday: BoolArray
+
+
+@dataclass(frozen=True)
+class Timeline:
+    start: pd.Timestamp
+    step_minutes: int
+    steps: int
+    timezone: str | None = None
+
+    @classmethod
+    def of(cls, index: pd.Index, timezone: str | None = None) -> Self:
+        if not isinstance(index, pd.DatetimeIndex) or len(index) == 0:
+            raise InputError("The series has no time stamps. Give it a DatetimeIndex, as cosim.read_loads does.")
+        if index.tz is not None:
+            index = to_standard_time(index, timezone)
+        gaps_minutes = np.diff(index.to_numpy()) / np.timedelta64(1, "m")
+        step_minutes = gaps_minutes[0] if len(gaps_minutes) else 60.0
+        if step_minutes < 1 or step_minutes % 1 or (gaps_minutes != step_minutes).any():
+            raise InputError(
+                "The time stamps are not evenly spaced by whole minutes. Read the file with cosim.read_loads."
+            )
+        return cls(index[0], int(step_minutes), len(index), timezone)
+
+    @classmethod
+    def of_days(cls, first: date, last: date, step_minutes: int, timezone: str | None = None) -> Self:
+        steps = ((last - first).days + 1) * MINUTES_PER_DAY // step_minutes
+        return cls(pd.Timestamp(first), step_minutes, steps, timezone)
+
+    @property
+    def step_hours(self) -> float:
+        return self.step_minutes / 60
+
+    @property
+    def end(self) -> pd.Timestamp:
+        return self.start + pd.Timedelta(minutes=self.step_minutes * self.steps)
+
+    @cached_property
+    def index(self) -> pd.DatetimeIndex:
+        return pd.date_range(self.start, periods=self.steps, freq=f"{self.step_minutes}min", name="timestamp")
+
+    @cached_property
+    def first_minute(self) -> int:
+        return self.start.hour * 60 + self.start.minute
+
+    @cached_property
+    def minute(self) -> IntArray:
+        """Each step's start, in minutes from the first day's midnight."""
+        return self.first_minute + self.step_minutes * np.arange(self.steps, dtype=np.int64)
+
+    @cached_property
+    def day(self) -> IntArray:
+        """Each step's day, counted from the first."""
+        return self.minute // MINUTES_PER_DAY
+
+    @cached_property
+    def month(self) -> IntArray:
+        """Each step's billing month, counted from the first."""
+        months = self.index.to_numpy().astype("datetime64[M]").astype(np.int64)
+        return np.asarray(months - months[0])
+
+    @cached_property
+    def months(self) -> pd.PeriodIndex:
+        return pd.period_range(self.start, periods=int(self.month[-1]) + 1, freq="M", name="month")
+
+    @cached_property
+    def month_edges(self) -> IntArray:
+        """The first step of each month, and the step after the last."""
+        return np.searchsorted(self.month, np.arange(len(self.months) + 1))
+
+    @cached_property
+    def month_year(self) -> IntArray:
+        return self.months.year.to_numpy()
+
+    @cached_property
+    def month_days(self) -> FloatArray:
+        """How many days of each month the timeline covers."""
+        return np.diff(self.month_edges) * self.step_hours / 24
+
+    @cached_property
+    def month_share(self) -> FloatArray:
+        return np.asarray(self.month_days / self.months.days_in_month.to_numpy())
+
+    def with_step(self, step_minutes: int) -> "Timeline":
+        """The same span in other steps, widened to whole steps counted from midnight."""
+        if step_minutes == self.step_minutes:
+            return self
+        lead_minutes = self.first_minute % step_minutes
+        steps = -(-(lead_minutes + self.steps * self.step_minutes) // step_minutes)
+        start = self.start - pd.Timedelta(minutes=lead_minutes)
+        return replace(self, start=start, step_minutes=step_minutes, steps=steps)
+
+    def split(self, grain_minutes: int) -> "Timeline":
+        """The same span in the longest steps that divide both this step and the grain."""
+        step_minutes = gcd(self.step_minutes, grain_minutes, self.first_minute)
+        return replace(self, step_minutes=step_minutes, steps=self.steps * self.step_minutes // step_minutes)
+
+    def resample(self, values: FloatArray, onto: "Timeline") -> FloatArray:
+        """Interval means on another timeline, each over the part of its step that this one covers."""
+        if onto == self:
+            return values
+        edges = np.arange(self.steps + 1) * float(self.step_minutes)
+        offset_minutes = (onto.start - self.start) / pd.Timedelta(minutes=1)
+        wanted = np.clip(offset_minutes + np.arange(onto.steps + 1) * float(onto.step_minutes), 0, edges[-1])
+        cuts = np.union1d(edges[(edges > wanted[0]) & (edges < wanted[-1])], wanted)
+        source = np.minimum(cuts[:-1] // self.step_minutes, self.steps - 1).astype(int)
+        target = np.searchsorted(wanted, cuts[:-1], side="right") - 1
+        shares = np.diff(cuts) / np.diff(wanted)[target]
+        return np.bincount(target, values[source] * shares, minlength=onto.steps).astype(np.float64)
+
+    def clock(self, holidays: frozenset[date] = frozenset()) -> Clock:
+        civil = self.index
+        if self.timezone is not None:
+            utc = (civil - standard_offset(self.timezone, self.start.year)).tz_localize("UTC")
+            civil = utc.tz_convert(self.timezone).tz_localize(None)
+        days = civil.to_numpy().astype("datetime64[D]")
+        return Clock(
+            month=civil.month.to_numpy(np.int64),
+            day=civil.day.to_numpy(np.int64),
+            weekday=civil.dayofweek.to_numpy(np.int64),
+            minute=(civil.hour * 60 + civil.minute).to_numpy(np.int64),
+            holiday=np.isin(days, np.array(sorted(holidays), dtype="datetime64[D]")),
+        )
+
+
+def resample_frame(frame: pd.DataFrame, onto: Timeline) -> pd.DataFrame:
+    source = Timeline.of(frame.index, onto.timezone)
+    return pd.DataFrame({name: source.resample(frame[name].to_numpy(float), onto) for name in frame}, onto.index)
