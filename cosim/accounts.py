@@ -1,14 +1,13 @@
 """Ledgers: everything that adds up over a month or a year, be it billed or limited."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
 from cosim.conditions import Conditions, Flows
 from cosim.plant.base import Quantity
 from cosim.plant.flexible import Curtailment
-from cosim.plant.generator import Generator
 from cosim.site import Site
 
 Amount = Callable[[Flows, Conditions], Quantity]
@@ -31,8 +30,15 @@ class Ledger:
     per: Per = "month"
     limit: float | None = None
     unit: str = ""
-    is_soft: bool = False
-    """The plant can always keep a hard limit, by stopping. A soft one may be out of its reach."""
+    gross: Amount | None = None
+    """For a soft limit: the quantity that forecast errors are a share of."""
+    generator: int | None = None
+    """The unit that it limits, if one."""
+
+    @property
+    def is_soft(self) -> bool:
+        """The plant can always keep a hard limit, by stopping. A soft one may be out of its reach."""
+        return self.gross is not None
 
 
 def emissions_kg(flows: Flows, at: Conditions) -> Quantity:
@@ -99,14 +105,19 @@ def _billed(site: Site) -> Iterator[Ledger]:
 def _limits(site: Site) -> Iterator[Ledger]:
     for position, unit in enumerate(site.units):
         hours, fuel = partial(_run_hours, position), partial(_fuel_kwh, position)
-        yield from _limit(run_hours_name(unit), hours, "h", unit.max_hours_per_month, unit.max_hours_per_year)
-        yield from _limit(fuel_name(unit), fuel, "kWh", unit.max_fuel_kwh_per_month, unit.max_fuel_kwh_per_year)
+        name = f"generator {unit.name}"
+        own = (
+            *_limit(f"run hours of {name}", hours, "h", unit.max_hours_per_month, unit.max_hours_per_year),
+            *_limit(f"fuel of {name}", fuel, "kWh", unit.max_fuel_kwh_per_month, unit.max_fuel_kwh_per_year),
+        )
+        yield from (replace(ledger, generator=position) for ledger in own)
     for position, measure in enumerate(site.measures):
         hours, episodes = partial(_curtailed_hours, position), partial(_episodes, position)
         yield from _limit(curtailed_hours_name(measure), hours, "h", measure.max_hours_per_month, None)
         yield from _limit(episodes_name(measure), episodes, "episodes", measure.max_episodes_per_month, None)
     carbon = site.carbon
-    yield from _limit("emissions", emissions_kg, "kg CO2", carbon.cap_kg_per_month, carbon.cap_kg_per_year, soft=True)
+    caps = _limit("emissions", emissions_kg, "kg CO2", carbon.cap_kg_per_month, carbon.cap_kg_per_year)
+    yield from (replace(cap, gross=emissions_kg) for cap in caps)
     if (rule := site.chp_efficiency) and site.units:
         yield Ledger(
             f"useful energy short of {rule.minimum:.0%} CHP efficiency a {rule.per}",
@@ -114,25 +125,17 @@ def _limits(site: Site) -> Iterator[Ledger]:
             rule.per,
             0.0,
             "kWh",
-            is_soft=True,
+            gross=lambda f, at: f.fuel_kw(at.site) * (rule.minimum * at.hours),
         )
 
 
 def _limit(
-    name: str, amount: Amount, unit: str, per_month: float | None, per_year: float | None, soft: bool = False
+    name: str, amount: Amount, unit: str, per_month: float | None, per_year: float | None
 ) -> Iterator[Ledger]:
     if per_month is not None:
-        yield Ledger(f"{name} a month", amount, "month", per_month, unit, soft)
+        yield Ledger(f"{name} a month", amount, "month", per_month, unit)
     if per_year is not None:
-        yield Ledger(f"{name} a year", amount, "year", per_year, unit, soft)
-
-
-def run_hours_name(unit: Generator) -> str:
-    return f"run hours of generator {unit.name}"
-
-
-def fuel_name(unit: Generator) -> str:
-    return f"fuel of generator {unit.name}"
+        yield Ledger(f"{name} a year", amount, "year", per_year, unit)
 
 
 def curtailed_hours_name(measure: Curtailment) -> str:

@@ -48,7 +48,7 @@ class Case:
         known[CARBON] = site.carbon.grid_kg_per_kwh if grid_kg_per_kwh is None else grid_kg_per_kwh
         for row, unit in zip(known[self.rows.available], site.units, strict=True):
             row[:] = unit.permitted(timeline, rates.holidays)
-        for row, measure in zip(known[self.rows.flexible], (*site.measures, *site.shifts), strict=True):
+        for row, measure in zip(known[self.rows.flexible], site.flexible, strict=True):
             hours = measure.allowed_hours
             row[:] = measure.kw * (True if hours is None else share(hours, timeline, rates.holidays) == 1)
         return known
@@ -56,7 +56,7 @@ class Case:
     @cached_property
     def flexible_columns(self) -> list[str]:
         """Where a host that knows it reports how much each measure could take away."""
-        return [f"{self.site.column(measure)}_potential_kw" for measure in (*self.site.measures, *self.site.shifts)]
+        return [f"{self.site.column(measure)}_potential_kw" for measure in self.site.flexible]
 
     @cached_property
     def peak_steps(self) -> BoolArray:
@@ -92,16 +92,11 @@ class Case:
         return int(np.searchsorted(self.timeline.day, self.timeline.day[step] + 1))
 
     def left(self, state: PlantState, name: str) -> float:
-        """What the month's and the year's limits on a quantity leave."""
-        left = math.inf
-        for key in (f"{name} a month", f"{name} a year"):
-            if key in self._limits:
-                left = min(left, self._limits[key] - state.totals.get(key, 0.0))
-        return left
+        """What the month's limit on a quantity leaves."""
+        key = f"{name} a month"
+        return self._limits.get(key, math.inf) - state.totals.get(key, 0.0)
 
-    def table(
-        self, steps: slice, loads: FloatArray, available: Quantity, event_price: Quantity = 0.0
-    ) -> FloatArray:
+    def table(self, steps: slice, loads: FloatArray, available: Quantity, event_price: Quantity = 0.0) -> FloatArray:
         """Conditions as [row, scenario, step].
 
         `loads` is [column, scenario, step], for `LOAD_COLUMNS` and then any `flexible_columns`.

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 
 class InputError(ValueError):
@@ -13,6 +14,9 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run that started could not finish."""
+
+    partial: Any = None
+    """What there is of it, if anything: an object with `timeseries` and `save(folder)`."""
 
 
 class CosimWarning(UserWarning):

@@ -29,7 +29,22 @@ from cosim.when import Times
 MAX_YEARS = 30
 MAX_SCENARIOS = 500
 
-Strategy = Literal["stochastic", "stochastic-full", "deterministic", "perfect", "none"]
+STRATEGIES = {
+    "stochastic": "Least expected cost for the rest of the month, over scenarios. The default.",
+    "stochastic-full": "The papers' whole-month program, solved at every step. Slow; for checks.",
+    "deterministic": "As stochastic, on one mean forecast with no outages.",
+    "perfect": "Knows the future: a bound on savings.",
+    "none": "Nothing runs.",
+}
+
+
+def _known_strategy(name: str) -> str:
+    if name not in STRATEGIES:
+        raise ValueError(
+            f"is {name!r}, which is no strategy.{suggest(name, STRATEGIES)} Choose from: {', '.join(STRATEGIES)}."
+        )
+    return name
+
 
 NamedT = TypeVar("NamedT", Generator, Curtailment, Reschedulable)
 
@@ -73,7 +88,7 @@ class Building(Section):
     energyplus: FilePath | None = None
     """The folder of an installed EnergyPlus, to use in place of the bundled one."""
     heating_loops: Annotated[tuple[str, ...], Listed] | None = None
-    """The plant loops that take recovered heat, in order of priority. Default: found from their equipment."""
+    """The plant loops that take recovered heat. Default: found from their equipment."""
     cooling_loops: Annotated[tuple[str, ...], Listed] | None = None
     """The plant loops that take absorption or tank cooling. Default: found from their equipment."""
     max_water_c: Annotated[Positive, Field(le=200)] = 90
@@ -113,7 +128,7 @@ Seed = Annotated[Whole, Field(ge=0, lt=2**31)]
 
 
 class Control(Section):
-    strategy: Strategy = "stochastic"
+    strategy: Annotated[str, AfterValidator(_known_strategy)] = "stochastic"
     """See `cosim list`."""
     scenarios: Annotated[Whole, Field(ge=1, le=MAX_SCENARIOS)] = 10
     """Futures that the stochastic strategies weigh."""
@@ -187,6 +202,8 @@ class Site(Section):
             raise ValueError("needs either [building] for closed loop or [loads] for static mode. Give exactly one.")
         if self.control.heat_balance == "daily" and self.hot_tank:
             raise ValueError('has a hot_water_tank and control.heat_balance = "daily", which stands for one. Drop one.')
+        if self.control.heat_balance == "daily" and self.boiler.electric_share:
+            raise ValueError('has electric heating, which control.heat_balance = "daily" cannot shift. Use "step".')
         if len({column for _, column in self.equipment_columns}) < len(self.equipment_columns):
             raise ValueError("has a generator named like one of another's units. Rename it.")
         return self
@@ -234,6 +251,10 @@ class Site(Section):
     @cached_property
     def shifts(self) -> tuple[Reschedulable, ...]:
         return tuple(load for load in self.reschedulable if load.kw)
+
+    @cached_property
+    def flexible(self) -> tuple[Curtailment | Reschedulable, ...]:
+        return (*self.measures, *self.shifts)
 
     @cached_property
     def assets(self) -> tuple[Asset, ...]:

@@ -48,4 +48,5 @@ class PlantState:
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> Self:
         runs = {name: [RunState(**run) for run in data[name]] for name in ("generators", "curtailment")}
-        return cls(**copy.deepcopy(data) | runs | {"absorber": RunState(**data["absorber"])})
+        fields: dict[str, Any] = copy.deepcopy(data) | runs | {"absorber": RunState(**data["absorber"])}
+        return cls(**fields)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import cached_property
 from math import gcd
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from cosim.errors import InputError
 
-FloatArray = NDArray[np.float64]
+FloatArray = NDArray[np.floating[Any]]
 IntArray = NDArray[np.int64]
 BoolArray = NDArray[np.bool_]
 
@@ -122,6 +122,11 @@ class Timeline:
     def month_share(self) -> FloatArray:
         return np.asarray(self.month_days / self.months.days_in_month.to_numpy())
 
+    def overlaps(self, start: datetime, end: datetime) -> BoolArray:
+        """The steps that lie in a span, wholly or in part."""
+        after = self.index > pd.Timestamp(start) - pd.Timedelta(minutes=self.step_minutes)
+        return np.asarray(after & (self.index < pd.Timestamp(end)))
+
     def with_step(self, step_minutes: int) -> "Timeline":
         """The same span in other steps, widened to whole steps counted from midnight."""
         if step_minutes == self.step_minutes:
@@ -158,7 +163,7 @@ class Timeline:
         return Clock(
             month=civil.month.to_numpy(np.int64),
             day=civil.day.to_numpy(np.int64),
-            weekday=civil.dayofweek.to_numpy(np.int64),
+            weekday=civil.day_of_week.to_numpy(np.int64),
             minute=(civil.hour * 60 + civil.minute).to_numpy(np.int64),
             holiday=np.isin(days, np.array(sorted(holidays), dtype="datetime64[D]")),
         )

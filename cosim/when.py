@@ -31,7 +31,7 @@ def _dates(span: str) -> tuple[int, int]:
     """The first and last day, each as month * 100 + day."""
     found = re.fullmatch(r"\s*(\d\d?)-(\d\d?)\s*\.\.\s*(\d\d?)-(\d\d?)\s*", span)
     try:
-        first, last = (date(2000, int(found[i]), int(found[i + 1])) for i in (1, 3)) if found else ()
+        first, last = [date(2000, int(found[i]), int(found[i + 1])) for i in (1, 3) if found]
     except ValueError:
         raise ValueError(f'is {span!r}, which is not a span of dates. Write it like "06-15..09-15".') from None
     return first.month * 100 + first.day, last.month * 100 + last.day
@@ -56,7 +56,9 @@ class When(Section):
     """A season that starts or ends within a month, both days included: `"06-15..09-15"`."""
     days: Annotated[tuple[Day, ...], Field(min_length=1), Listed] = ("all",)
     """Days, one or a list. The tariff's holidays count as `weekends`."""
-    hours: Annotated[tuple[Annotated[str, AfterValidator(_check_hours)], ...], Field(min_length=1), Listed] | None = None
+    hours: Annotated[tuple[Annotated[str, AfterValidator(_check_hours)], ...], Field(min_length=1), Listed] | None = (
+        None
+    )
     """A span such as `"09:00-18:00"`, or a list of spans. The end is excluded; a span may cross midnight."""
 
     @property

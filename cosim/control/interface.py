@@ -100,6 +100,10 @@ class SolverCounts:
     timeouts: int = 0
     """Solves that ran out of time with a feasible, unproved solution, which was used."""
     seconds: float = 0.0
+    objective: float | None = None
+    """`perfect`: the period's cost as the optimiser sees it."""
+    gap: float | None = None
+    """`perfect`: the most by which its solutions may exceed their optima, in all."""
 
 
 class Controller(ABC):

@@ -116,7 +116,10 @@ class OptimisingController(Controller):
         return bool(least_kw > self._target_kw(observation, "costly_kw") + 0.005 * abs(observation.electric_kw))
 
     def _command(self, observation: Observation) -> Command:
-        command = Command(**{key: math.inf if value is None else value for key, value in self._held["command"].items()})
+        held: dict[str, Any] = {
+            key: math.inf if value is None else value for key, value in self._held["command"].items()
+        }
+        command = Command(**held)
         if (most_kw := self._target_kw(observation, "most_kw")) == math.inf:
             return command
         return replace(command, max_import_kw=most_kw, min_import_kw=most_kw if self._held["two_way"] else -math.inf)
@@ -137,7 +140,9 @@ def exact_command(flows: Flows) -> Command:
     """The command that gives these flows under the loads that they were planned for."""
     return Command(
         # A switch that is off to the solver's tolerance leaves a trace of output, which must not start the unit.
-        generator_kw=[kw if on > 0.5 or kw > 0.05 else 0.0 for kw, on in zip(flows.generator_kw, flows.generator_on, strict=True)],
+        generator_kw=[
+            kw if on > 0.5 or kw > 0.05 else 0.0 for kw, on in zip(flows.generator_kw, flows.generator_on, strict=True)
+        ],
         absorption_kw=flows.absorption_kw,
         heating_kw=flows.heating_kw,
         curtail=[on > 0.5 for on in flows.curtailing],
@@ -160,4 +165,6 @@ def loosen(command: Command, flows: Flows, at: Conditions) -> None:
         at_load = flows.displaced_cooling_kw() > at.usable_cooling_kw - _SAME_KW
         heating_met = flows.heating_kw > at.usable_heating_kw - _SAME_KW
         command.absorption_kw = chiller.capacity_kw
-        command.heating_first = bool(heating_met and not at_load and flows.absorption_kw < chiller.capacity_kw - _SAME_KW)
+        command.heating_first = bool(
+            heating_met and not at_load and flows.absorption_kw < chiller.capacity_kw - _SAME_KW
+        )

@@ -30,21 +30,21 @@ class Perfect(OptimisingController):
 
     def __init__(self, loads: pd.DataFrame, available: BoolArray) -> None:
         self._loads, self._available = loads, available
-        self.objective = 0.0
-        """The cost of the months solved so far, as the optimiser sees it."""
 
     def start(self, case: Case) -> None:
         super().start(case)
         columns = [*LOAD_COLUMNS, *(name for name in case.flexible_columns if name in self._loads)]
         loads = resample_frame(self._loads.reindex(columns=columns, fill_value=0.0), case.timeline).to_numpy().T
-        is_up = resample_frame(pd.DataFrame(self._available.T, self._loads.index), case.timeline).to_numpy().T > 1 - 1e-9
+        is_up = (
+            resample_frame(pd.DataFrame(self._available.T, self._loads.index), case.timeline).to_numpy().T > 1 - 1e-9
+        )
         available = is_up.reshape(-1, 1, case.timeline.steps)
         self._table = case.table(slice(None), loads[:, None], available, case.event_price)
         self._condenser = Condenser(case)
         self._first, self._flows = 0, list[Flows]()
         self._peaks_kw: dict[int, dict[int, float]] = {}
         self._failed: tuple[int, SolveError] | None = None
-        self.objective = 0.0
+        self.counts.objective = self.counts.gap = 0.0
 
     def decide(self, observation: Observation, step: int, hours: float) -> Decision:
         if self._failed and step < self._failed[0]:
@@ -71,11 +71,11 @@ class Perfect(OptimisingController):
         nodes = fan(case, step, hours, self._table[:, 0, step], self._table[:, :, step + 1 : stop])
         # The overlap only keeps stores and runs sensible at the month's end; its peaks are the next month's business.
         nodes.sets_peaks[keep - step :] = nodes.is_exact[keep - step :] = False
-        gap = _GAP * min(1.0, (keep - step) / 672) ** 2
-        whole, solution = solve_whole(case, nodes, state, outlook, gap)
+        whole, solution = solve_whole(case, nodes, state, outlook, _GAP, tighten=True)
         self.counts.solves += 1
+        self.counts.gap = (self.counts.gap or 0) + solution.gap
         self.note_timeout(solution.timed_out)
         self._first, self._flows = step, whole.plant.solved(solution.values, keep - step)
         for month in np.unique(timeline.month[step:keep]).tolist():
-            self.objective += float(whole.bills.by_month[month].value(solution.values)[0])
+            self.counts.objective = (self.counts.objective or 0) + float(whole.bills.by_month[month].value(solution.values)[0])
             self._peaks_kw[month] = {k: float(p.value(solution.values)[0]) for k, p in whole.bills.peaks[month].items()}

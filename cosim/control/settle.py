@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from cosim.accounts import curtailed_hours_name, episodes_name, fuel_name, run_hours_name
+from cosim.accounts import curtailed_hours_name, episodes_name
 from cosim.case import Case
 from cosim.conditions import Conditions, Flows
 from cosim.control.interface import Command
+from cosim.control.rations import affordable_kw
 from cosim.errors import RunError
 from cosim.plant.base import TOLERANCE
 from cosim.state import PlantState
@@ -30,19 +31,12 @@ def _clip(value: float, low: float, high: float) -> float:
 def generator_ranges(case: Case, state: PlantState, at: Conditions) -> list[tuple[float, float, bool]]:
     """Each unit's lowest and highest output if it runs, and whether it must. All zero if it cannot."""
     ranges = []
-    for unit, run, available in zip(case.site.units, state.generators, at.available, strict=True):
+    for position, (unit, run) in enumerate(zip(case.site.units, state.generators, strict=True)):
         low_kw, high_kw, must_run = unit.output_range_kw(run, at.hours)
-        # A start commits the unit to its minimum run, and its limits must last for that.
-        hours = at.hours if run.on else max(at.hours, min(unit.min_up_hours, case.hours_left(state)))
-        fuel_kwh = case.left(state, fuel_name(unit))
-        if fuel_kwh < math.inf:
-            owed_hours = max(0.0, min(unit.min_up_hours - run.on * run.hours, case.hours_left(state)) - at.hours)
-            idle_kw = unit.fuel_kw(0, 1)
-            fuel_kw = (fuel_kwh - owed_hours * unit.fuel_kw(unit.min_kw, 1)) / at.hours
-            high_kw = min(high_kw, (fuel_kw - idle_kw) / (unit.fuel_kw(1, 1) - idle_kw))
-        can_run = available and high_kw > 0 and high_kw >= low_kw - 1e-4
-        can_run = can_run and case.left(state, run_hours_name(unit)) >= hours - TOLERANCE
-        ranges.append((min(low_kw, high_kw), high_kw, must_run) if can_run else (0.0, 0.0, False))
+        if unit.is_rationed and at.available[position] and high_kw:
+            high_kw = affordable_kw(case, state, position, at.hours, low_kw, high_kw)
+        can_run = at.available[position] and high_kw > 0
+        ranges.append((low_kw, high_kw, must_run) if can_run else (0.0, 0.0, False))
     return ranges
 
 
@@ -57,21 +51,14 @@ def may_curtail(case: Case, state: PlantState, at: Conditions, position: int) ->
 
 
 class Settlement:
-    """One step. `grid_kw` gives the import that flows would lead to; a host may know better than the balance."""
+    """One step."""
 
-    def __init__(
-        self,
-        case: Case,
-        state: PlantState,
-        at: Conditions,
-        command: Command,
-        grid_kw: Callable[[Flows], float] | None = None,
-    ) -> None:
+    def __init__(self, case: Case, state: PlantState, at: Conditions, command: Command) -> None:
         self.case, self.site, self.state, self.at, self.command = case, case.site, state, at, command
-        self._grid_kw = grid_kw or (lambda flows: flows.grid_balance_kw(at))
         self._ranges = generator_ranges(case, state, at)
         stores = self.site.stores.items()
         self._stores = {name: store.output_range_kw(state.stored_kwh[name], at.hours) for name, store in stores}
+        self._grid = 0.0
         chiller, run = self.site.absorber, state.absorber
         self._absorber_must_run = bool(chiller and run.on and run.hours < chiller.min_run_hours - TOLERANCE)
 
@@ -135,7 +122,10 @@ class Settlement:
 
     def _reschedule(self) -> None:
         state, hours, count = self.state, self.at.hours, len(self.site.shifts)
-        asked = _each(self.command.defer_kw, count, 0.0, "defer_kw"), _each(self.command.make_up_kw, count, 0.0, "make_up_kw")
+        asked = (
+            _each(self.command.defer_kw, count, 0.0, "defer_kw"),
+            _each(self.command.make_up_kw, count, 0.0, "make_up_kw"),
+        )
         each = zip(self.site.shifts, state.backlog, self.at.deferrable_kw, *asked, strict=True)
         for load, waiting, deferrable_kw, defer_kw, make_up_kw in each:
             waiting_kw = sum(kwh for _, kwh in waiting) / hours
@@ -182,7 +172,7 @@ class Settlement:
         if site.chiller.capacity_kw is not None:
             chilled_kw = max(chilled_kw, min(at.cooling_kw - site.chiller.capacity_kw, 0) - flows.absorption_kw)
         self._release("chilled_tank", chilled_kw)
-        self._grid: float = self._grid_kw(flows)
+        self._grid = float(flows.grid_balance_kw(at))
         return self._grid
 
     def _move(self, apply: Callable[[float], None], start: float, end: float, target_kw: float) -> None:

@@ -13,11 +13,11 @@ from cosim.dispatch.condense import Condenser
 from cosim.dispatch.floors import stress_kw
 from cosim.dispatch.nodes import fan
 from cosim.dispatch.plan import Plan, make_outlook, make_plan, outlook_end
+from cosim.dispatch.solver import PAPERS_GAP
 from cosim.dispatch.step import Decision, Stepper, free_import_kw
 from cosim.dispatch.whole import settle_present, solve_whole
 from cosim.forecast.scenarios import Draw, Forecaster, News
 
-PAPERS_GAP = 1e-3
 _PLAN_LIFE = 0.25
 """A plan is kept for this share of the time left in the month."""
 _OUTLOOK_SCENARIOS = 10
@@ -119,7 +119,9 @@ class Stochastic(_Rolling):
         stress = np.concatenate([near, self._stress[:, :, stop - draw.first :]], axis=2)
         nodes = self._stepper.nodes(step, hours, observation.column(case), table, near)
         self.counts.solves += 1
-        return self._stepper.decide(nodes, state, self._plan, self._outlook, stress[:, :, : case.month_end(step) - step])
+        return self._stepper.decide(
+            nodes, state, self._plan, self._outlook, stress[:, :, : case.month_end(step) - step]
+        )
 
     def _replan(self, observation: Observation, step: int, hours: float) -> None:
         case, state = self.case, observation.state
@@ -132,17 +134,18 @@ class Stochastic(_Rolling):
         valid_until = self._plan_end(step, stop)
         self._plan = make_plan(self._condenser, state, self._outlook, table, stress_kw(case, table), hours, valid_until)
         self._planned_at, self._valid_until = step, valid_until
-        self._planned_on = {each.name: state.totals.get(each.name, 0.0) for each in case.ledgers if each.limit is not None}
+        self._planned_on = {
+            each.name: state.totals.get(each.name, 0.0) for each in case.ledgers if each.limit is not None
+        }
         self.counts.solves += table.shape[1]
 
     def _plan_end(self, step: int, stop: int) -> int:
         case = self.case
         steps_a_day = round(24 / case.timeline.step_hours)
         life = (stop - step) * _PLAN_LIFE
-        if any(ledger.is_soft for ledger in case.ledgers):
-            life = min(life, steps_a_day)
-        else:
-            life = max(life, steps_a_day / 3)
+        # Prices of soft limits go stale quickly; without them, short plans are not worth their cost.
+        has_soft_limit = any(ledger.is_soft for ledger in case.ledgers)
+        life = min(life, steps_a_day) if has_soft_limit else max(life, steps_a_day / 3)
         if life >= steps_a_day / 2:
             return min(case.day_end(step + max(int(life) - steps_a_day // 2, 0)), stop)
         return min(self._stepper.window_end(min(step + max(int(life), 1), stop) - 1), case.day_end(step))

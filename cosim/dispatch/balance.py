@@ -61,6 +61,21 @@ def balance_heat(b: Builder, flows: Flows) -> None:
     flows.heating_kw = b.variables(np.maximum(b.at.usable_heating_kw, 0))
     supply_kw = flows.recoverable_heat_kw(b.site) + flows.released_kw("hot_tank")
     b.program.at_most(flows.heating_kw + flows.absorber_heat_kw(b.site), supply_kw)
+    if b.nodes.size > 1 and not b.site.hot_tank:
+        use_heat_only_while_on(b, flows)
+
+
+def use_heat_only_while_on(b: Builder, flows: Flows) -> None:
+    """heating ≤ load · Σ on, and likewise absorption cooling
+
+    Whole solutions keep this anyway. Without it, a unit that is half on would seem to use all of its heat.
+    """
+    on = [on for unit, on in zip(b.site.units, flows.generator_on, strict=True) if unit.heat_to_power]
+    if not on or any(type(each) is not Expr for each in on):
+        return
+    b.program.at_most(flows.heating_kw, sum(on) * np.maximum(b.at.usable_heating_kw, 0))
+    if b.site.absorber and "chilled_tank" not in b.site.stores:
+        b.program.at_most(flows.absorption_kw, sum(on) * np.clip(b.at.usable_cooling_kw, 0, b.site.absorber.capacity_kw))
 
 
 def balance_heat_daily(b: Builder, flows: Flows) -> None:
@@ -74,7 +89,9 @@ def balance_heat_daily(b: Builder, flows: Flows) -> None:
     spare_kw = flows.recoverable_heat_kw(b.site) - flows.absorber_heat_kw(b.site)
     for now_kwh, added_kw in (b.state.banked_heat_kwh, spare_kw), (b.state.boiler_heat_kwh, b.at.heating_kw):
         account = b.variables()
-        b.program.at_most(account, nodes.before(account, now_kwh) * same_day + (added_kw - flows.heating_kw) * nodes.hours)
+        b.program.at_most(
+            account, nodes.before(account, now_kwh) * same_day + (added_kw - flows.heating_kw) * nodes.hours
+        )
 
 
 def balance_cooling(b: Builder, flows: Flows) -> None:

@@ -71,7 +71,9 @@ class Bills:
         energy = totals[ENERGY_COST] + self._tier_cost(month, totals, floors)
         if self.tariff.export_rule == "net_metering":
             energy = self._at_least(energy, 0.0)
-        reservation = rates.reserved_kw_months(month, site.generator_capacity_kw) * self.tariff.standby.reservation_per_kw
+        reservation = (
+            rates.reserved_kw_months(month, site.generator_capacity_kw) * self.tariff.standby.reservation_per_kw
+        )
         electricity = energy + self._demand_cost(month, floors) + rates.fixed_cost(month) + reservation
         if GENERATED_KWH in totals:
             electricity += totals[GENERATED_KWH] * self.tariff.standby.departing_load_per_kwh
@@ -87,7 +89,8 @@ class Bills:
             most_kw = fuel_kw + np.abs(site.boiler.gas.input_kw(at.heating_kw) + at.other_gas_kw).max()
             most_kwh = float(most_kw * 744 + self.b.state.totals.get(GAS_KWH, 0.0))
             gas = tiered_cost(self.b.program, totals[GAS_KWH], most_kwh, prices, [[(x, x)] for x in limits])
-        return electricity + gas + site.gas.fixed_per_month * share + totals[RUNNING_COST]
+        cost: Expr = electricity + gas + site.gas.fixed_per_month * share + totals[RUNNING_COST]
+        return cost
 
     def _tier_cost(self, month: int, totals: dict[str, Expr], floors: list[Any]) -> Any:
         if TIER_KWH not in totals:
@@ -107,14 +110,18 @@ class Bills:
                 ]
                 for tier in tiers
             ]
-            cost = tiered_cost(self.b.program, totals[TIER_KWH], most_kwh, [t.rate for t in tiers], limits) * share + cost
+            cost = (
+                tiered_cost(self.b.program, totals[TIER_KWH], most_kwh, [t.rate for t in tiers], limits) * share + cost
+            )
         return cost
 
     def _demand_cost(self, month: int, floors: list[Any]) -> Any:
         cost: Any = 0.0
         for position, charge in enumerate(self.tariff.demand):
             if charge.per == "day":
-                cost = add_daily_demand(self.b, self.flows.import_kw, position, self.b.month == month, self.big_kw) + cost
+                cost = (
+                    add_daily_demand(self.b, self.flows.import_kw, position, self.b.month == month, self.big_kw) + cost
+                )
             elif (billed_kw := self.peaks[month].get(position)) is not None:
                 if floors and charge.takes_ratchet:
                     billed_kw = self._at_least(billed_kw, *floors)

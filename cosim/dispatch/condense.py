@@ -51,7 +51,7 @@ class Condenser:
     def _day_kinds(self) -> IntArray:
         """Days of one kind have the same month, signature and place in the week."""
         timeline, kinds = self.case.timeline, dict[tuple[bytes, int, bool], int]()
-        is_weekend = timeline.index.dayofweek.to_numpy() >= 5
+        is_weekend = timeline.index.day_of_week.to_numpy() >= 5
         keys = [
             (self._signature[:, start:stop].tobytes(), int(timeline.month[start]), bool(is_weekend[start]))
             for start, stop in zip(self._day_edges, [*self._day_edges[1:], timeline.steps], strict=True)
@@ -121,6 +121,7 @@ class Condenser:
             members=np.arange(len(node_day)),
             branches=np.zeros(len(node_day), dtype=np.int64),
             probability=np.ones(1),
+            of_step=node,
         )
 
     def _critical(self, steps: IntArray, day_starts: IntArray, stress_kw: FloatArray, peaks_from: int) -> BoolArray:

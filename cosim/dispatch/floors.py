@@ -30,7 +30,9 @@ def stress_kw(case: Case, table: FloatArray) -> FloatArray:
     from_tank_kw = np.minimum(at.usable_cooling_kw, release_kw.get("chilled_tank", 0.0))
     least_kw -= from_tank_kw * at.electric_per_cooling
     if chiller := site.absorber:
-        cooling_kw = np.minimum(at.usable_cooling_kw - from_tank_kw, np.minimum(chiller.capacity_kw, heat_kw * chiller.cop))
+        cooling_kw = np.minimum(
+            at.usable_cooling_kw - from_tank_kw, np.minimum(chiller.capacity_kw, heat_kw * chiller.cop)
+        )
         least_kw -= np.maximum(cooling_kw * at.electric_per_cooling - chiller.power_kw(cooling_kw, 1), 0)
     if site.boiler.electric_per_kw:
         least_kw -= np.minimum(at.usable_heating_kw, heat_kw) * site.boiler.electric_per_kw

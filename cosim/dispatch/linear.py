@@ -36,16 +36,18 @@ class Expr:
         if type(by) is not np.ndarray:
             terms = [(rows, columns, factor * by) for rows, columns, factor in self.terms] if by else []
         else:
-            terms = [(rows, columns, factor * (by if rows is None else by[rows])) for rows, columns, factor in self.terms]
+            terms = [
+                (rows, columns, factor * (by if rows is None else by[rows])) for rows, columns, factor in self.terms
+            ]
         return Expr(self.size, terms, self.constant * by)
 
     __rmul__ = __mul__
 
     def __sub__(self, other: Any) -> "Expr":
-        return self + other * -1.0
+        return self.__add__(other * -1.0)
 
     def __rsub__(self, other: Any) -> "Expr":
-        return self * -1.0 + other
+        return (self * -1.0).__add__(other)
 
     def __getitem__(self, entries: IntArray) -> "Expr":
         """Some entries of an expression that holds no sums."""
@@ -134,7 +136,8 @@ class Program:
 
     def matrix(self) -> Matrix:
         width = len(self._lower)
-        cost, offset = np.zeros(width), 0.0
+        cost: Any = np.zeros(width)
+        offset = 0.0
         if priced := [term for expression in self._objective for term in expression.terms]:
             cost = np.bincount(*_joined(priced), width)
         for expression in self._objective:
@@ -143,10 +146,10 @@ class Program:
 
         columns, factors = _joined(self._terms)
         places, repeats = np.unique(np.concatenate([t[0] for t in self._terms]) * width + columns, return_inverse=True)
-        factors = np.bincount(repeats, factors)
-        kept = np.abs(factors) > 1e-12
+        merged = np.bincount(repeats, factors)
+        kept = np.abs(merged) > 1e-12
         row_of, columns = np.divmod(places[kept], width)
-        entries = list(zip(columns.tolist(), factors[kept].tolist(), strict=True))
+        entries = list(zip(columns.tolist(), merged[kept].tolist(), strict=True))
         edges = np.searchsorted(row_of, np.arange(len(self._left) + 1)).tolist()
         rows = [entries[start:stop] for start, stop in pairwise(edges)]
         bounds = list(self._lower), list(self._upper)

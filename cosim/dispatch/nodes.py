@@ -35,6 +35,8 @@ class Nodes:
     """With `branches`, pairs of (node, branch)."""
     branches: IntArray
     probability: FloatArray
+    of_step: IntArray | None = None
+    """Where steps are condensed, the node that stands for each."""
     scenario_branch: IntArray | None = None
     """Where scenarios are merged, the branch that stands for each."""
 
@@ -53,7 +55,8 @@ class Nodes:
 
     def before(self, expression: Expr, now: Any) -> Expr:
         """Each node's predecessor's entry, or the present state's."""
-        return expression[self.previous] * ~self.is_first + self.is_first * now
+        earlier: Expr = expression[self.previous] * ~self.is_first + self.is_first * now
+        return earlier
 
     def look_back(self, span_hours: float) -> Iterator[tuple[IntArray, BoolArray, FloatArray]]:
         """Walk back from every node, itself first, over the nodes that start less than a span before it.

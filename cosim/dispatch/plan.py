@@ -12,7 +12,7 @@ from cosim.dispatch.condense import Condenser
 from cosim.dispatch.floors import Floors, stress_kw
 from cosim.dispatch.linear import Matrix
 from cosim.dispatch.solver import Relaxation, solve
-from cosim.dispatch.whole import Whole
+from cosim.dispatch.whole import MISS_COST, Whole
 from cosim.state import PlantState
 from cosim.timeline import FloatArray
 
@@ -20,6 +20,8 @@ from cosim.timeline import FloatArray
 _RUNGS = (0.03, 0.2, 0.55, 1.05)
 _RUNG_EDGES = (0.0, 0.1, 0.36, 0.8)
 _CAP_MARGIN = 0.02
+_TRUST = 0.9
+"""The share of a forecast surplus that a soft limit may be overdrawn against."""
 
 
 @dataclass
@@ -37,8 +39,12 @@ class Plan:
     costs: FloatArray
     """Each scenario's month."""
     prices: dict[str, float]
-    credit: dict[str, float]
-    """For each soft limit, what the worst scenario takes off its ledger later on."""
+    first: int
+    """The step at which it was made."""
+    pace: dict[str, list[float]]
+    """For some limits, and each step from `first`: the ledger after that step, if all goes to plan."""
+    unavoidable: dict[str, list[float]]
+    """For each soft limit and each step from `first`: the least that the worst scenario adds after that step."""
 
     def to_data(self) -> dict[str, Any]:
         return {key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in asdict(self).items()}
@@ -48,7 +54,8 @@ class Plan:
         shape = (len(data["charges"]), len(data["costs"]))
         arrays = {key: np.array(data[key], dtype=float).reshape(len(_RUNGS), *shape) for key in ("widths_kw", "slopes")}
         best_kw, costs = np.array(data["best_kw"], dtype=float).reshape(shape), np.array(data["costs"])
-        return cls(**data | arrays | {"best_kw": best_kw, "costs": costs})
+        fields: dict[str, Any] = data | arrays | {"best_kw": best_kw, "costs": costs}
+        return cls(**fields)
 
 
 def make_plan(
@@ -69,7 +76,7 @@ def make_plan(
     month, skip = int(case.timeline.month[step]), valid_until - step
     floors = {k: Floors(case, state, k, valid_until, stress[:, :, skip:]).kw() for k in range(len(case.peak_steps))}
     tier_picks: list[float] | None = None
-    best_kw, spans_kw, slopes, costs, prices, credits = [], [], [], [], [], []
+    best_kw, spans_kw, slopes, costs, prices, paces, least = [], [], [], [], [], [], []
     for scenario in range(table.shape[1]):
         nodes = condenser.nodes(table[:, scenario], step, hours, stress[0, scenario], valid_until)
         whole = Whole(Builder(case, nodes, state), outlook, priced=True, margin=_CAP_MARGIN)
@@ -84,15 +91,14 @@ def make_plan(
         values, duals = relaxation.values(), relaxation.duals()
         costs.append(whole.bills.cost.value(values)[0])
         prices.append({name: duals[rows[0]] for name, rows in whole.price_rows.items()})
-        later = nodes.repeats * (nodes.step >= valid_until)
-        soft = {ledger.name: whole.amounts[ledger.name].value(values) for ledger in case.ledgers if ledger.is_soft}
-        credits.append({name: np.maximum(-amounts, 0) @ later for name, amounts in soft.items()})
 
+        paces.append(_paces(whole, values, skip))
         best_kw.append(values[columns])
         covered = case.peak_steps[charges, step : step + table.shape[2]]
         highest_kw = (covered * table[ELECTRIC, scenario]).max(axis=1, initial=0.0)
         spans_kw.append(np.maximum(highest_kw - best_kw[-1], 0.05 * highest_kw + 1))
         slopes.append(_slopes(relaxation, columns, best_kw[-1], spans_kw[-1]))
+        least.append(_unavoidable(whole, relaxation, skip))
     widths = np.diff(_RUNG_EDGES, append=1e6)
     return Plan(
         charges=charges,
@@ -101,7 +107,9 @@ def make_plan(
         slopes=np.moveaxis(np.array(slopes), 0, 2),
         costs=np.array(costs),
         prices={name: float(np.mean([each[name] for each in prices])) for name in prices[0]},
-        credit={name: float(min(each[name] for each in credits)) for name in credits[0]},
+        first=step,
+        pace={name: np.mean([each[name] for each in paces], axis=0).tolist() for name in paces[0]},
+        unavoidable={name: np.max([each[name] for each in least], axis=0).tolist() for name in least[0]},
     )
 
 
@@ -123,6 +131,33 @@ def _slopes(relaxation: Relaxation, columns: list[int], best_kw: FloatArray, spa
         relaxation.solve()
         row[:] = relaxation.reduced_costs()[columns]
     return np.maximum.accumulate(np.maximum(slopes, 0), axis=0)
+
+
+def _by_step(whole: Whole, amounts: FloatArray) -> FloatArray:
+    nodes = whole.b.nodes
+    return np.asarray((amounts / nodes.hours * whole.b.case.timeline.step_hours)[nodes.of_step])
+
+
+def _paces(whole: Whole, values: FloatArray, steps: int) -> dict[str, FloatArray]:
+    """Many hours tie at a limit's price, so the price alone does not say how fast to spend."""
+    paced = (ledger.name for ledger in whole.b.case.ledgers if ledger.is_soft or ledger.generator is not None)
+    return {
+        name: whole.b.state.totals.get(name, 0.0) + np.cumsum(_by_step(whole, whole.amounts[name].value(values))[:steps])
+        for name in paced
+    }
+
+
+def _unavoidable(whole: Whole, relaxation: Relaxation, steps: int) -> dict[str, FloatArray]:
+    """What each soft limit's ledger must still take after each of the first steps, if all is bent to it."""
+    case, least = whole.b.case, {}
+    for name in (ledger.name for ledger in case.ledgers if ledger.is_soft):
+        relaxation.price(whole.total_columns[name], MISS_COST)
+        relaxation.solve()
+        by_step = _by_step(whole, whole.amounts[name].value(relaxation.values()))
+        relaxation.price(whole.total_columns[name], 0.0)
+        by_step *= np.where(by_step > 0, 1 + _CAP_MARGIN, _TRUST)
+        least[name] = (by_step.sum() - np.cumsum(by_step))[:steps]
+    return least
 
 
 def make_outlook(condenser: Condenser, state: PlantState, table: FloatArray, hours: float, trust: float) -> Outlook:
@@ -147,7 +182,9 @@ def make_outlook(condenser: Condenser, state: PlantState, table: FloatArray, hou
     values = solve(matrix, case.site.control.time_limit_seconds, gap=1e-3).values
 
     outlook = Outlook()
-    rest_of_year = nodes.repeats * (whole.b.month > month) * (timeline.month_year[whole.b.month] == timeline.month_year[month])
+    rest_of_year = (
+        nodes.repeats * (whole.b.month > month) * (timeline.month_year[whole.b.month] == timeline.month_year[month])
+    )
     for ledger in case.ledgers:
         if ledger.per == "year":
             amount = float(whole.amounts[ledger.name].value(values) @ rest_of_year)

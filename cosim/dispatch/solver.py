@@ -12,6 +12,8 @@ from pyscipopt.scip import ExprCons, Term
 from cosim.dispatch.linear import INFINITY, Matrix
 from cosim.timeline import FloatArray
 
+PAPERS_GAP = 1e-3
+_PATIENCE_SECONDS = 20
 _INTEGRAL = 1e-7
 _MOST_NODES = 60
 
@@ -24,6 +26,8 @@ class SolveError(RuntimeError):
 class Solution:
     values: FloatArray
     objective: float
+    gap: float = 0.0
+    """The optimum is at most this far below the objective."""
     timed_out: bool = False
     """The solution is feasible, but was not proved to be within the gap."""
 
@@ -45,6 +49,9 @@ class Relaxation:
 
     def bound(self, column: int, lower: float, upper: float = INFINITY) -> None:
         self._lp.chgBound(column, lower, upper if upper < INFINITY else self._infinity)
+
+    def price(self, column: int, cost: float) -> None:
+        self._lp.chgObj(column, cost)
 
     def try_solve(self) -> float:
         """The objective, or infinity if there is no solution."""
@@ -101,11 +108,12 @@ def solve_small(matrix: Matrix, seconds: float) -> Solution:
 
 
 def solve(matrix: Matrix, seconds: float, gap: float) -> Solution:
+    """A solve that is still short of a narrow gap after a while settles for the papers' gap."""
     if seconds <= 0:
         raise SolveError("the time limit ran out")
     model = pyscipopt.Model()
     model.hideOutput()
-    model.setParams({"limits/time": seconds, "limits/gap": gap})
+    model.setParams({"limits/time": min(seconds, _PATIENCE_SECONDS), "limits/gap": gap})
     integer = set(matrix.integer)
     variables = [
         model.addVar(vtype="I" if column in integer else "C", lb=_finite(lower), ub=_finite(upper), obj=cost)
@@ -119,6 +127,9 @@ def solve(matrix: Matrix, seconds: float, gap: float) -> Solution:
     model.addObjoffset(matrix.offset)
     try:
         model.optimize()
+        if model.getStatus() == "timelimit" and seconds > _PATIENCE_SECONDS:
+            model.setParams({"limits/time": seconds, "limits/gap": max(gap, PAPERS_GAP)})
+            model.optimize()
     except Exception as error:  # pyscipopt raises nothing narrower
         raise SolveError(str(error)) from error
     status = model.getStatus()
@@ -128,7 +139,7 @@ def solve(matrix: Matrix, seconds: float, gap: float) -> Solution:
         raise SolveError("the time limit ran out" if status == "timelimit" else f"SCIP ended as {status}")
     best = model.getBestSol()
     values = np.array([model.getSolVal(best, variable) for variable in variables])
-    return Solution(values, model.getObjVal(), timed_out=status == "timelimit")
+    return Solution(values, model.getObjVal(), model.getObjVal() - model.getDualbound(), status == "timelimit")
 
 
 def _finite(value: float) -> float | None:

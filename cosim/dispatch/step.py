@@ -26,10 +26,10 @@ from cosim.timeline import FloatArray, IntArray
 
 LOOK_AHEAD_HOURS = 24
 _NODE_ENDS_HOURS = (1, 2, 3, 5, 7, 10, 14, 19)
-_THRIFT = 1.02
-"""On the price of a limit: where using it now and later tie, later wins."""
-_TRUST = 0.5
-"""The share of a later surplus that a soft limit may be overdrawn against."""
+_TIE = 0.02
+"""Off or on a limit's price, where using it now and later tie: follow the plan's pace, or without one, wait."""
+_PREMIUM = 1.0
+"""On a limit's price, for running ahead of the plan's pace."""
 
 
 @dataclass
@@ -78,7 +78,9 @@ class Stepper:
 
     def _starts(self, step: int, steps: int) -> IntArray:
         is_start = self._changes[step + 1 : step + 1 + steps].copy()
-        ends = [self.window_end(min(step + end, self.case.timeline.steps - 1)) - step - 1 for end in (0, *self._node_ends)]
+        ends = [
+            self.window_end(min(step + end, self.case.timeline.steps - 1)) - step - 1 for end in (0, *self._node_ends)
+        ]
         is_start[[0, *(end for end in (*ends, min(ends[0] + 1, ends[1])) if end < steps)]] = True
         return np.flatnonzero(is_start)
 
@@ -108,18 +110,27 @@ def _price_ledgers(b: Builder, plant: Plant, plan: Plan, outlook: Outlook) -> No
     """Σ price · amount, with what is left of each limit as a bound"""
     case, nodes, program = b.case, b.nodes, b.program
     step = int(nodes.step[0])
+    present = np.zeros(1, dtype=np.int64)
     in_month = b.month == b.month[0]
     month_hours = (case.month_end(step) - step - 1) * case.timeline.step_hours + nodes.hours[0]
     for ledger in case.ledgers:
         amount, price = as_expr(ledger.amount(plant.flows, b.at), nodes.size), plan.prices[ledger.name]
         if ledger.limit is not None:
-            left = ledger.limit - b.state.totals.get(ledger.name, 0.0)
+            so_far = b.state.totals.get(ledger.name, 0.0)
+            left = ledger.limit - so_far
             reserved = outlook.reserved.get(ledger.name, 0.0)
-            price *= _THRIFT * (ledger.unit != "h" or left - reserved < month_hours - 1e-6)
+            price *= ledger.unit != "h" or left - reserved < month_hours - 1e-6
+            if ledger.name in plan.pace:
+                ahead = program.variables(1)
+                program.at_most(amount[present] - ahead, plan.pace[ledger.name][step - plan.first] - so_far)
+                program.minimise(ahead * (price * _PREMIUM))
+            price *= 1 - _TIE if ledger.name in plan.pace else 1 + _TIE
             if ledger.is_soft:
                 miss = program.variables(1)
-                allowed = left - min(reserved, 0) + _TRUST * plan.credit[ledger.name]
-                program.at_most(amount[np.zeros(1, dtype=np.int64)] - miss, allowed)
+                # A surplus that later months would like to spend is wanted, not owed; a cap's share for them is owed.
+                owed = reserved if ledger.limit else min(reserved, 0)
+                allowed = left - owed - plan.unavoidable[ledger.name][step - plan.first]
+                program.at_most(amount[present] - miss, allowed)
                 program.minimise(miss * MISS_COST)
             else:
                 program.at_most(nodes.total(amount, in_month), max(left, 0))

@@ -10,7 +10,8 @@ from cosim.conditions import Flows
 from cosim.dispatch.balance import add_plant
 from cosim.dispatch.bills import Bills, Outlook
 from cosim.dispatch.builder import Builder
-from cosim.dispatch.linear import INFINITY, Expr, as_expr
+from cosim.dispatch.floors import Floors, stress_kw
+from cosim.dispatch.linear import INFINITY, Expr, Matrix, as_expr
 from cosim.dispatch.nodes import Nodes
 from cosim.dispatch.solver import Solution, solve
 from cosim.state import PlantState
@@ -23,14 +24,17 @@ MISS_COST = 1000.0
 class Whole:
     """With `priced`, each ledger's total is a row of its own, whose dual is the price of adding to it.
 
-    `margin` scales up what the future adds to a soft cap, so that forecast errors do not break it.
+    `margin` overstates what the future adds to a soft limit, so that forecast errors do not break it.
     """
 
     def __init__(self, b: Builder, outlook: Outlook, priced: bool = False, margin: float = 0.0) -> None:
         self.b, self.outlook, self._priced = b, outlook, priced
         self.plant = self.add_plant()
-        self.amounts = {ledger.name: as_expr(ledger.amount(self.plant.flows, b.at), b.nodes.size) for ledger in b.case.ledgers}
+        self.amounts = {
+            ledger.name: as_expr(ledger.amount(self.plant.flows, b.at), b.nodes.size) for ledger in b.case.ledgers
+        }
         self.price_rows: dict[str, IntArray] = {}
+        self.total_columns: dict[str, int] = {}
         self._now = int(b.case.timeline.month[b.case.step_at(b.state.seconds)])
         months = np.unique(b.month).tolist()
         billed = [ledger for ledger in b.case.ledgers if ledger.limit is None]
@@ -46,12 +50,16 @@ class Whole:
         minimise_risk(self.b, cost, self.b.nodes.probability)
         self.b.program.minimise(penalty * self.b.nodes.probability)
 
-    def _total(self, ledger: Ledger, within: BoolArray, is_open: bool, scale: float = 1.0) -> Expr:
+    def _total(self, ledger: Ledger, within: BoolArray, is_open: bool, margin: float = 0.0) -> Expr:
         so_far = self.b.state.totals.get(ledger.name, 0.0) if is_open else 0.0
-        total = self.b.nodes.total(self.amounts[ledger.name] * scale, within) + so_far
+        amount = self.amounts[ledger.name]
+        if margin and ledger.gross:
+            amount = amount + ledger.gross(self.plant.flows, self.b.at) * margin
+        total = self.b.nodes.total(amount, within) + so_far
         if not (self._priced and is_open):
             return total
         variable = self.b.program.variables(total.size, -INFINITY)
+        self.total_columns[ledger.name] = int(variable.columns[0])
         self.price_rows[ledger.name] = self.b.program.equal(variable, total)
         return variable
 
@@ -62,8 +70,7 @@ class Whole:
         missed: Any = 0.0
         for period in np.unique(period_of[months]):
             is_open = period == period_of[self._now]
-            scale = 1 + margin if ledger.is_soft and ledger.limit else 1.0
-            total = self._total(ledger, period_of[self.b.month] == period, is_open, scale)
+            total = self._total(ledger, period_of[self.b.month] == period, is_open, margin)
             limit = (ledger.limit or 0) - (self.outlook.reserved.get(ledger.name, 0.0) if is_open else 0.0)
             if ledger.is_soft:
                 miss = program.variables(total.size)
@@ -85,14 +92,30 @@ def minimise_risk(b: Builder, cost: Expr, probability: FloatArray) -> None:
         b.program.minimise(excess * (probability * weight / (1 - level)))
 
 
-def solve_whole(case: Case, nodes: Nodes, state: PlantState, outlook: Outlook, gap: float) -> tuple[Whole, Solution]:
+def solve_whole(case: Case, nodes: Nodes, state: PlantState, outlook: Outlook, gap: float, tighten: bool = False) -> tuple[Whole, Solution]:
+    """`tighten` adds the floors under the peaks, for one branch of whole steps."""
     seconds = case.site.control.time_limit_seconds
     for one_way in (False, True):
         whole = Whole(Builder(case, nodes, state, one_way), outlook)
-        solution = solve(whole.b.program.matrix(), seconds, gap)
+        matrix = whole.b.program.matrix()
+        if tighten:
+            _add_floors(whole, matrix)
+        solution = solve(matrix, seconds, gap)
         if not whole.b.flows_both_ways(solution.values):
             break
     return whole, solution
+
+
+def _add_floors(whole: Whole, matrix: Matrix) -> None:
+    case, state, nodes = whole.b.case, whole.b.state, whole.b.nodes
+    # Only then are the floors strict bounds.
+    if case.steps_per_window > 1 or any(run.on for run in state.curtailment) or state.seconds % case.step_seconds:
+        return
+    month = int(whole.b.month[0])
+    stress = stress_kw(case, nodes.table[:, None, whole.b.month == month])
+    for position, peak in whole.bills.peaks[month].items():
+        column = peak.columns[0]
+        matrix.lower[column] = max(matrix.lower[column], Floors(case, state, position, int(nodes.step[0]), stress).kw()[0])
 
 
 def settle_present(whole: Whole, solution: Solution) -> Solution:
@@ -107,4 +130,4 @@ def settle_present(whole: Whole, solution: Solution) -> Solution:
     for column in set(matrix.integer) - present:
         matrix.lower[column] = matrix.upper[column] = round(solution.values[column])
     settled = solve(matrix, whole.b.site.control.time_limit_seconds, gap=0)
-    return Solution(settled.values, settled.objective, solution.timed_out or settled.timed_out)
+    return Solution(settled.values, settled.objective, solution.gap, solution.timed_out or settled.timed_out)

@@ -51,7 +51,9 @@ class LoadModel:
         firsts = np.unique(timeline.day, return_index=True)[1]
         months, types = timeline.index.month.to_numpy()[firsts], day_types(timeline, holidays)[firsts]
         pooled = np.isin(history.columns, _SAME_EVERY_DAY)
-        fitted = {month: _fit_month(by_day[:, months == month], types[months == month], pooled) for month in set(months)}
+        fitted = {
+            month: _fit_month(by_day[:, months == month], types[months == month], pooled) for month in set(months)
+        }
         nearest = [min(sorted(fitted), key=lambda m: min((m - month) % 12, (month - m) % 12)) for month in range(1, 13)]
         return cls(*(np.array([fitted[month][part] for month in nearest]) for part in range(len(fields(cls)))))
 

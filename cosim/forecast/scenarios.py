@@ -81,7 +81,7 @@ class Forecaster:
         shape = (len(self._varies), count)
 
         def correlated(normal: FloatArray) -> FloatArray:
-            return np.asarray(np.einsum("tij,jst->ist", model.mixing[month], normal)) * self.is_random
+            return np.asarray(np.einsum("tij,jst->ist", model.mixing[month], normal) * self.is_random)
 
         surprise = correlated(random.standard_normal((*shape, day[-1] + 1))[:, :, day])
         deviation, low, high = model.factor[month, :, day_type].T[:, :, None]

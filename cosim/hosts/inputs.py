@@ -1,6 +1,8 @@
 """The series that a run meets: loads, sun, prices, grid factors and outages, on one timeline."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import gcd
 from pathlib import Path
 
@@ -11,7 +13,7 @@ from cosim.case import LOAD_COLUMNS, Case
 from cosim.errors import InputError, warn
 from cosim.files import read_text
 from cosim.forecast.outages import actual_availability
-from cosim.loads.read import read_load_file
+from cosim.loads.read import read_grid_factors, read_load_file, read_prices
 from cosim.loads.source import LoadFile
 from cosim.plant.pv import plane_suns
 from cosim.site import MAX_YEARS, Site
@@ -29,8 +31,14 @@ class Inputs:
     loads: pd.DataFrame
     available: BoolArray
     timeline: Timeline
+    baseline_price: "pd.Series[float] | None" = None
+    """The real-time prices that the baseline pays."""
 
-    def announced_prices(self, step: int) -> FloatArray | tuple[()]:
+    @cached_property
+    def _prices(self) -> FloatArray:
+        return self.timeline.resample(self.loads["price_per_kwh"].to_numpy(), self.case.timeline)
+
+    def announced_prices(self, step: int) -> Sequence[float]:
         """The real-time prices that are out at a control step."""
         real_time, control = self.case.site.tariff.real_time, self.case.timeline
         if real_time is None or real_time.notice == "none":
@@ -38,9 +46,7 @@ class Inputs:
         stop = self.case.day_end(step)
         if control.minute[step] % MINUTES_PER_DAY >= real_time.notice_hour * 60 and stop < control.steps:
             stop = self.case.day_end(stop)
-        if not hasattr(self, "_prices"):
-            self._prices = self.timeline.resample(self.loads["price_per_kwh"].to_numpy(), control)
-        return self._prices[step:stop]
+        return self._prices[step:stop].tolist()  # type: ignore[no-any-return]
 
 
 def read_site_loads(site: Site) -> pd.DataFrame:
@@ -70,8 +76,8 @@ def _steps_minutes(site: Site, data_minutes: int, is_closed_loop: bool) -> tuple
         control = asked or 60
         if control % data_minutes:
             raise InputError(
-                f"{site.source}: control.step_minutes is {control}, but the model's timestep is {data_minutes} minutes. "
-                "Give a multiple of the timestep."
+                f"{site.source}: control.step_minutes is {control}, but the model's timestep is {data_minutes} "
+                "minutes. Give a multiple of the timestep."
             )
         return data_minutes, control
     control = asked or (15 if data_minutes < 5 else gcd(data_minutes, 60))
@@ -93,7 +99,9 @@ def _with_sun(site: Site, loads: pd.DataFrame, place: str) -> pd.DataFrame:
     solar = site.solar
     if solar is None:
         if "pv_kw" in loads and site.pv is None:
-            return loads.assign(electric_kw=loads["electric_kw"] - loads["pv_kw"], existing_pv_kw=loads["pv_kw"], pv_kw=0.0)
+            return loads.assign(
+                electric_kw=loads["electric_kw"] - loads["pv_kw"], existing_pv_kw=loads["pv_kw"], pv_kw=0.0
+            )
         return loads.assign(pv_kw=0.0)
     if solar.weather is None and "pv_kw" in loads:
         return loads
@@ -130,10 +138,25 @@ def _history(site: Site, own: pd.DataFrame, period: pd.DataFrame) -> pd.DataFram
 def _replayed(series: "pd.Series[float]", onto: pd.DatetimeIndex) -> FloatArray:
     """A series' own values where it has them, and elsewhere its mean for that hour of a weekday or weekend."""
     index = pd.DatetimeIndex(series.index)
-    usual = series.groupby([index.dayofweek >= 5, index.hour]).mean()
-    typical = usual.reindex(list(zip(onto.dayofweek >= 5, onto.hour, strict=True))).fillna(series.mean()).to_numpy()
+    usual = series.groupby([index.day_of_week >= 5, index.hour]).mean()
+    typical = usual.reindex(list(zip(onto.day_of_week >= 5, onto.hour, strict=True))).fillna(series.mean()).to_numpy()
     own = series.reindex(onto).to_numpy()
     return np.where(np.isnan(own), typical, own)
+
+
+def _real_time_prices(site: Site, key: str, loads: pd.DataFrame) -> "pd.Series[float] | None":
+    """From the tariff's file, or the loads' own column. A baseline tariff takes them only if it asks."""
+    real_time, own = getattr(site, key).real_time, loads["price_per_kwh"]
+    if real_time and real_time.file:
+        timeline = Timeline.of(loads.index)
+        prices = read_prices(real_time.file, real_time.column, real_time.unit, site.timezone, timeline.start.year)
+        return pd.Series(series_onto(prices, timeline, real_time.file), loads.index)
+    if real_time and not own.any():
+        raise InputError(
+            f"{site.source}: the {key} has real-time prices, but no source for them. "
+            f"Set {key}.real_time.file, or add a price_per_kwh column to the loads."
+        )
+    return own.copy() if own.any() and (real_time or key == "tariff") else None
 
 
 def prepare(site: Site, all_loads: pd.DataFrame, place: str, is_closed_loop: bool = False, draw: int = 0) -> Inputs:
@@ -150,20 +173,12 @@ def prepare(site: Site, all_loads: pd.DataFrame, place: str, is_closed_loop: boo
     loads = resample_frame(loads, timeline)
     control = timeline.with_step(control_minutes)
 
-    if (real_time := site.tariff.real_time) and real_time.file:
-        from cosim.loads.read import read_prices
-
-        prices = read_prices(real_time.file, real_time.column, real_time.unit, site.timezone, timeline.start.year)
-        loads["price_per_kwh"] = series_onto(prices, timeline, real_time.file)
+    price = _real_time_prices(site, "tariff", loads)
+    baseline_price = _real_time_prices(site, "baseline_tariff", loads) if site.baseline_tariff else price
+    if site.tariff.real_time and site.tariff.real_time.file:
         all_loads = all_loads.drop(columns="price_per_kwh")
-    elif real_time and not loads["price_per_kwh"].any():
-        raise InputError(
-            f"{site.source}: the tariff has real-time prices, but no source for them. "
-            "Set tariff.real_time.file, or add a price_per_kwh column to the loads."
-        )
+    loads["price_per_kwh"] = 0.0 if price is None else price
     if site.carbon.grid_file:
-        from cosim.loads.read import read_grid_factors
-
         factors = read_grid_factors(site.carbon.grid_file, site.timezone, timeline.start.year)
         loads[GRID_FACTOR] = series_onto(factors, timeline, site.carbon.grid_file)
 
@@ -175,4 +190,4 @@ def prepare(site: Site, all_loads: pd.DataFrame, place: str, is_closed_loop: boo
         column = next((name for name in (f"{site.column(unit)}_available", AVAILABLE) if name in loads), None)
         if column:
             row[:] = loads[column] > 0.5
-    return Inputs(case, loads, available, timeline)
+    return Inputs(case, loads, available, timeline, baseline_price)

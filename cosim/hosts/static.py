@@ -24,10 +24,10 @@ def run_static(inputs: Inputs, controller: Controller, progress: Progress | None
             timeline.step_hours,
             state,
             *loads[row].tolist(),
-            generator_available=inputs.available[:, row].tolist(),
-            potential_kw=potential_kw[row].tolist(),
-            announced_prices=inputs.announced_prices(case.step_at(state.seconds)),  # type: ignore[arg-type]
         )
+        observation.generator_available = inputs.available[:, row].tolist()
+        observation.potential_kw = potential_kw[row].tolist()
+        observation.announced_prices = inputs.announced_prices(case.step_at(state.seconds))
         column = observation.column(case)
         at = case.conditions(column, timeline.step_hours)
         flows = Settlement(case, state, at, controller.observe(observation)).flows()

@@ -24,7 +24,22 @@ def read_load_file(source: LoadFile, timezone: str | None = None, year: int | No
         if frame.isna().any().any() or "electric_kw" not in frame:
             raise ValueError("electric_kw or some of its values are missing")
     except ValueError as error:
-        raise InputError(
-            f"{source.file}: {error}. Write it as timestamp,electric_kw,heating_kw,cooling_kw."
-        ) from None
+        raise InputError(f"{source.file}: {error}. Write it as timestamp,electric_kw,heating_kw,cooling_kw.") from None
     return frame.assign(**{name: 0.0 for name in ("heating_kw", "cooling_kw") if name not in frame})
+
+
+def _read_column(path: Path, column: str) -> "pd.Series[float]":
+    try:
+        return pd.read_csv(io.StringIO(read_text(path)), index_col="timestamp", parse_dates=True)[column].astype(float)
+    except (ValueError, KeyError):
+        raise InputError(f"{path} cannot be read. Write it as timestamp,{column}.") from None
+
+
+def read_prices(
+    path: Path, column: str | None, unit: str | None, timezone: str | None, year: int | None
+) -> "pd.Series[float]":
+    return _read_column(path, column or "price_per_kwh")
+
+
+def read_grid_factors(path: Path, timezone: str | None, year: int | None) -> "pd.Series[float]":
+    return _read_column(path, "grid_kg_per_kwh")

@@ -89,6 +89,11 @@ class Generator(Asset):
         return bool(self.start_cost or self.min_up_hours or self.min_down_hours or self.ramp_kw_per_hour)
 
     @cached_property
+    def is_rationed(self) -> bool:
+        hours = self.max_hours_per_month, self.max_hours_per_year
+        return any(limit is not None for limit in (*hours, self.max_fuel_kwh_per_month, self.max_fuel_kwh_per_year))
+
+    @cached_property
     def is_switched(self) -> bool:
         """Whether being on matters apart from the output."""
         counts_hours = self.max_hours_per_month is not None or self.max_hours_per_year is not None
@@ -121,7 +126,6 @@ class Generator(Asset):
         permitted = np.ones(timeline.steps, dtype=bool)
         if self.allowed_hours is not None:
             permitted &= share(self.allowed_hours, timeline, holidays) == 1
-        step = timedelta(minutes=timeline.step_minutes)
         for outage in self.maintenance:
-            permitted &= ~((timeline.index > outage.start - step) & (timeline.index < outage.end))
+            permitted &= ~timeline.overlaps(outage.start, outage.end)
         return permitted

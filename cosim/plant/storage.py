@@ -51,4 +51,6 @@ class Storage(Asset):
         """The most that it can take (negative) and give in the coming step."""
         kept_kwh = self.level_kwh(level_kwh, 0, 0, hours)
         room_kw = max(0.0, self.capacity_kwh - kept_kwh) / self.charge_efficiency / hours
-        return -min(room_kw, self.max_charge_kw), min(kept_kwh * self.discharge_efficiency / hours, self.max_discharge_kw)
+        return -min(room_kw, self.max_charge_kw), min(
+            kept_kwh * self.discharge_efficiency / hours, self.max_discharge_kw
+        )

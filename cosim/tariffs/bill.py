@@ -33,7 +33,7 @@ def line(month: pd.Period, category: str, item: str, quantity: float, unit: str,
 
 
 def by_month(lines: Iterable[Line]) -> pd.DataFrame:
-    costs = pd.DataFrame(lines).groupby(["month", "category"])["cost"].sum().unstack(fill_value=0.0)
+    costs = pd.DataFrame(lines).groupby(["month", "category"])["cost"].sum().unstack().fillna(0.0)
     table = costs.reindex(columns=list(ELECTRIC_CATEGORIES), fill_value=0.0).rename_axis(columns=None)
     table.index = pd.PeriodIndex(table.index, freq="M", name="month")
     return table.assign(total=table.sum(axis=1))
@@ -72,7 +72,7 @@ def _aligned(series: "pd.Series[float] | None", timeline: Timeline) -> FloatArra
 
 def _warn_of_conventions(rates: Rates) -> None:
     tariff, timeline = rates.tariff, rates.timeline
-    for month in np.flatnonzero(timeline.month_share < 1 - 1e-9):
+    for month in np.flatnonzero(timeline.month_share < 1 - 1e-9).tolist():
         demand = "" if tariff.prorate_demand or not tariff.demand else "; demand charges are billed in full"
         warn(
             f"{timeline.months[month]} is a part month ({timeline.month_days[month]:.4g} days). "

@@ -1,11 +1,10 @@
 """A tariff laid over a timeline. Both the bill and the optimiser read it."""
 
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property
 from math import gcd
 
 import numpy as np
-import pandas as pd
 
 from cosim.errors import InputError
 from cosim.tariffs.charges import DemandCharge
@@ -45,7 +44,7 @@ class Rates:
         return np.asarray(fine.reshape(self.timeline.steps, -1).mean(axis=1))
 
     def _by_period(self, values: list[float], otherwise: float = 0) -> FloatArray:
-        return np.array([*values, otherwise], dtype=float)[self._period]
+        return np.array([*values, otherwise], dtype=float).take(self._period)
 
     def period_share(self, period: int) -> FloatArray:
         """The part of each step that an energy rate covers."""
@@ -103,9 +102,9 @@ class Rates:
         """The steps or windows that lie in a charge's hours, wholly or in part."""
         covered = share(charge.whens, timeline, self.holidays) > 0
         if charge.system_peaks:
-            hour, step = pd.Timedelta(hours=1), pd.Timedelta(minutes=timeline.step_minutes)
-            index = timeline.index
-            covered &= np.logical_or.reduce([(index > at - step) & (index < at + hour) for at in charge.system_peaks])
+            covered &= np.logical_or.reduce(
+                [timeline.overlaps(at, at + timedelta(hours=1)) for at in charge.system_peaks]
+            )
         return covered
 
     def demand_scale(self, charge: DemandCharge, month: int) -> float:

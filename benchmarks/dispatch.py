@@ -1,0 +1,125 @@
+"""The dispatch targets, each as a ratio measured in this run. Takes about a quarter of an hour.
+
+python benchmarks/dispatch.py [quality] [decision] [engine] [scaling]
+"""
+
+import resource
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from statistics import mean
+
+import idfkit
+import pandas as pd
+from sites import YEAR, everything, report, timed, yardstick
+
+import cosim
+from cosim.control.stochastic import FullStochastic, Stochastic
+from cosim.studies.run import static_inputs
+
+JULY = {"period.start": "2018-07-01", "period.end": "2018-07-31"}
+
+
+def summary(site, strategy):
+    result, seconds = timed(lambda: cosim.run(site, strategy=strategy))
+    assert result.summary["solver"]["fallbacks"] == 0
+    return result.summary["savings"], seconds
+
+
+def quality():
+    best = summary(yardstick(), "perfect")[0]
+    shares = [summary(yardstick(**{"control.seed": seed}), "stochastic")[0] / best for seed in (1, 2, 3)]
+    value = f"{mean(shares):.1%} ({min(shares):.1%} to {max(shares):.1%}, three seeds)"
+    report("Yardstick year: `stochastic`'s share of `perfect`'s savings", value, "92%", min(shares) >= 0.92)
+    report("The same for `deterministic`", f"{summary(yardstick(), 'deterministic')[0] / best:.1%}")
+
+
+class Sampling(Stochastic):
+    """Runs the month, and at every 75th step has the papers' program decide the same step beside it."""
+
+    def start(self, case):
+        super().start(case)
+        self.full, self.full_seconds = FullStochastic(), []
+        self.full.start(case)
+
+    def observe(self, observation):
+        if round(observation.state.seconds / 3600) % 75 == 37:
+            self.full_seconds.append(timed(lambda: self.full.observe(observation))[1])
+        return super().observe(observation)
+
+
+def decision():
+    controller = Sampling()
+    cosim.run(yardstick(**JULY), controller=controller)
+    full, quick = mean(controller.full_seconds), controller.counts.seconds / 744
+    value = f"{full / quick:,.0f} times ({full:.1f} s against {quick * 1000:.1f} ms)"
+    report("A decision, against `stochastic-full`", value, "1,000", full / quick >= 1000)
+
+
+def bare_year_seconds():
+    """The bundled office as shipped, with the weather run switched on in place of the design days."""
+    building = cosim.load_site("office").building
+    model = idfkit.load_idf(str(building.model))
+    control = next(iter(model["SimulationControl"]))
+    control.run_simulation_for_sizing_periods, control.run_simulation_for_weather_file_run_periods = "No", "Yes"
+    script = (
+        "import sys; from pyenergyplus.api import EnergyPlusAPI as A; a = A();"
+        "sys.exit(a.runtime.run_energyplus(a.state_manager.new_state(), sys.argv[1:]))"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        (Path(folder) / "in.idf").write_text(idfkit.write_idf(model))
+        command = [sys.executable, "-c", script, "-w", str(building.weather), "in.idf"]
+        return timed(lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True))[1]
+
+
+def engine():
+    office = cosim.load_site("office", YEAR)
+    static_inputs(office)
+    before = bare_year_seconds()
+    static, closed = summary(yardstick(), "stochastic")[1], summary(office, "stochastic")[1]
+    bare = (before + bare_year_seconds()) / 2
+    saving, seconds = summary(everything(), "stochastic")
+    other = summary(everything(), "deterministic")[0]
+    for measure, spent, target in (
+        (f"Yardstick year, against a bare EnergyPlus year ({bare:.0f} s)", static, 1),
+        ("Closed-loop year with its baseline cached, against that", closed, 2),
+        ("Static year with all equipment, against that", seconds, 5),
+    ):
+        report(measure, f"{spent / bare:.2f}", f"at most {target}", spent / bare <= target)
+    report("Its savings, against `deterministic`'s", f"{saving / other:.3f}", "above 1", saving > other)
+
+
+def _alone(overrides):
+    seconds = summary(yardstick(**overrides), "stochastic")[1]
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def scaling():
+    year = cosim.read_loads(yardstick().loads.file)
+    with tempfile.TemporaryDirectory() as folder:
+        # 52 whole weeks over and over, so that weekdays stay weekdays.
+        index = pd.date_range("2018-01-01", "2027-12-31 23:00", freq="h", name="timestamp")
+        decade = Path(folder) / "decade.csv"
+        pd.concat([year[: 52 * 168]] * 11)[: len(index)].set_axis(index).to_csv(decade)
+        cases = {
+            "one year": ({}, 1),
+            "15-minute steps": ({"control.step_minutes": 15}, 4),
+            "100 scenarios": ({"control.scenarios": 100}, 10),
+            "Ten years": ({"loads.file": str(decade)}, 10),
+        }
+        base = None
+        for name, (overrides, work) in cases.items():
+            with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+                seconds, megabytes = pool.submit(_alone, overrides).result()
+            if base:
+                value = f"{seconds / base:.1f} times the time, {megabytes:.0f} MB"
+                report(name, value, f"at most {work}; under 1 GB", seconds / base <= work and megabytes < 1024)
+            base = base or seconds
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ["quality", "decision", "engine", "scaling"]:
+        globals()[part]()

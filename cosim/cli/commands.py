@@ -1,0 +1,143 @@
+"""Commands and flags."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cosim.errors import InputError, RunError
+from cosim.version import __version__
+
+if TYPE_CHECKING:
+    from cosim.site import Site
+
+app = typer.Typer(
+    help="Dispatch on-site generation against a real tariff, inside EnergyPlus or on a load file.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+SiteName = Annotated[str, typer.Argument(metavar="SITE", help="A site file, or a bundled example's name.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the site file; repeatable."),
+]
+Folder = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the results go.")]
+File = Annotated[Path, typer.Option("--out", metavar="FILE", help="The file to write.")]
+Static = Annotated[bool, typer.Option("--static", help="Dispatch a building's baseline loads, with no feedback.")]
+
+
+def _site(name: str, settings: list[str] | None) -> "Site":
+    from cosim.sitefile import load_site, parse_settings
+
+    return load_site(name, parse_settings(settings or ()))
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"cosim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    site: SiteName,
+    out: Folder,
+    strategy: Annotated[str | None, typer.Option(metavar="NAME", help="In place of control.strategy.")] = None,
+    static: Static = False,
+    settings: Settings = None,
+) -> None:
+    """Run a site: closed loop if it has [building], static if it has [loads]."""
+    from cosim.cli import show
+    from cosim.studies import run as runs
+    from cosim.studies.result import check_writable
+
+    loaded = runs.with_strategy(_site(site, settings), strategy)
+    check_writable(out)
+    try:
+        with show.progress_bar() as progress:
+            result = runs.run(loaded, static=static, progress=progress)
+    except RunError as error:
+        if error.partial is not None:
+            place = error.partial.save(out)
+            raise RunError(
+                f"{error}\nThe engine's files and {len(error.partial.timeseries):,} steps are in {place}."
+            ) from None
+        raise
+    show.run_summary(result.summary, result.save(out))
+
+
+@app.command()
+def init(
+    example: Annotated[str, typer.Argument(help="A bundled example; see `cosim list`.")] = "office",
+    folder: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="Default: the current folder.")] = None,
+) -> None:
+    """Write a commented site file to start from."""
+    from cosim import bundled
+    from cosim.files import write_text
+    from cosim.studies.result import writing_to
+
+    if (
+        folder is None
+        and (Path(example).is_dir() or len(Path(example).parts) > 1)
+        and example not in bundled.examples()
+    ):
+        example, folder = "office", Path(example)
+    text = bundled.find(example, bundled.examples(), "example").read_text(encoding="utf-8")
+    target = (folder or Path()) / "site.toml"
+    if target.exists():
+        raise InputError(f"{target} is already there, and was left as it is. Move it, or name another folder.")
+    with writing_to(target):
+        write_text(target, text)
+    print(f"Wrote {target}. Edit it, then:\n  cosim check {target}\n  cosim run {target} --out results")
+
+
+@app.command("list")
+def list_bundled() -> None:
+    """Bundled examples, tariffs, buildings, weather files and strategies."""
+    from cosim.cli import show
+
+    show.bundled_things()
+
+
+@app.command()
+def check(site: SiteName, settings: Settings = None) -> None:
+    """Validate a site in seconds, and show what was understood."""
+    from cosim.cli import show
+    from cosim.studies.check import check_site
+
+    for finding in check_site(_site(site, settings)):
+        show.table(finding.title, finding.rows)
+    print("The site is valid.")
+
+
+@app.command()
+def loads(site: SiteName, out: File, settings: Settings = None) -> None:
+    """Write the building's end-use loads as a CSV that static mode reads."""
+    from cosim.cli import show
+    from cosim.files import write_text
+    from cosim.studies.loads import plant_settings, site_loads
+    from cosim.studies.result import check_writable, timeseries_csv, writing_to
+
+    loaded = _site(site, settings)
+    if loaded.loads and out.resolve() == loaded.loads.file.resolve():
+        raise InputError(f"{out} is the site's own load file. Give another name.")
+    check_writable(out.parent)
+    with show.progress_bar() as progress:
+        fitted, frame = site_loads(loaded, progress)
+    with writing_to(out):
+        write_text(out, timeseries_csv(frame))
+    print(f"Wrote {len(frame):,} steps to {out}.")
+    if loaded.building:
+        print(f"With these sections, static mode reads them as this building's plant does:\n\n{plant_settings(fitted)}")

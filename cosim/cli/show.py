@@ -1,0 +1,104 @@
+"""What the terminal shows: results on standard output, progress on standard error."""
+
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+
+def table(title: str, rows: Sequence[Sequence[str]], header: Sequence[str] = ()) -> None:
+    """With a header, all columns but the first are figures. Cells are never read as markup."""
+    console = Console(highlight=False, width=None if sys.stdout.isatty() else 160)
+    grid = Table(box=box.SIMPLE_HEAD if header else None, show_header=bool(header), show_edge=False)
+    for position in range(max(map(len, rows), default=0)):
+        label = Text(header[position] if header else "")
+        grid.add_column(label, justify="right" if header and position else "left", overflow="fold")
+    for row in rows:
+        grid.add_row(*map(Text, row))
+    console.print(Text(title, style="bold"))
+    with console.capture() as captured:
+        console.print(grid)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()) + "\n")
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, float], None]]:
+    """A bar for each stage on a terminal, and a line at each quarter in a log."""
+    console = Console(stderr=True)
+    columns = (
+        TextColumn("{task.description:<14}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeRemainingColumn(),
+    )
+    tasks: dict[str, TaskID] = {}
+    shown: dict[str, int] = {}
+    notches = 200 if console.is_terminal else 4
+    with Progress(*columns, console=console, disable=not console.is_terminal, refresh_per_second=4) as bar:
+
+        def update(stage: str, done: float) -> None:
+            if shown.get(stage) == (notch := int(done * notches)):
+                return
+            shown[stage] = notch
+            if not console.is_terminal:
+                print(f"{stage}: {notch / notches:.0%}", file=sys.stderr)
+                return
+            if stage not in tasks:
+                tasks[stage] = bar.add_task(stage, total=1)
+            bar.update(tasks[stage], completed=done)
+
+        yield update
+
+
+def run_summary(summary: Mapping[str, Any], folder: Path) -> None:
+    def pair(label: str, values: Mapping[str, Any], key: str, scale: float = 1) -> tuple[str, ...]:
+        return label, f"{values[f'baseline_{key}'] * scale:,.0f}", f"{values[key] * scale:,.0f}"
+
+    before, after = summary["baseline_cost"]["total"], summary["cost"]["total"]
+    rows = [("Bill ($)", f"{before:,.2f}", f"{after:,.2f}"), pair("Peak import (kW)", summary, "peak_kw")]
+    if "charged_peak_kw" in summary and summary["charged_peak_kw"] != summary["peak_kw"]:
+        rows.append(pair("  in demand-charge hours", summary, "charged_peak_kw"))
+    rows.append(pair("Emissions (kg CO2)", summary, "emissions_kg"))
+    if comfort := summary.get("comfort"):
+        rows.append(pair("Occupied hours above setpoint", comfort, "occupied_hours_above_setpoint"))
+    used = {
+        "Generated (kWh)": "generator_kwh",
+        "Heat recovered for heating (kWh)": "recovered_heat_kwh",
+        "Absorption cooling (kWh)": "absorption_cooling_kwh",
+        "PV (kWh)": "pv_kwh",
+        "Curtailed (kWh)": "curtailed_kwh",
+        "Rescheduled (kWh)": "deferred_kwh",
+    }
+    rows += [(label, "", f"{summary[key]:,.0f}") for label, key in used.items() if summary[key]]
+    if hours := summary["outage_hours"]:
+        rows.append(("Forced outages (hours)", "", f"{hours:,.0f}"))
+    period, mode = summary["period"], "closed loop" if summary["mode"] == "energyplus" else "static"
+    table(
+        f"{summary['name']}: {period['start']} to {period['end']}, {mode}", rows, ("", "Baseline", summary["strategy"])
+    )
+    share = f" ({summary['savings'] / before:.1%})" if before > 0 else ""
+    print(f"Savings: {money(summary['savings'], 2)}{share}")
+    print(f"Results are in {folder}; open {folder / 'report.html'}")
+
+
+def money(amount: float, decimals: int = 0) -> str:
+    return f"{'-' if round(amount, decimals) < 0 else ''}${abs(amount):,.{decimals}f}"
+
+
+def bundled_things() -> None:
+    from cosim import bundled
+    from cosim.schema import read_toml
+    from cosim.site import STRATEGIES
+
+    for title, files in ("Examples", bundled.examples()), ("Tariffs", bundled.tariffs()):
+        table(title, [(name, read_toml(path).get("name", "")) for name, path in files.items()])
+    table("Buildings", [(name,) for name in bundled.buildings()])
+    table("Weather", [(name,) for name in bundled.weather()])
+    table("Strategies", list(STRATEGIES.items()))

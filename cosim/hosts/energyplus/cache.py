@@ -1,0 +1,53 @@
+"""Simulations kept by content, shared safely between processes."""
+
+import os
+import zipfile
+import zlib
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import platformdirs
+from filelock import FileLock
+
+from cosim.errors import warn
+from cosim.files import replacing
+from cosim.timeline import FloatArray
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("COSIM_CACHE") or platformdirs.user_cache_dir("cosim")) / "baselines"
+
+
+def cached(key: str, shape: tuple[int, int], compute: Callable[[], FloatArray]) -> FloatArray:
+    """The stored array, or a new one if it is missing or damaged. A second asker waits for the first."""
+    path = cache_folder() / f"{key}.npz"
+    with ExitStack() as stack:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(path.with_suffix(".lock")))
+        except OSError:
+            pass  # a cache that cannot be written may still be read
+        try:
+            with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+                if (values := stored["values"]).shape == shape:
+                    return np.asarray(values)
+        except (
+            OSError,
+            ValueError,
+            KeyError,
+            EOFError,
+            TypeError,
+            NotImplementedError,
+            zipfile.BadZipFile,
+            zlib.error,
+        ):
+            pass
+        values = compute()
+        try:
+            with replacing(path) as scratch, scratch.open("wb") as target:
+                np.savez_compressed(target, values=values)
+        except OSError as error:
+            warn(f"The baseline could not be cached in {path.parent} ({error.strerror}). Set COSIM_CACHE to a folder.")
+        return values

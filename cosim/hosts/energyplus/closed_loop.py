@@ -1,0 +1,122 @@
+"""The closed loop: at each timestep, observe the building, command the plant, and book what happened."""
+
+import math
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cosim.conditions import Conditions, Flows
+from cosim.control.books import Books
+from cosim.control.interface import Command, Controller
+from cosim.control.settle import mark_switches
+from cosim.errors import RunError, warn
+from cosim.hosts.energyplus.baseline import Baseline, check_day
+from cosim.hosts.energyplus.building import Building
+from cosim.hosts.energyplus.engine import RELEASE, Output, Probe, simulate
+from cosim.hosts.energyplus.nowcast import Nowcast
+from cosim.hosts.energyplus.wiring import Wiring
+from cosim.hosts.inputs import Inputs
+from cosim.hosts.record import Progress, Recorder
+from cosim.state import PlantState
+
+
+class ClosedLoop:
+    def __init__(self, building: Building, controller: Controller | None) -> None:
+        """`controller` is needed here only if it asks for variables, meters or actuators of its own."""
+        self.building, self.wiring = building, Wiring(building)
+        self._variables = [tuple(each) for each in controller.variables] if controller else []
+        self._meters = list(controller.meters) if controller else []
+        self._actuators = [tuple(each) for each in controller.actuators] if controller else []
+        self._probes = [
+            *self.wiring.probes.values(),
+            *(Probe("end", ((name, key, 1),)) for name, key in self._variables),
+            *(Probe("meter", ((name, "", 1),)) for name in self._meters),
+        ]
+        self._outputs: list[Output] = [*self.wiring.outputs, *((names, True) for names in self._actuators)]
+        if self._variables and not building.model.all("Output:VariableDictionary"):
+            building.model.add("Output:VariableDictionary", "IDF")
+        held = building.model.ems_actuators()
+        for names in self._actuators:
+            if tuple(part.upper() for part in names) in held:
+                warn(f"The model's own EMS drives the actuator {' / '.join(names)}, and will override the controller.")
+        self.recorder: Recorder | None = None
+
+    def check_names(self) -> None:
+        """Start the engine just far enough to look up the controller's own names."""
+        if self._variables or self._meters or self._actuators:
+            with tempfile.TemporaryDirectory(prefix="cosim-") as name:
+                self.building.write(Path(name))
+                with simulate(self.building.engine, Path(name), self.building.model.name, self._probes, self._outputs):
+                    pass
+
+    def run(
+        self, baseline: Baseline, inputs: Inputs, controller: Controller, folder: Path, progress: Progress | None
+    ) -> None:
+        building, case, timeline, wiring = self.building, inputs.case, inputs.timeline, self.wiring
+        state, books, nowcast = PlantState.initial(case.site), Books(case), Nowcast(building, baseline, inputs)
+        self.recorder = recorder = Recorder(case, timeline)
+        self._rows = np.zeros((timeline.steps, len(wiring.probes)))
+        wiring.follow(baseline)
+        controller.start(case)
+        building.write(folder)
+
+        names, own_names = list(wiring.probes), [*self._variables, *self._meters]
+        zones = list(building.zones.names.values())
+        first_zone = names.index(f"zone {next(iter(building.zones.names))} temperature") if zones else 0
+        # Before the first step, the engine's warm-up leaves the zones as the baseline's first step shows them.
+        values = [float(baseline.readings[name].iloc[0]) if name in baseline.readings else 0.0 for name in names]
+        values += [math.nan] * len(own_names)
+        own_values = dict.fromkeys(self._actuators, RELEASE)
+        days = timeline.index.day.tolist()
+        if progress:
+            progress("Closed loop", 0)
+        with simulate(building.engine, folder, building.model.name, self._probes, self._outputs) as session:
+            for step, time in enumerate(timeline.index.to_pydatetime()):
+                observation = nowcast.observation(step, time, state)
+                observation.zone_temperatures_c = dict(zip(zones, values[first_zone:], strict=False))
+                observation.readings = dict(zip(own_names, values[len(names) :], strict=False))  # type: ignore[arg-type]
+                command = controller.observe(observation)
+                column = observation.column(case)
+                at = case.conditions(column, timeline.step_hours)
+                asked = nowcast.settle(state, at, command)
+                self._take_actuators(command, own_values)
+                spare_kw = _spare_heat_kw(asked, at, command)
+                session.write(
+                    wiring.values(step, asked, at, nowcast.loop_kw, spare_kw, state.stored_kwh)
+                    + list(own_values.values())
+                )
+
+                values = session.read()
+                check_day(timeline, step, values[-1], days)
+                reading = dict(zip(names, values, strict=False))
+                flows = wiring.measured(asked, reading)
+                mark_switches(flows, state)
+                nowcast.correct(step, asked, flows, reading, at, column)
+                books.advance(state, flows, at)
+                recorder.add(flows, state, column)
+                self._rows[step] = values[: len(names)]
+                if progress:
+                    progress("Closed loop", (step + 1) / timeline.steps)
+            session.finish()
+
+    def _take_actuators(self, command: Command, values: dict[tuple[str, ...], float]) -> None:
+        for names, value in command.actuators.items():
+            if names not in values:
+                raise RunError(f"The controller wrote to {names}, which is not among its `actuators`. List it there.")
+            values[names] = RELEASE if value is None else float(value)
+
+    def readings(self) -> pd.DataFrame:
+        assert self.recorder is not None
+        steps = self.recorder.steps
+        return pd.DataFrame(self._rows[:steps], self.recorder.timeline.index[:steps], list(self.wiring.probes))
+
+
+def _spare_heat_kw(flows: Flows, at: Conditions, command: Command) -> float:
+    site = at.site
+    # Where heat saves electricity, more of it than was settled could export.
+    if site.boiler.electric_per_kw > 0.02:
+        return 0.0
+    spare_kw = flows.recoverable_heat_kw(site) + flows.released_kw("hot_tank") - flows.absorber_heat_kw(site)
+    return float(max(min(spare_kw, command.heating_kw) - flows.heating_kw, 0.0))

@@ -1,0 +1,175 @@
+"""Starting the engine's process, stepping it, and explaining its failures."""
+
+import json
+import re
+import subprocess
+import sys
+import tempfile
+from array import array
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal
+
+from cosim import bundled
+from cosim.errors import InputError, RunError, suggest
+from cosim.hosts.energyplus import worker
+
+RELEASE = float("nan")
+"""Written to an actuator, hands it back to the model."""
+_CONSOLE = "console.txt"
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A weighted sum of (name, key, weight) terms, read at the end of each step or as its mean."""
+
+    kind: Literal["meter", "end", "mean"]
+    terms: tuple[tuple[str, str, float], ...]
+    required: bool = True
+
+
+Output = tuple[tuple[str, ...], bool]
+"""An actuator's three names or an Erl global's one, and whether it must exist."""
+
+
+def find_engine(installed: Path | None) -> Path:
+    if installed is not None:
+        if not (installed / "pyenergyplus" / "api.py").is_file():
+            raise InputError(
+                f"building.energyplus is {installed}, which holds no pyenergyplus folder. "
+                "Give the folder that EnergyPlus is installed in."
+            )
+        return installed
+    if (folder := bundled.engine_folder()) is None:
+        raise InputError(
+            "No EnergyPlus is bundled for this platform. Install EnergyPlus and set building.energyplus to its "
+            "folder, or use static mode with [loads]."
+        )
+    return folder
+
+
+@cache
+def engine_version(engine: Path) -> str:
+    """The engine's own word, which differs from its package's."""
+    with tempfile.TemporaryDirectory() as folder, _spawn(engine, Path(folder), [], [], []) as session:
+        text = session.receive(worker.DONE).decode()
+    found = re.search(r"\d+\.\d+\.\d+", text)
+    return found[0] if found else text
+
+
+class Session:
+    def __init__(self, process: "subprocess.Popen[bytes]", folder: Path) -> None:
+        assert process.stdin and process.stdout
+        self._process, self._outbox, self._inbox, self.folder = process, process.stdin, process.stdout, folder
+
+    def send(self, data: bytes) -> None:
+        # If the engine has died, the next read says why.
+        with suppress(OSError):
+            self._outbox.write(data)
+            self._outbox.flush()
+
+    def write(self, values: Sequence[float]) -> None:
+        self.send(array("d", values).tobytes())
+
+    def read(self) -> list[float]:
+        """A step's probes, and then its day of the month."""
+        return array("d", self.receive(worker.STEP)).tolist()
+
+    def receive(self, expected: bytes) -> bytes:
+        header = self._inbox.read(worker.HEADER.size)
+        tag, size = worker.HEADER.unpack(header) if len(header) == worker.HEADER.size else (b"", 0)
+        payload = self._inbox.read(size)
+        if tag == worker.UNKNOWN:
+            raise InputError(_explain_unknown(json.loads(payload), self.folder))
+        if tag != expected or len(payload) < size:
+            raise RunError(self._explain_failure(tag, payload))
+        return payload
+
+    def finish(self) -> None:
+        if (status := self.receive(worker.DONE)) != b"0":
+            raise RunError(self._explain_failure(worker.DONE, status))
+        self._process.wait()
+
+    def _explain_failure(self, tag: bytes, payload: bytes) -> str:
+        if tag == worker.STEP or (tag == worker.DONE and payload == b"0"):
+            return "EnergyPlus simulated other days than the period's. Check that the weather file covers them all."
+        status = self._process.wait()
+        messages = severe_messages(self.folder)
+        if tag == worker.DONE:
+            return "EnergyPlus stopped with errors:\n" + "\n".join(messages[:12] or [self._console()])
+        cause = f"signal {-status}" if status < 0 else f"status {status}"
+        return "\n".join([f"EnergyPlus crashed ({cause}).", *messages[-4:], self._console()]).strip()
+
+    def _console(self) -> str:
+        return (self.folder / _CONSOLE).read_text(errors="replace")[-1500:].strip()
+
+
+def severe_messages(folder: Path) -> list[str]:
+    """The severe and fatal messages of a run, each with its continuation lines."""
+    path = folder / "eplusout.err"
+    text = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
+    pattern = r"^ *\*\* +(?:Severe|Fatal) +\*\*.*(?:\n *\*\* +~~~ +\*\*.*){0,4}"
+    return [message.strip() for message in re.findall(pattern, text, flags=re.MULTILINE)]
+
+
+def _explain_unknown(report: dict[str, Any], folder: Path) -> str:
+    known = report["known"]
+    rdd = folder / "eplusout.rdd"
+    listed = rdd.read_text(errors="replace") if rdd.is_file() else ""
+    variables = re.findall(r"^(?:Output:Variable,\*|(?:Zone|HVAC),\w+),([^,\[\n]+?)(?:,| \[)", listed, re.MULTILINE)
+    lines = []
+    for kind, *names in report["unknown"]:
+        if kind == "meter":
+            hint = suggest(
+                names[0], (name for what, name, _, key in known if "Meter" in what for name in (name, key)), 3
+            )
+        elif kind == "actuator":
+            actuators = (" / ".join(point[1:]) for point in known if point[0] == "Actuator")
+            hint = suggest(" / ".join(names), actuators, 3)
+        else:
+            keys = [
+                key for what, name, _, key in known if what == "OutputVariable" and name.lower() == names[0].lower()
+            ]
+            hint = suggest(names[1], keys, 3) or f" Its keys include: {', '.join(keys[:5])}."
+            hint = hint if keys else suggest(names[0], variables, 3)
+        lines.append(f"The model has no {kind} {' / '.join(names)!r}.{hint or ' Check the name.'}")
+    return "\n".join(lines)
+
+
+@contextmanager
+def _spawn(
+    engine: Path, folder: Path, arguments: list[str], probes: Sequence[Probe], outputs: Sequence[Output]
+) -> Iterator[Session]:
+    variables = {(name, key) for probe in probes if probe.kind != "meter" for name, key, _ in probe.terms}
+    # All keys of a required variable, so that a wrong key can be answered with the right ones.
+    variables |= {(probe.terms[0][0], "*") for probe in probes if probe.kind == "end" and probe.required}
+    spec = {"engine": str(engine), "arguments": arguments, "outputs": outputs, "variables": sorted(variables)}
+    with (folder / _CONSOLE).open("wb") as console:
+        process = subprocess.Popen(
+            [sys.executable, "-I", "-S", "-B", worker.__file__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=console,
+            cwd=folder,
+        )
+    try:
+        session = Session(process, folder)
+        session.send(json.dumps(spec | {"probes": [asdict(probe) for probe in probes]}).encode() + b"\n")
+        yield session
+    finally:
+        process.kill()
+        with suppress(OSError):
+            process.communicate()
+
+
+@contextmanager
+def simulate(
+    engine: Path, folder: Path, model: str, probes: Sequence[Probe], outputs: Sequence[Output] = ()
+) -> Iterator[Session]:
+    """Runs `model` and `in.epw` in the folder. The session is ready for the period's first step."""
+    with _spawn(engine, folder, ["-w", "in.epw", "-d", ".", model], probes, outputs) as session:
+        session.receive(worker.READY)
+        yield session

@@ -1,0 +1,231 @@
+"""A working copy of the user's model."""
+
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import idfkit
+from idfkit.exceptions import IdfKitError
+
+from cosim.errors import InputError, RunError, warn
+from cosim.files import digest, read_bytes, read_text
+from cosim.hosts.energyplus.engine import engine_version
+from cosim.schema import resolve_path
+
+PREFIX = "cosim"
+_WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_FILE_FIELDS = {
+    "Schedule:File": "file_name",
+    "Schedule:File:Shading": "file_name",
+    "Construction:WindowDataFile": "file_name",
+    "Table:Lookup": "external_file_name",
+    "Table:IndependentVariable": "external_file_name",
+}
+
+
+def is_json(path: Path) -> bool:
+    return path.suffix.lower() in (".epjson", ".json")
+
+
+class Model:
+    def __init__(self, path: Path, engine: Path) -> None:
+        self.path, self._is_json = path, is_json(path)
+        text = read_text(path, limit_bytes=500 * 2**20)
+        self._check_version(text, engine_version(engine))
+        self.document: Any = self._parse(text)
+        if any(kind.startswith("HVACTemplate:") and len(self.document[kind]) for kind in self.kinds()):
+            text = _expand_templates(idfkit.write_idf(self.document), engine)
+            self._is_json = False
+            self.document = self._parse(text)
+        self.files: dict[str, bytes] = {}
+        self._gather_files()
+
+    def _check_version(self, text: str, engine: str) -> None:
+        plain = text if self._is_json else re.sub(r"!.*", "", text)
+        pattern = (
+            r'"version_identifier"\s*:\s*"?(\d+)\.(\d+)' if self._is_json else r"(?:^|;)\s*Version\s*,\s*(\d+)\.(\d+)"
+        )
+        found = re.search(pattern, plain, re.IGNORECASE)
+        if found is None:
+            raise InputError(
+                f"{self.path} has no Version object, so it does not look like an EnergyPlus model. "
+                f"Check the file, or add 'Version, {engine.rsplit('.', 1)[0]};' if it is one for that version."
+            )
+        own, wanted = tuple(map(int, found.groups())), tuple(map(int, engine.split(".")[:2]))
+        if own != wanted:
+            update = f"Update a copy to {wanted[0]}.{wanted[1]} with EnergyPlus's IDFVersionUpdater, or install"
+            raise InputError(
+                f"{self.path} is for EnergyPlus {own[0]}.{own[1]}, but the engine is {engine}. "
+                f"{update if own < wanted else 'Install'} EnergyPlus {own[0]}.{own[1]} and set building.energyplus "
+                "to its folder."
+            )
+
+    def _parse(self, text: str) -> Any:
+        with tempfile.TemporaryDirectory() as folder:
+            copy = Path(folder) / self.name
+            copy.write_text(text, encoding="utf-8")
+            try:
+                return idfkit.load_epjson(str(copy)) if self._is_json else idfkit.parse_idf(copy, encoding="utf-8")
+            except (IdfKitError, ValueError) as error:
+                cause = str(error).replace(str(copy), self.path.name)
+                raise InputError(f"{self.path} cannot be read: {cause}\nCorrect that object and try again.") from None
+
+    @property
+    def name(self) -> str:
+        return "in.epJSON" if self._is_json else "in.idf"
+
+    def kinds(self) -> list[str]:
+        return list(self.document.keys())
+
+    def all(self, kind: str) -> list[Any]:
+        return list(self.document[kind]) if kind in self.document.collections else []
+
+    def named(self, kind: str) -> dict[str, Any]:
+        """By name in capitals: the engine ignores case."""
+        return {entry.name.upper(): entry for entry in self.all(kind)}
+
+    def remove(self, *kinds: str) -> None:
+        for entry in [entry for kind in kinds for entry in self.all(kind)]:
+            self.document.removeidfobject(entry)
+
+    def add(self, kind: str, *values: Any) -> None:
+        """An object from its fields in IDF order. None leaves one blank."""
+        layout = self.document.schema.get_object_schema(kind)["legacy_idd"]
+        names, group = layout["fields"], layout.get("extensibles") or []
+        data = {name: value for name, value in zip(names, values, strict=False) if value is not None}
+        if rest := values[len(names) :]:
+            data[layout["extension"]] = [
+                {
+                    name: value
+                    for name, value in zip(group, rest[at : at + len(group)], strict=False)
+                    if value is not None
+                }
+                for at in range(0, len(rest), len(group))
+            ]
+        self.document.add(kind, data.pop("name", ""), data, validate=False)
+
+    def copy(self, entry: Any, name: str, **changes: Any) -> Any:
+        return self.document.add(entry.obj_type, name, entry.copy().data | changes, validate=False)
+
+    def ems_actuators(self) -> set[tuple[str, str, str]]:
+        """(component type, control type, key), in capitals, of the actuators that the model's own programs hold."""
+        fields = ("actuated_component_type", "actuated_component_control_type", "actuated_component_unique_name")
+        kinds = ("EnergyManagementSystem:Actuator", "ExternalInterface:Actuator")
+        held = (entry for kind in kinds for entry in self.all(kind) if not entry.name.lower().startswith(PREFIX))
+        return {(text(e, fields[0]).upper(), text(e, fields[1]).upper(), text(e, fields[2]).upper()) for e in held}
+
+    @property
+    def step_minutes(self) -> int:
+        asked = next((entry.data.get("number_of_timesteps_per_hour") for entry in self.all("Timestep")), None)
+        # As the engine does: 4 without the object, 6 if it is blank, and the nearest count that divides the hour.
+        count = int(float(asked)) if asked not in (None, "") else 6 if self.all("Timestep") else 4
+        return 60 // min((n for n in range(1, 61) if 60 % n == 0), key=lambda n: abs(n - (count if count > 0 else 4)))
+
+    def run_days(self, year: int | None) -> tuple[date, date]:
+        """The span of the model's run periods. Where they name no year, `year` or one that fits their weekday."""
+        spans = list(self._spans(year))
+        if not spans:
+            return date(year or 2017, 1, 1), date(year or 2017, 12, 31)
+        first, last = min(span[0] for span in spans), max(span[1] for span in spans)
+        if len(spans) > 1:
+            warn(f"{self.path.name} has {len(spans)} run periods. One run from {first} to {last} covers them all.")
+        return first, last
+
+    def _spans(self, year: int | None) -> Iterator[tuple[date, date]]:
+        for period in self.all("RunPeriod"):
+            try:
+                begin, end = (
+                    [int(float(period.data[f"{at}_{part}"])) for part in ("month", "day_of_month")]
+                    for at in ("begin", "end")
+                )
+                weekday = text(period, "day_of_week_for_start_day").lower() or "sunday"
+                fitting = (y for y in range(2017, 1980, -1) if y % 4 and _WEEK[date(y, *begin).weekday()] == weekday)
+                year = year or int(float(text(period, "begin_year") or next(fitting)))
+                own_year = int(float(text(period, "begin_year") or 0))
+                first = date(own_year or year, *begin)
+                yield first, date(int(float(text(period, "end_year") or first.year + (end < begin))), *end)
+            except (KeyError, ValueError, StopIteration):
+                raise InputError(
+                    f"{self.path}: RunPeriod {period.name!r} has no valid dates. Correct it, or give [period]."
+                ) from None
+
+    def run_only(self, first: date, last: date, actual_weather: bool) -> None:
+        """Simulate these days of weather and nothing else, and write the meters that totals are checked against."""
+        periods = self.all("RunPeriod")
+        dates = {
+            f"{at}_{part}": value
+            for at, day in (("begin", first), ("end", last))
+            for part, value in (("month", day.month), ("day_of_month", day.day), ("year", day.year))
+        }
+        settings = (dict(periods[0].data) if periods else {}) | dates
+        settings |= {"day_of_week_for_start_day": _WEEK[first.weekday()].title()}
+        settings |= {"treat_weather_as_actual": "Yes" if actual_weather else "No"}
+        self.remove("RunPeriod")
+        self.document.add(
+            "RunPeriod", f"{PREFIX} period", {k: v for k, v in settings.items() if v != ""}, validate=False
+        )
+        if not self.all("SimulationControl"):
+            self.add("SimulationControl", "No", "No", "No")
+        control = self.all("SimulationControl")[0]
+        control.run_simulation_for_sizing_periods, control.run_simulation_for_weather_file_run_periods = "No", "Yes"
+        for files in self.all("OutputControl:Files"):
+            files.output_mtr = files.output_rdd = "Yes"
+        for meter in ("ElectricityNet:Facility", "NaturalGas:Facility"):
+            asked = (e for kind in ("Output:Meter", "Output:Meter:MeterFileOnly") for e in self.all(kind))
+            if not any(
+                (text(e, "key_name") or e.name).lower() == meter.lower()
+                and text(e, "reporting_frequency").lower() in ("runperiod", "environment")
+                for e in asked
+            ):
+                self.add("Output:Meter:MeterFileOnly", meter, "RunPeriod")
+
+    def _gather_files(self) -> None:
+        """Files that the model reads go beside it under plain names, wherever it is run."""
+        for kind, field in _FILE_FIELDS.items():
+            for entry in self.all(kind):
+                if name := text(entry, field):
+                    path = resolve_path(name, self.path.parent)
+                    beside = self.path.parent / re.split(r"[\\/]", name)[-1]
+                    if not path.is_file() and beside.is_file():
+                        warn(f"{kind} {entry.name!r}: {name} is not there, so the file beside the model is used.")
+                        path = beside
+                    data = read_bytes(path)
+                    plain = f"input_{digest(data)[:12]}{path.suffix if path.suffix.isascii() else ''}"
+                    self.files[plain] = data
+                    setattr(entry, field, plain)
+
+    def text(self) -> str:
+        return (
+            idfkit.write_epjson(self.document) if self._is_json else idfkit.write_idf(self.document, ordering="source")
+        )
+
+    def write(self, folder: Path) -> None:
+        (folder / self.name).write_text(self.text(), encoding="utf-8")
+        for name, data in self.files.items():
+            (folder / name).write_bytes(data)
+
+
+def text(entry: Any, field: str) -> str:
+    value = entry.data.get(field)
+    return "" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value).strip()
+
+
+def _expand_templates(idf: str, engine: Path) -> str:
+    program = shutil.which("ExpandObjects", path=os.fspath(engine))
+    if program is None:
+        raise InputError(f"The model has HVACTemplate objects, but {engine} has no ExpandObjects. Expand it first.")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "in.idf").write_text(idf, encoding="utf-8")
+        if (engine / "Energy+.idd").is_file():
+            shutil.copy(engine / "Energy+.idd", folder)
+        subprocess.run([program], cwd=folder, capture_output=True, check=False)
+        if not (folder / "expanded.idf").is_file():
+            raise RunError("ExpandObjects could not expand the model's HVACTemplate objects. Check them in EnergyPlus.")
+        return read_text(folder / "expanded.idf")

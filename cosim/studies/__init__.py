@@ -1,0 +1,1 @@
+"""Runs, and studies made of many runs."""

@@ -1,0 +1,141 @@
+"""What was understood of a site, without running it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from cosim.case import Case
+from cosim.dispatch.approximations import approximations
+from cosim.errors import warn
+from cosim.hosts.inputs import prepare, read_site_loads
+from cosim.schema import Section
+from cosim.site import Site
+from cosim.tariffs.describe import describe, describe_gas
+
+
+@dataclass
+class Finding:
+    title: str
+    rows: list[tuple[str, ...]]
+
+
+def check_site(site: Site) -> list[Finding]:
+    case, findings = _check_building(site) if site.building else _check_loads(site)
+    warn_of_oddities(site)
+    timeline = case.timeline
+    period: list[tuple[str, ...]] = [
+        ("Period", f"{timeline.start:%a %Y-%m-%d} to {timeline.index[-1]:%a %Y-%m-%d}"),
+        ("Clock", f"stamps in standard time; tariff hours follow {site.timezone or 'the stamps'}"),
+        ("Control", f"{site.control.strategy}, every {timeline.step_minutes} minutes"),
+        ("Demand window", f"{case.rates.windows.step_minutes} minutes"),
+    ]
+    findings = [Finding(site.name, period), *findings]
+    for title, tariff, gas in (
+        ("Tariff", site.tariff, site.gas),
+        ("Baseline tariff", site.baseline_tariff, site.baseline_gas),
+    ):
+        rows: list[tuple[str, ...]] = [*(describe(tariff) if tariff else ()), *(describe_gas(gas) if gas else ())]
+        rows += [("Note", "", note) for note in (tariff.notes if tariff else ())]
+        findings.append(Finding(f"{title}: {tariff.name}" if tariff and tariff.name else title, rows))
+    notes = approximations(case) or ["Nothing: it sees every charge exactly."]
+    findings.append(Finding("What the optimiser approximates", [(note,) for note in notes]))
+    findings.append(Finding("Equipment", [(name, _keys(each, given=True)) for name, each in _equipment(site)]))
+    defaults = [(name, _keys(each, given=False)) for name, each in (*_equipment(site), *_settings(site))]
+    findings.append(Finding("Defaults used", [row for row in defaults if row[1]]))
+    return [finding for finding in findings if finding.rows]
+
+
+def warn_of_oddities(site: Site) -> None:
+    """Valid input that gives a misleading figure."""
+    if site.units and not any(any(site.gas.steps(month, 1)[0]) for month in range(1, 13)):
+        warn("Gas costs nothing, so the generators run for free. Set gas.price_per_kwh.")
+    if not (site.tariff.energy or site.tariff.real_time or site.tariff.demand):
+        warn("The tariff has no energy rates and no demand charges.")
+    if site.absorber and not site.heat_capacity_kw:
+        warn("No generator recovers heat, so the absorption chiller cannot run. Set generator.heat_to_power.")
+    for measure in site.measures:
+        limits = measure.max_hours_per_month, measure.max_episodes_per_month, measure.allowed_hours
+        if all(limit is None for limit in limits) and not (measure.cost_per_kwh or measure.cost_per_episode):
+            warn(f"Curtailment {measure.name} has no limit and no cost, so it will be used all the time.")
+
+
+def _check_loads(site: Site) -> tuple[Case, list[Finding]]:
+    assert site.loads is not None
+    inputs = prepare(site, read_site_loads(site), str(site.loads.file))
+    hours, rows = inputs.timeline.step_hours, list[tuple[str, ...]]()
+    for name, values in inputs.loads.items():
+        if str(name).endswith("_kw") and values.any():
+            peak = f"peak {values.max():,.1f} kW on {values.idxmax():%Y-%m-%d %H:%M}"
+            rows.append((str(name), f"{values.sum() * hours:,.0f} kWh; {peak}"))
+        elif values.any():
+            rows.append((str(name), f"mean {values.mean():.4g}, from {values.min():.4g} to {values.max():.4g}"))
+    title = f"Loads: {site.loads.file.name}, {len(inputs.loads):,} steps of {inputs.timeline.step_minutes} minutes"
+    return inputs.case, [Finding(title, rows)]
+
+
+def _check_building(site: Site) -> tuple[Case, list[Finding]]:
+    from cosim.hosts.energyplus.building import Building
+    from cosim.hosts.energyplus.gains import LIGHTS
+
+    building = Building(site)
+    building.check_connections()
+    rows: list[tuple[str, ...]] = [
+        ("Weather", building.settings.weather.name),
+        ("Engine", f"EnergyPlus {building.version}, {building.timeline.step_minutes}-minute timestep"),
+        ("Zones", str(len(building.zones.names))),
+        *((f"Loop {loop.name}", loop.describe()) for loop in building.loops.used),
+        *((f"Loop {name}", f"left alone: {why}") for name, why in building.loops.left_alone.items()),
+    ]
+    kept = [kind for kind in building.model.kinds() if kind.startswith(("Generator:", "ElectricLoadCenter:Storage"))]
+    rows += [("Kept", f"{len(building.model.all(kind))} {kind}") for kind in kept if building.model.all(kind)]
+    for measure in site.flexible:
+        driven = [group for group, share in zip(building.groups, building.fractions(measure), strict=True) if share]
+        lights, plugs = (
+            sum(len(g.objects) for g in driven if (g.kind == LIGHTS) == is_light) for is_light in (True, False)
+        )
+        zones = len(building.zones.select(measure.zones))
+        rows.append(
+            (
+                site.column(measure).replace("_", " ", 1).capitalize(),
+                f"{lights} lights and {plugs} plug loads in {zones} zones",
+            )
+        )
+    # Loads come only from simulating. Zeros are enough to lay the tariff over the period.
+    no_loads = pd.DataFrame({"electric_kw": 0.0}, building.timeline.index)
+    case = prepare(site, no_loads, "the period", is_closed_loop=True).case
+    return case, [Finding(f"Building: {building.settings.model.name}", rows)]
+
+
+def _equipment(site: Site) -> Iterator[tuple[str, Section]]:
+    for key in (
+        "generator",
+        "absorption_chiller",
+        "battery",
+        "hot_water_tank",
+        "chilled_water_tank",
+        "pv",
+        "curtailment",
+        "reschedulable",
+    ):
+        value = getattr(site, key)
+        for entry in value if isinstance(value, tuple) else filter(None, [value]):
+            yield f"{key} {getattr(entry, 'name', '')}".strip(), entry
+
+
+def _settings(site: Site) -> Iterator[tuple[str, Section]]:
+    if site.building is None:
+        yield from (("boiler", site.boiler), ("chiller", site.chiller))
+    yield from (("carbon", site.carbon), ("control", site.control))
+
+
+def _keys(section: Section, given: bool) -> str:
+    """The keys that were given, or the defaults that are not simply zero or absent."""
+    values: dict[str, Any] = section.model_dump(mode="json", exclude={"name"})
+    shown = {
+        key: value for key, value in values.items() if (key in section.model_fields_set) == given and (given or value)
+    }
+    return ", ".join(
+        f"{key} = {value:g}" if isinstance(value, float) else f"{key} = {value}" for key, value in shown.items()
+    )

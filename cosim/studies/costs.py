@@ -1,0 +1,113 @@
+"""A run's costs and limits, worked out from its timeseries."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim.accounts import flexibility_cost, upkeep_cost
+from cosim.case import Case
+from cosim.conditions import Conditions, Flows
+from cosim.errors import warn
+from cosim.plant.base import Quantity
+from cosim.site import Site
+from cosim.tariffs.bill import ELECTRIC_CATEGORIES, Line, itemise, itemise_gas, line
+from cosim.tariffs.charges import Standby
+from cosim.tariffs.tariff import Tariff
+from cosim.timeline import Timeline
+
+CATEGORIES = (*ELECTRIC_CATEGORIES, "gas", "om", "curtailment", "carbon", "district")
+_MISS_TOLERANCE = 1e-6
+
+
+def baseline_tariff(site: Site) -> Tariff:
+    """Without one of its own, the site's tariff less what comes with having a generator."""
+    if site.baseline_tariff:
+        return site.baseline_tariff
+    demand = tuple(charge.model_copy(update={"at_maximum": False}) for charge in site.tariff.demand)
+    return Tariff.model_validate(
+        {key: getattr(site.tariff, key) for key in Tariff.model_fields} | {"standby": Standby(), "demand": demand}
+    )
+
+
+def bill_lines(
+    case: Case, timeseries: pd.DataFrame, flows: Flows, at: Conditions, baseline_price: "pd.Series[float] | None"
+) -> pd.DataFrame:
+    """Every line of every month, for the run and for the baseline."""
+    site, timeline = case.site, Timeline.of(timeseries.index, case.site.timezone)
+    window_minutes = case.rates.windows.step_minutes
+
+    def lines(tariff: Tariff, prefix: str, price: "pd.Series[float] | None", **standby: Any) -> Iterator[Line]:
+        # The simulation step may be finer than the data, which must not shorten the default window.
+        tariff = tariff.model_copy(update={"demand_window_minutes": tariff.demand_window_minutes or window_minutes})
+        yield from itemise(tariff, timeseries[f"{prefix}grid_kw"], site.timezone, price, **standby)
+        gas = (site.baseline_gas if prefix else None) or site.gas
+        yield from itemise_gas(gas, timeseries[f"{prefix}gas_kw"].to_numpy(), timeline)
+        tonnes = timeseries[f"{prefix}emissions_kg"].to_numpy() / 1000
+        yield from _monthly(timeline, "carbon", "Carbon price", tonnes, "t CO2", tonnes * site.carbon.price_per_tonne)
+        for kind in ("heating", "cooling"):
+            if f"{prefix}district_{kind}_kw" in timeseries:
+                kwh = timeseries[f"{prefix}district_{kind}_kw"].to_numpy() * timeline.step_hours
+                cost = kwh * getattr(site.district, f"{kind}_per_kwh")
+                yield from _monthly(timeline, "district", f"District {kind}", kwh, "kWh", cost)
+
+    generator_kw, price = timeseries["generator_kw"], timeseries.get("price_per_kwh")
+    run = list(
+        lines(site.tariff, "", price, generator_kw=generator_kw, generator_capacity_kw=site.generator_capacity_kw)
+    )
+    run += _monthly(timeline, "om", "Upkeep and starts", generator_kw * at.hours, "kWh", upkeep_cost(flows, at))
+    dropped_kwh = (sum(flows.curtailed_kw) + sum(flows.deferred_kw)) * at.hours
+    run += _monthly(timeline, "curtailment", "Load shed or put off", dropped_kwh, "kWh", flexibility_cost(flows, at))
+    baseline = list(lines(baseline_tariff(site), "baseline_", baseline_price))
+    frames = [pd.DataFrame(each).sort_values("month", kind="stable") for each in (run, baseline)]
+    return pd.concat(frames, keys=["run", "baseline"], names=["case"]).reset_index("case").reset_index(drop=True)
+
+
+def _monthly(
+    timeline: Timeline, category: str, item: str, amount: Quantity, unit: str, cost: Quantity
+) -> Iterator[Line]:
+    sums = (np.bincount(timeline.month, np.zeros(timeline.steps) + values) for values in (amount, cost))
+    for month, quantity, total in zip(timeline.months, *sums, strict=True):
+        if total:
+            yield line(month, category, item, quantity, unit, total)
+
+
+def totals(bills: pd.DataFrame, case: str) -> dict[str, float]:
+    costs = bills[bills["case"] == case].groupby("category")["cost"].sum()
+    return {"total": float(costs.sum())} | {category: float(costs.get(category, 0.0)) for category in CATEGORIES}
+
+
+def missed_limits(case: Case, timeline: Timeline, flows: Flows, at: Conditions) -> list[dict[str, Any]]:
+    """Each limit that some month or year went over, and by how much. The user is warned of each."""
+    missed = []
+    for ledger in (ledger for ledger in case.ledgers if ledger.limit is not None):
+        periods = timeline.months.strftime("%Y-%m" if ledger.per == "month" else "%Y")
+        amounts = np.zeros(timeline.steps) + ledger.amount(flows, at)
+        used = pd.Series(np.bincount(timeline.month, amounts)).groupby(periods).sum()
+        over = used - (ledger.limit or 0)
+        over = over[over > _MISS_TOLERANCE * (np.abs(amounts).sum() / len(used) + 1)]
+        missed += [
+            {"limit": ledger.name, "period": when, "missed_by": float(by), "unit": ledger.unit}
+            for when, by in over.items()
+        ]
+        if len(over):
+            warn(
+                f"The limit on {ledger.name} was missed by {over.sum():,.1f} {ledger.unit} in {', '.join(over.index)}."
+            )
+    return [*missed, *_forced_stops(case, timeline, flows, at)]
+
+
+def _forced_stops(case: Case, timeline: Timeline, flows: Flows, at: Conditions) -> Iterator[dict[str, Any]]:
+    """Stops of an available unit that came too soon or too fast: the load fell below what it had to make."""
+    hours = timeline.step_hours
+    for unit, kw, available in zip(case.site.units, flows.generator_kw, at.available, strict=True):
+        change = np.diff((kw > 0) * 1, prepend=0)
+        stops = np.flatnonzero(change < 0)
+        short_hours = unit.min_up_hours - (stops - np.flatnonzero(change > 0)[: len(stops)]) * hours
+        steep_kw = kw[stops - 1] - max((unit.ramp_kw_per_hour or np.inf) * hours, unit.min_kw)
+        for limit, over, measure in ("minimum up time", short_hours, "h"), ("ramp limit", steep_kw, "kW"):
+            if len(over := over[(over > 2e-3) & (available[stops] > 0)]):
+                name = f"{limit} of generator {unit.name}"
+                warn(f"The {name} was broken {len(over)} times ({over.sum():,.1f} {measure} in all), to avoid export.")
+                yield {"limit": name, "period": "run", "missed_by": float(over.sum()), "unit": measure}

@@ -1,0 +1,28 @@
+"""A site's loads in the clean form."""
+
+import pandas as pd
+import tomli_w
+
+from cosim.hosts.inputs import cut_to_period, read_site_loads
+from cosim.hosts.record import Progress
+from cosim.site import Site
+
+
+def site_loads(site: Site, progress: Progress | None = None) -> tuple[Site, pd.DataFrame]:
+    """The site with its plant fitted, and its loads for the period."""
+    if site.loads is not None:
+        return site, cut_to_period(site, read_site_loads(site), str(site.loads.file))
+    from cosim.hosts.energyplus.baseline import run_baseline
+
+    baseline = run_baseline(site, progress)
+    plant_gas_kw = baseline.readings.filter(regex=r"^loop \d+ gas$").sum(axis=1)
+    loads = baseline.loads[[name for name in baseline.loads if not str(name).endswith("_potential_kw")]]
+    # Gas that is not the loops' own, so that the file stands on one boiler efficiency and no fitted curve.
+    return baseline.site, loads.assign(other_gas_kw=(baseline.readings["gas_kw"] - plant_gas_kw).clip(lower=0))
+
+
+def plant_settings(site: Site) -> str:
+    sections = {"boiler": site.boiler, "chiller": site.chiller}
+    return tomli_w.dumps(
+        {key: each.model_dump(exclude_defaults=True, exclude={"part_load"}) for key, each in sections.items()}
+    )

@@ -1,0 +1,137 @@
+"""A run's results, in memory and as a folder."""
+
+import json
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+
+from cosim.errors import InputError
+from cosim.files import read_text, replacing
+
+FORMAT = 1
+SUMMARY = "summary.json"
+_STAMP = "%Y-%m-%d %H:%M"
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_UNFINISHED = "unfinished"
+
+
+def as_text_cell(value: Any) -> Any:
+    """Spreadsheets run a cell that starts like a formula; a leading apostrophe keeps it text."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip("' ").startswith(_FORMULA_STARTS) else value
+
+
+def _from_text_cell(value: Any) -> Any:
+    return value[1:] if isinstance(value, str) and as_text_cell(value[1:]) == value else value
+
+
+def table_csv(table: pd.DataFrame) -> str:
+    return table.map(as_text_cell).rename(columns=as_text_cell).to_csv(index=False, lineterminator="\n")
+
+
+def timeseries_csv(frame: pd.DataFrame) -> str:
+    return (frame.round(6) + 0.0).to_csv(date_format=_STAMP, float_format="%.12g", lineterminator="\n")
+
+
+def summary_json(summary: Mapping[str, Any]) -> str:
+    return json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+@contextmanager
+def writing_to(place: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{place} cannot be written: {error.strerror or error}. Free some space, or choose another place."
+        ) from None
+
+
+def check_writable(folder: Path) -> None:
+    """Before a long run, so that it is not lost at the end."""
+    with writing_to(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        TemporaryDirectory(dir=folder, prefix=".cosim-").cleanup()
+
+
+def write_folder(folder: Path, files: Mapping[str, str | Path]) -> None:
+    """Write texts and copy files. The last one marks the folder as complete.
+
+    All are staged beside their places first, so earlier results stay whole until only renames are left.
+    """
+    with writing_to(folder), ExitStack() as renames:
+        # Renames happen in reverse order, so the last file is staged first.
+        for name, content in reversed(list(files.items())):
+            scratch = renames.enter_context(replacing(folder / name))
+            if isinstance(content, Path):
+                shutil.copyfile(content, scratch)
+            else:
+                scratch.write_text(content, encoding="utf-8", newline="\n")
+        (folder / list(files)[-1]).unlink(missing_ok=True)
+
+
+def _engine_files(source: Path | None) -> dict[str, str | Path]:
+    paths = sorted(source.iterdir()) if source and source.is_dir() else []
+    return {f"energyplus/{path.name}": path for path in paths if path.is_file() and path.stat().st_size}
+
+
+@dataclass
+class Result:
+    summary: dict[str, Any]
+    timeseries: pd.DataFrame
+    """A row a simulation step, indexed by its start."""
+    bills: pd.DataFrame
+    """A row a line of the bill, for the `case` "run" and the `case` "baseline"."""
+    energyplus_folder: Path | None = None
+    """Closed loop: the engine's files. They are temporary until `save` copies them."""
+    scratch: Any = field(default=None, repr=False, compare=False)
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Writes `summary.json` last. Other files in the folder are left alone."""
+        from cosim.report.run import run_page
+
+        files = _engine_files(self.energyplus_folder) | {
+            "timeseries.csv": timeseries_csv(self.timeseries),
+            "bills.csv": table_csv(self.bills),
+            "report.html": run_page(self.summary, self.timeseries, self.bills),
+            SUMMARY: summary_json(self.summary),
+        }
+        write_folder(Path(folder), files)
+        return Path(folder)
+
+
+@dataclass
+class Unfinished:
+    """What a failed closed-loop run leaves."""
+
+    timeseries: pd.DataFrame
+    energyplus_folder: Path
+    scratch: Any = field(repr=False)
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Into a subfolder, so that earlier results stay whole."""
+        place = Path(folder) / _UNFINISHED
+        write_folder(place, _engine_files(self.energyplus_folder) | {"timeseries.csv": timeseries_csv(self.timeseries)})
+        return place
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """The result that a run saved."""
+    place = Path(folder)
+    try:
+        summary = json.loads(read_text(place / SUMMARY))
+        if summary["format"] > FORMAT:
+            raise InputError(f"{place} has format {summary['format']}, from a later cosim. Upgrade cosim to open it.")
+        timeseries = pd.read_csv(place / "timeseries.csv", index_col="timestamp", parse_dates=True).astype(float)
+        bills = pd.read_csv(place / "bills.csv", keep_default_na=False, dtype={"item": str}).map(_from_text_cell)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{place} is not the whole result of a run ({error}). Run it again.") from None
+    return Result(summary, timeseries, bills, place / "energyplus" if summary["mode"] == "energyplus" else None)

@@ -1,0 +1,110 @@
+"""One run of a site, in either mode."""
+
+import os
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pandas as pd
+
+from cosim.control.interface import Controller
+from cosim.control.strategies import make_controller
+from cosim.errors import RunError, collect_warnings
+from cosim.hosts.inputs import Inputs, prepare, read_site_loads
+from cosim.hosts.record import Progress
+from cosim.hosts.static import run_static
+from cosim.schema import validate
+from cosim.site import Control, Site
+from cosim.sitefile import load_site
+from cosim.studies.check import warn_of_oddities
+from cosim.studies.result import Result, Unfinished
+from cosim.studies.summary import build_result
+
+
+def with_strategy(site: Site, strategy: str | None) -> Site:
+    if strategy is None:
+        return site
+    return site.changed(
+        control=validate(Control, site.control.model_dump(exclude_unset=True) | {"strategy": strategy}, "--strategy")
+    )
+
+
+def run(
+    site: Site | str | os.PathLike[str],
+    controller: Controller | None = None,
+    *,
+    strategy: str | None = None,
+    static: bool = False,
+    draw: int = 0,
+    progress: Progress | None = None,
+) -> Result:
+    """Closed loop if the site has a building, static if it has loads.
+
+    `controller` takes the place of the site's strategy. `static` dispatches a building's baseline loads with no
+    feedback. `draw` picks another outage history. `progress` is told a stage and the share of it that is done.
+    """
+    if controller is not None and not isinstance(controller, Controller):
+        raise TypeError(f"controller is {controller!r}. Pass an instance of a cosim.Controller subclass.")
+    site = with_strategy(site if isinstance(site, Site) else load_site(Path(site)), strategy)
+    with collect_warnings() as warnings:
+        warn_of_oddities(site)
+        if site.building is not None and not static:
+            result = _run_closed_loop(site, controller, draw, progress)
+        else:
+            result = run_on(static_inputs(site, draw, progress), controller, progress)
+    result.summary["warnings"] = [*site.read_warnings, *warnings]
+    return result
+
+
+def static_inputs(site: Site, draw: int = 0, progress: Progress | None = None) -> Inputs:
+    """The site's load file, or its building's baseline loads."""
+    if site.loads is not None:
+        return prepare(site, read_site_loads(site), str(site.loads.file), draw=draw)
+    from cosim.hosts.energyplus.baseline import run_baseline
+
+    baseline = run_baseline(site, progress)
+    return prepare(baseline.site, baseline.loads, "the baseline run", is_closed_loop=True, draw=draw)
+
+
+def _controller(inputs: Inputs, given: Controller | None) -> Controller:
+    return given or make_controller(inputs.case.site.control.strategy, inputs.loads, inputs.available)
+
+
+def run_on(inputs: Inputs, controller: Controller | None = None, progress: Progress | None = None) -> Result:
+    controller = _controller(inputs, controller)
+    return build_result(inputs, run_static(inputs, controller, progress), controller, "static")
+
+
+def _run_closed_loop(site: Site, controller: Controller | None, draw: int, progress: Progress | None) -> Result:
+    from cosim.hosts.energyplus import effects
+    from cosim.hosts.energyplus.baseline import run_baseline
+    from cosim.hosts.energyplus.building import Building
+    from cosim.hosts.energyplus.closed_loop import ClosedLoop
+
+    building = Building(site)
+    building.check_connections()
+    loop = ClosedLoop(building, controller)
+    loop.check_names()
+    baseline = run_baseline(site, progress)
+    inputs = prepare(baseline.site, baseline.loads, "the baseline run", is_closed_loop=True, draw=draw)
+    controller = _controller(inputs, controller)
+    scratch = TemporaryDirectory(prefix="cosim-")
+    folder = Path(scratch.name)
+    try:
+        loop.run(baseline, inputs, controller, folder, progress)
+    except RunError as error:
+        error.partial = Unfinished(loop.recorder.frame() if loop.recorder else pd.DataFrame(), folder, scratch)
+        raise
+    except BaseException:
+        scratch.cleanup()
+        raise
+
+    assert loop.recorder is not None
+    usual = effects.building_columns(building, baseline, baseline.readings).add_prefix("baseline_")
+    columns = effects.building_columns(building, baseline, loop.readings()).join(usual)
+    result = build_result(inputs, loop.recorder, controller, "energyplus", columns)
+    hours = inputs.timeline.step_hours
+    result.summary["comfort"] = effects.comfort(result.timeseries, hours) | effects.rebound(result.timeseries, hours)
+    result.summary["loops"] = {each.name: each.describe() for each in building.loops.used}
+    result.summary["versions"]["energyplus"] = building.version
+    result.energyplus_folder, result.scratch = folder, scratch
+    return result

@@ -1,0 +1,137 @@
+"""From a recorded run to its timeseries, bills and summary."""
+
+import platform
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyscipopt
+
+from cosim.accounts import district_kw, emissions_kg, useful_kwh
+from cosim.conditions import CARBON, Flows
+from cosim.control.interface import Controller
+from cosim.errors import warn
+from cosim.hosts.inputs import Inputs
+from cosim.hosts.record import Recorder
+from cosim.studies.costs import bill_lines, missed_limits, totals
+from cosim.studies.result import FORMAT, Result
+from cosim.timeline import Timeline
+from cosim.version import __version__
+
+
+def baseline_columns(inputs: Inputs) -> pd.DataFrame:
+    """The loads with nothing running."""
+    case, loads, timeline = inputs.case, inputs.loads, inputs.timeline
+    table = case.known[:, (timeline.minute - timeline.first_minute) // case.timeline.step_minutes]
+    table[:4] = loads[["electric_kw", "heating_kw", "cooling_kw", "other_gas_kw"]].to_numpy().T
+    at = case.conditions(table, timeline.step_hours)
+    gas_kw = case.site.boiler.gas.input_kw(at.heating_kw) + at.other_gas_kw
+    flows = Flows(import_kw=np.maximum(at.electric_kw, 0), gas_kw=gas_kw)
+    columns = {"grid_kw": at.electric_kw, "gas_kw": gas_kw, "emissions_kg": emissions_kg(flows, at)}
+    if case.site.boiler.district_share or case.site.chiller.district_share:
+        columns["district_heating_kw"], columns["district_cooling_kw"] = district_kw(flows, at)
+    return pd.DataFrame(columns, timeline.index).add_prefix("baseline_")
+
+
+def build_result(
+    inputs: Inputs, recorder: Recorder, controller: Controller, mode: str, more: pd.DataFrame | None = None
+) -> Result:
+    """`more` holds a host's own columns, which replace estimates of the same name."""
+    case, site, timeline = inputs.case, inputs.case.site, inputs.timeline
+    flows, at, _, table = recorder.history()
+    frame = recorder.frame().join(baseline_columns(inputs))
+    for name in ("price_per_kwh", "existing_pv_kw"):
+        if name in inputs.loads and inputs.loads[name].any():
+            frame[name] = inputs.loads[name]
+    if "existing_pv_kw" in frame:
+        frame["electric_kw"] += frame["existing_pv_kw"]
+    if np.ptp(table[CARBON]):
+        frame["grid_kg_per_kwh"] = table[CARBON]
+    if more is not None:
+        frame = frame.assign(**{str(name): more[name] for name in more})
+    bills = bill_lines(case, frame, flows, at, inputs.baseline_price)
+
+    def kwh(name: str) -> float:
+        return float(frame[name].sum() * timeline.step_hours) if name in frame else 0.0
+
+    def peak_kw(name: str) -> float:
+        return float(timeline.resample(np.maximum(frame[name].to_numpy(), 0), case.rates.windows).max())
+
+    cost, baseline_cost, counts = totals(bills, "run"), totals(bills, "baseline"), controller.counts
+    if counts.fallbacks:
+        warn(f"{counts.fallbacks:,} steps were decided by the safe rule, not the optimiser, so savings may be low.")
+    fuel_kwh = kwh("generator_fuel_kw")
+    summary: dict[str, Any] = {
+        "format": FORMAT,
+        "name": site.name,
+        "mode": mode,
+        "strategy": controller.name,
+        "period": _period(timeline, case.timeline, case.rates.windows),
+        "cost": cost,
+        "baseline_cost": baseline_cost,
+        "savings": baseline_cost["total"] - cost["total"],
+        **{f"{prefix}peak_kw": peak_kw(f"{prefix}grid_kw") for prefix in ("", "baseline_")},
+        **_charged_peaks(inputs, frame),
+        **{f"{name}h": kwh(name) for name in ("grid_kw", "baseline_grid_kw", "gas_kw", "baseline_gas_kw")},
+        "export_kwh": float(flows.export_kw.sum() * timeline.step_hours),
+        **{f"{name}h": kwh(name) for name in _ENERGY_COLUMNS},
+        "generator_hours": float(np.sum(flows.generator_on) * timeline.step_hours),
+        "generator_starts": int(np.sum(flows.generator_starts)),
+        "outage_hours": float((~inputs.available).sum() * timeline.step_hours),
+        "curtailed_hours": float((frame["curtailed_kw"] > 0).sum() * timeline.step_hours),
+        "chp_efficiency": float(np.sum(useful_kwh(flows, at)) / fuel_kwh) if fuel_kwh else None,
+        **{f"{prefix}emissions_kg": float(frame[f"{prefix}emissions_kg"].sum()) for prefix in ("", "baseline_")},
+        "missed_limits": missed_limits(case, timeline, flows, at),
+        "solver": {key: value for key, value in asdict(counts).items() if value is not None},
+        "site": site.model_dump(mode="json"),
+        "versions": versions(),
+    }
+    return Result(summary, frame, bills)
+
+
+_ENERGY_COLUMNS = (
+    "generator_kw",
+    "generator_fuel_kw",
+    "recovered_heat_kw",
+    "absorption_cooling_kw",
+    "curtailed_kw",
+    "deferred_kw",
+    "pv_kw",
+)
+
+
+def _period(timeline: Timeline, control: Timeline, windows: Timeline) -> dict[str, Any]:
+    return {
+        "start": f"{timeline.start:%Y-%m-%d}",
+        "end": f"{timeline.index[-1]:%Y-%m-%d}",
+        "days": timeline.steps * timeline.step_hours / 24,
+        "step_minutes": timeline.step_minutes,
+        "control_step_minutes": control.step_minutes,
+        "demand_window_minutes": windows.step_minutes,
+    }
+
+
+def _charged_peaks(inputs: Inputs, frame: pd.DataFrame) -> dict[str, Any]:
+    """The highest demand in any charge's hours, and each window's part in that."""
+    rates = inputs.case.rates
+    charged = [rates.covers(charge, rates.windows) for charge in inputs.case.site.tariff.demand]
+    if not np.any(charged):
+        return {}
+    frame["in_demand_hours"] = rates.windows.resample(np.any(charged, axis=0) * 1.0, inputs.timeline)
+    windows_kw = {
+        prefix: inputs.timeline.resample(np.maximum(frame[f"{prefix}grid_kw"].to_numpy(), 0), rates.windows)
+        for prefix in ("", "baseline_")
+    }
+    return {f"{prefix}charged_peak_kw": float(kw[np.any(charged, axis=0)].max()) for prefix, kw in windows_kw.items()}
+
+
+def versions() -> dict[str, str]:
+    scip = pyscipopt.Model()
+    return {
+        "cosim": __version__,
+        "python": platform.python_version(),
+        "scip": f"{scip.getMajorVersion()}.{scip.getMinorVersion()}.{scip.getTechVersion()}",
+        **{name: version(name) for name in ("pyscipopt", "numpy", "pandas")},
+    }
