@@ -40,6 +40,10 @@ class Ledger:
         """The plant can always keep a hard limit, by stopping. A soft one may be out of its reach."""
         return self.gross is not None
 
+    @property
+    def rations_generation(self) -> bool:
+        return self.is_soft or self.generator is not None
+
 
 def emissions_kg(flows: Flows, at: Conditions) -> Quantity:
     return (flows.import_kw * at.grid_kg_per_kwh + flows.gas_kw * at.site.carbon.gas_kg_per_kwh) * at.hours
@@ -129,9 +133,7 @@ def _limits(site: Site) -> Iterator[Ledger]:
         )
 
 
-def _limit(
-    name: str, amount: Amount, unit: str, per_month: float | None, per_year: float | None
-) -> Iterator[Ledger]:
+def _limit(name: str, amount: Amount, unit: str, per_month: float | None, per_year: float | None) -> Iterator[Ledger]:
     if per_month is not None:
         yield Ledger(f"{name} a month", amount, "month", per_month, unit)
     if per_year is not None:

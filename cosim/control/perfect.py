@@ -77,5 +77,7 @@ class Perfect(OptimisingController):
         self.note_timeout(solution.timed_out)
         self._first, self._flows = step, whole.plant.solved(solution.values, keep - step)
         for month in np.unique(timeline.month[step:keep]).tolist():
-            self.counts.objective = (self.counts.objective or 0) + float(whole.bills.by_month[month].value(solution.values)[0])
+            self.counts.objective = (self.counts.objective or 0) + float(
+                whole.bills.by_month[month].value(solution.values)[0]
+            )
             self._peaks_kw[month] = {k: float(p.value(solution.values)[0]) for k, p in whole.bills.peaks[month].items()}

@@ -112,13 +112,16 @@ class Stochastic(_Rolling):
         if self._plan is None or step >= self._valid_until or self._has_drifted(observation):
             self._replan(observation, step, hours)
         assert self._plan is not None
+        self.counts.solves += 1
+        present = observation.column(case)
+        if decision := self._stepper.decide_alone(state, hours, present, self._plan, self._outlook):
+            return decision
         draw = self._scenarios(self._planned_at)
         stop = min(max(self._forecaster.reach(step, news), self._stepper.reach(step)), draw.stop)
         table = self._forecaster.ahead(draw, step, stop, news)
         near = stress_kw(case, table)
         stress = np.concatenate([near, self._stress[:, :, stop - draw.first :]], axis=2)
-        nodes = self._stepper.nodes(step, hours, observation.column(case), table, near)
-        self.counts.solves += 1
+        nodes = self._stepper.nodes(step, hours, present, table, near)
         return self._stepper.decide(
             nodes, state, self._plan, self._outlook, stress[:, :, : case.month_end(step) - step]
         )

@@ -75,7 +75,9 @@ def use_heat_only_while_on(b: Builder, flows: Flows) -> None:
         return
     b.program.at_most(flows.heating_kw, sum(on) * np.maximum(b.at.usable_heating_kw, 0))
     if b.site.absorber and "chilled_tank" not in b.site.stores:
-        b.program.at_most(flows.absorption_kw, sum(on) * np.clip(b.at.usable_cooling_kw, 0, b.site.absorber.capacity_kw))
+        b.program.at_most(
+            flows.absorption_kw, sum(on) * np.clip(b.at.usable_cooling_kw, 0, b.site.absorber.capacity_kw)
+        )
 
 
 def balance_heat_daily(b: Builder, flows: Flows) -> None:

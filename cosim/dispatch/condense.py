@@ -79,6 +79,7 @@ class Condenser:
         day = timeline.day[steps]
         days, day_starts = np.unique(day, return_index=True)
         is_critical = self._critical(steps, day_starts, stress_kw, peaks_from)
+        is_critical[0] |= peaks_from == first
         is_single = is_critical | (days == days[0])
         if len(days) > 1 and steps[-1] + 1 != self.case.day_end(steps[-1]):
             is_single[-1] = True

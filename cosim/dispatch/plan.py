@@ -22,6 +22,8 @@ _RUNG_EDGES = (0.0, 0.1, 0.36, 0.8)
 _CAP_MARGIN = 0.02
 _TRUST = 0.9
 """The share of a forecast surplus that a soft limit may be overdrawn against."""
+_LAST_HOURS = 8
+"""A surplus in the month's last hours is not counted on: if it failed to come, nothing could make up for it."""
 
 
 @dataclass
@@ -75,10 +77,12 @@ def make_plan(
     step = case.step_at(state.seconds)
     month, skip = int(case.timeline.month[step]), valid_until - step
     floors = {k: Floors(case, state, k, valid_until, stress[:, :, skip:]).kw() for k in range(len(case.peak_steps))}
+    # Holding today's peak spends a rationed quantity too, so then it cannot be left out.
+    peaks_from = step if any(ledger.rations_generation for ledger in case.ledgers) else valid_until
     tier_picks: list[float] | None = None
     best_kw, spans_kw, slopes, costs, prices, paces, least = [], [], [], [], [], [], []
     for scenario in range(table.shape[1]):
-        nodes = condenser.nodes(table[:, scenario], step, hours, stress[0, scenario], valid_until)
+        nodes = condenser.nodes(table[:, scenario], step, hours, stress[0, scenario], peaks_from)
         whole = Whole(Builder(case, nodes, state), outlook, priced=True, margin=_CAP_MARGIN)
         charges = list(whole.bills.peaks[month])
         columns = [int(peak.columns[0]) for peak in whole.bills.peaks[month].values()]
@@ -140,22 +144,24 @@ def _by_step(whole: Whole, amounts: FloatArray) -> FloatArray:
 
 def _paces(whole: Whole, values: FloatArray, steps: int) -> dict[str, FloatArray]:
     """Many hours tie at a limit's price, so the price alone does not say how fast to spend."""
-    paced = (ledger.name for ledger in whole.b.case.ledgers if ledger.is_soft or ledger.generator is not None)
+    paced = (ledger.name for ledger in whole.b.case.ledgers if ledger.rations_generation)
     return {
-        name: whole.b.state.totals.get(name, 0.0) + np.cumsum(_by_step(whole, whole.amounts[name].value(values))[:steps])
+        name: whole.b.state.totals.get(name, 0.0)
+        + np.cumsum(_by_step(whole, whole.amounts[name].value(values))[:steps])
         for name in paced
     }
 
 
 def _unavoidable(whole: Whole, relaxation: Relaxation, steps: int) -> dict[str, FloatArray]:
     """What each soft limit's ledger must still take after each of the first steps, if all is bent to it."""
-    case, least = whole.b.case, {}
+    case, nodes, least = whole.b.case, whole.b.nodes, {}
+    hours_left = np.arange(case.month_end(nodes.step[0]) - nodes.step[0], 0, -1) * case.timeline.step_hours
     for name in (ledger.name for ledger in case.ledgers if ledger.is_soft):
         relaxation.price(whole.total_columns[name], MISS_COST)
         relaxation.solve()
         by_step = _by_step(whole, whole.amounts[name].value(relaxation.values()))
         relaxation.price(whole.total_columns[name], 0.0)
-        by_step *= np.where(by_step > 0, 1 + _CAP_MARGIN, _TRUST)
+        by_step *= np.where(by_step > 0, 1 + _CAP_MARGIN, _TRUST * (hours_left > _LAST_HOURS))
         least[name] = (by_step.sum() - np.cumsum(by_step))[:steps]
     return least
 

@@ -84,16 +84,33 @@ class Stepper:
         is_start[[0, *(end for end in (*ends, min(ends[0] + 1, ends[1])) if end < steps)]] = True
         return np.flatnonzero(is_start)
 
-    def decide(self, nodes: Nodes, state: PlantState, plan: Plan, outlook: Outlook, stress: FloatArray) -> Decision:
-        """`stress` runs from the present step to the month's end."""
-        case, step = self.case, int(nodes.step[0])
-        later = self.window_end(step)
-        floors = [Floors(case, state, position, later, stress[:, :, later - step :]) for position in plan.charges]
+    def decide_alone(
+        self, state: PlantState, hours: float, present: Sequence[float], plan: Plan, outlook: Outlook
+    ) -> Decision | None:
+        """The decision, where it needs no scenarios: most steps of a site without memory.
+
+        Outside all demand hours, a step touches later peaks only by spending curtailment. So if the program
+        without the peaks spends none, its optimum is that of the whole.
+        """
+        case, step = self.case, self.case.step_at(state.seconds)
+        if self.reach(step) > step + 1 or case.peak_steps[:, step].any():
+            return None
+        decision = self.decide(fan(case, step, hours, present, np.empty((len(present), 1, 0))), state, plan, outlook)
+        return None if any(on > 0.5 for on in decision.flows.curtailing) else decision
+
+    def decide(
+        self, nodes: Nodes, state: PlantState, plan: Plan, outlook: Outlook, stress: FloatArray | None = None
+    ) -> Decision:
+        """`stress` runs from the present step to the month's end. Without it, the peaks are left out."""
+        case, step, floors = self.case, int(nodes.step[0]), None
+        if stress is not None:
+            later = self.window_end(step)
+            floors = [Floors(case, state, position, later, stress[:, :, later - step :]) for position in plan.charges]
         for one_way in (False, True):
             b = Builder(case, nodes, state, one_way)
             plant = add_plant(b)
             _price_ledgers(b, plant, plan, outlook)
-            lowest_kw = _price_peaks(b, plant.flows, plan, floors)
+            lowest_kw = {} if floors is None else _price_peaks(b, plant.flows, plan, floors)
             values = solve_small(b.program.matrix(), case.site.control.time_limit_seconds).values
             if not b.flows_both_ways(values):
                 break
@@ -159,7 +176,7 @@ def _price_peaks(b: Builder, flows: Flows, plan: Plan, floors: list[Floors]) -> 
     each = np.zeros(count, dtype=np.int64)
     in_window = b.case.step_window[nodes.step] == b.case.step_window[nodes.step[0]]
     # Only the first branch's nodes: all branches spend the same in the present window, or nearly.
-    spent = np.flatnonzero(in_window & np.isin(np.arange(nodes.size), nodes.members[nodes.branches == 0]))
+    spent = nodes.members[(nodes.branches == 0) & in_window[nodes.members]]
     cost: Any = as_expr(plan.costs - plan.costs.mean(), count)
     scenario_peaks = {}
     for row, (position, floor) in enumerate(zip(plan.charges, floors, strict=True)):

@@ -92,7 +92,9 @@ def minimise_risk(b: Builder, cost: Expr, probability: FloatArray) -> None:
         b.program.minimise(excess * (probability * weight / (1 - level)))
 
 
-def solve_whole(case: Case, nodes: Nodes, state: PlantState, outlook: Outlook, gap: float, tighten: bool = False) -> tuple[Whole, Solution]:
+def solve_whole(
+    case: Case, nodes: Nodes, state: PlantState, outlook: Outlook, gap: float, tighten: bool = False
+) -> tuple[Whole, Solution]:
     """`tighten` adds the floors under the peaks, for one branch of whole steps."""
     seconds = case.site.control.time_limit_seconds
     for one_way in (False, True):
@@ -115,7 +117,9 @@ def _add_floors(whole: Whole, matrix: Matrix) -> None:
     stress = stress_kw(case, nodes.table[:, None, whole.b.month == month])
     for position, peak in whole.bills.peaks[month].items():
         column = peak.columns[0]
-        matrix.lower[column] = max(matrix.lower[column], Floors(case, state, position, int(nodes.step[0]), stress).kw()[0])
+        matrix.lower[column] = max(
+            matrix.lower[column], Floors(case, state, position, int(nodes.step[0]), stress).kw()[0]
+        )
 
 
 def settle_present(whole: Whole, solution: Solution) -> Solution:

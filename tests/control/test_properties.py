@@ -61,7 +61,9 @@ def random_site(seed):
         chilled_water_tank=store(200),
         reschedulable=[{"kw": 15, "window_hours": 3}],
     )
-    return loads, sections | {"control": {"scenarios": 3, "seed": seed, "time_limit_seconds": 4, "schedule": "08:00-20:00"}}
+    return loads, sections | {
+        "control": {"scenarios": 3, "seed": seed, "time_limit_seconds": 4, "schedule": "08:00-20:00"}
+    }
 
 
 def stretches(on):
@@ -163,9 +165,7 @@ def test_every_strategy_keeps_the_limits_and_none_beats_perfect(sites, seed):
     for strategy in sorted(set(CAUSAL) - {"stochastic-full"}):
         result = cosim.run(site, strategy=strategy)
         check(site, result)
-        assert (
-            result.summary["missed_limits"] or result.summary["cost"]["total"] >= least
-        )
+        assert result.summary["missed_limits"] or result.summary["cost"]["total"] >= least
 
 
 @pytest.mark.parametrize("seed", range(100, 130))

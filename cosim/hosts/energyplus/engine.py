@@ -7,7 +7,7 @@ import sys
 import tempfile
 from array import array
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict, dataclass
 from functools import cache
 from pathlib import Path
@@ -16,6 +16,7 @@ from typing import Any, Literal
 from cosim import bundled
 from cosim.errors import InputError, RunError, suggest
 from cosim.hosts.energyplus import worker
+from cosim.hosts.energyplus.affinity import sharing_a_core
 
 RELEASE = float("nan")
 """Written to an actuator, hands it back to the model."""
@@ -64,6 +65,7 @@ class Session:
     def __init__(self, process: "subprocess.Popen[bytes]", folder: Path) -> None:
         assert process.stdin and process.stdout
         self._process, self._outbox, self._inbox, self.folder = process, process.stdin, process.stdout, folder
+        self.pid = process.pid
 
     def send(self, data: bytes) -> None:
         # If the engine has died, the next read says why.
@@ -172,4 +174,5 @@ def simulate(
     """Runs `model` and `in.epw` in the folder. The session is ready for the period's first step."""
     with _spawn(engine, folder, ["-w", "in.epw", "-d", ".", model], probes, outputs) as session:
         session.receive(worker.READY)
-        yield session
+        with sharing_a_core(session.pid) if outputs else nullcontext():
+            yield session

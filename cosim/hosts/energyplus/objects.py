@@ -159,31 +159,39 @@ def add_loop_link(model: Model, loop: Loop, number: int, max_water_c: float, cha
         model.add("EnergyManagementSystem:Actuator", f"{v}_{variable}", name, "Plant Connection 1", control)
     model.add("EnergyManagementSystem:Sensor", f"{v}_set_c", loop.setpoint_node, loop.setpoint_variable)
     model.add("EnergyManagementSystem:GlobalVariable", f"{v}_request", f"{v}_delivered")
-    setup = [f"SET {v}_most_flow = 1000000", f"SET {v}_request = 0", f"SET {v}_delivered = 0"]
+    setup = [
+        f"SET {v}_most_flow = 1000000",
+        *(f"SET {v}_{name} = 0" for name in ("asked_flow", "request", "delivered")),
+    ]
     _program(model, f"{v}_setup", "UserDefinedComponentModel", setup)
 
     if loop.kind == "heating":
-        room = [f"SET limit_c = @Min {v}_set_c {max_water_c}", f"SET room = rate * (limit_c - {v}_in_c)"]
+        room = [f"SET room_k = @Min {v}_set_c {max_water_c}", f"SET room_k = room_k - {v}_in_c"]
     else:
-        room = [f"SET room = rate * ({v}_in_c - {v}_set_c)"]
-    charging = [
-        f"IF {v}_request < 0",
-        f"SET {v}_asked_flow = (0 - {v}_request) / ({v}_cp * {_TANK_RISE_K})",
-        f"SET room = rate * (0 - {2 * _TANK_RISE_K})",
-        f"SET {v}_delivered = @Max room {v}_request",
-        "ENDIF",
+        room = [f"SET room_k = {v}_in_c - {v}_set_c"]
+    asks_flow = [
+        f"SET {v}_asked_flow = @Min 0 {v}_request",
+        f"SET {v}_asked_flow = (0 - {v}_asked_flow) / ({v}_cp * {_TANK_RISE_K})",
     ]
     lines = [
-        f"SET rate = {v}_flow * {v}_cp",
-        *room,
-        "SET room = @Max room 0",
-        f"SET {v}_delivered = @Min room {v}_request",
-        f"SET {v}_asked_flow = 0",
-        *charging * charges_tank,
+        *asks_flow * charges_tank,
+        # The engine runs this many times a step, so the idle case leaves at once.
+        f"IF ({v}_request == 0) || ({v}_flow <= 0)",
         f"SET {v}_out_c = {v}_in_c",
-        "IF rate > 0",
-        f"SET {v}_out_c = {v}_in_c {'+' if loop.kind == 'heating' else '-'} ({v}_delivered / rate)",
+        f"SET {v}_delivered = 0",
+        "RETURN",
         "ENDIF",
+        *room,
+        f"SET rate = {v}_flow * {v}_cp",
+        f"SET change_k = {v}_request / rate",
+        "IF change_k > 0",
+        "SET room_k = @Max room_k 0",
+        "SET change_k = @Min change_k room_k",
+        f"ELSEIF change_k + {2 * _TANK_RISE_K} < 0",
+        f"SET change_k = 0 - {2 * _TANK_RISE_K}",
+        "ENDIF",
+        f"SET {v}_delivered = change_k * rate",
+        f"SET {v}_out_c = {v}_in_c {'+' if loop.kind == 'heating' else '-'} change_k",
     ]
     _program(model, f"{v}_run", "UserDefinedComponentModel", lines)
     label = f"{PREFIX} {loop.kind.title()} Rate into {loop.name}"
