@@ -79,10 +79,11 @@ def running_cost(flows: Flows, at: Conditions) -> Quantity:
     site = at.site
     cost = upkeep_cost(flows, at) + flexibility_cost(flows, at)
     if site.carbon.price_per_tonne:
-        cost += emissions_kg(flows, at) * (site.carbon.price_per_tonne / 1000)
+        cost = cost + emissions_kg(flows, at) * (site.carbon.price_per_tonne / 1000)
     if site.boiler.district_share or site.chiller.district_share:
         heat_kw, cooling_kw = district_kw(flows, at)
-        cost += (heat_kw * site.district.heating_per_kwh + cooling_kw * site.district.cooling_per_kwh) * at.hours
+        hourly = heat_kw * site.district.heating_per_kwh + cooling_kw * site.district.cooling_per_kwh
+        cost = cost + hourly * at.hours
     return cost
 
 

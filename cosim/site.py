@@ -34,6 +34,9 @@ STRATEGIES = {
     "stochastic-full": "The papers' whole-month program, solved at every step. Slow; for checks.",
     "deterministic": "As stochastic, on one mean forecast with no outages.",
     "perfect": "Knows the future: a bound on savings.",
+    "load-following": "The generators run as high as the load allows.",
+    "heat-following": "The generators run as high as their heat can be used.",
+    "schedule": "Load-following in the hours of control.schedule.",
     "none": "Nothing runs.",
 }
 
@@ -98,6 +101,8 @@ class Building(Section):
 class SitePV(PV):
     weather: WeatherFile | None = None
     """Static mode: the sun's source, where the loads have no `pv_kw` column."""
+    column_capacity_kw: Positive | None = None
+    """The rating that the loads' `pv_kw` column is for. It is then scaled to `capacity_kw`."""
 
 
 class Period(Section):
@@ -204,6 +209,8 @@ class Site(Section):
             raise ValueError('has a hot_water_tank and control.heat_balance = "daily", which stands for one. Drop one.')
         if self.control.heat_balance == "daily" and self.boiler.electric_share:
             raise ValueError('has electric heating, which control.heat_balance = "daily" cannot shift. Use "step".')
+        if taken := [unit.name for unit in self.units if _column_name(unit.name) in ("fuel", "heat")]:
+            raise ValueError(f"has a generator named {taken[0]!r}, like a column of the timeseries. Rename it.")
         if len({column for _, column in self.equipment_columns}) < len(self.equipment_columns):
             raise ValueError("has a generator named like one of another's units. Rename it.")
         return self

@@ -141,3 +141,24 @@ def loads(site: SiteName, out: File, settings: Settings = None) -> None:
     print(f"Wrote {len(frame):,} steps to {out}.")
     if loaded.building:
         print(f"With these sections, static mode reads them as this building's plant does:\n\n{plant_settings(fitted)}")
+
+
+@app.command()
+def bill(
+    loads: Annotated[Path, typer.Argument(metavar="LOADS", help="A load or meter file.")],
+    tariff: Annotated[list[str], typer.Option(metavar="FILE...", help="URDB JSON, TOML, or bundled names.")],
+    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    timezone: Annotated[str | None, typer.Option(help="The civil clock of the meter and the tariff.")] = None,
+    year: Annotated[int | None, typer.Option(help="For a load file that has none.")] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A key of [loads], to say how to read it.")
+    ] = None,
+) -> None:
+    """Itemised monthly electricity bills; several tariffs side by side."""
+    from cosim.cli import show
+    from cosim.sitefile import parse_settings
+    from cosim.studies.billing import bill_file
+
+    keys = parse_settings(settings or ()) | ({} if year is None else {"year": year})
+    show.bills(bill_file(loads, [*tariff, *(more or ())], timezone, keys), as_json)

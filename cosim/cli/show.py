@@ -1,16 +1,22 @@
 """What the terminal shows: results on standard output, progress on standard error."""
 
+import json
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from cosim.studies.billing import Bill
 
 
 def table(title: str, rows: Sequence[Sequence[str]], header: Sequence[str] = ()) -> None:
@@ -102,3 +108,33 @@ def bundled_things() -> None:
     table("Buildings", [(name,) for name in bundled.buildings()])
     table("Weather", [(name,) for name in bundled.weather()])
     table("Strategies", list(STRATEGIES.items()))
+
+
+def bills(each: Sequence["Bill"], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps({"tariffs": [bill.to_data() for bill in each]}, indent=2))
+        return
+    if len(each) == 1:
+        lines = [
+            (
+                f"{line.month}  {line.item}",
+                f"{line.quantity:,.2f} {line.unit}",
+                f"{line.rate:,.5f}",
+                f"{line.cost:,.2f}",
+            )
+            for line in each[0].lines
+        ]
+        table(f"{each[0].name}: lines", lines, ("", "Quantity", "Rate", "Cost ($)"))
+    for bill in each:
+        months = bill.months()
+        _costs(f"{bill.name}: months ($)", months.loc[:, months.any() | (months.columns == "total")])
+    if len(each) > 1:
+        import pandas as pd
+
+        totals = pd.concat([bill.months()["total"].rename(Path(bill.source).name) for bill in each], axis=1)
+        _costs("Side by side ($)", totals)
+
+
+def _costs(title: str, months: "pd.DataFrame") -> None:
+    labelled = [*zip(map(str, months.index), months.to_numpy(), strict=True), ("Total", months.sum().to_numpy())]
+    table(title, [(label, *(f"{cost:,.2f}" for cost in costs)) for label, costs in labelled], ("", *months.columns))

@@ -10,7 +10,7 @@ from cosim.case import Case
 from cosim.conditions import Conditions, Flows
 from cosim.control.interface import Command, Controller, Observation, SolverCounts
 from cosim.control.safe import safe_command
-from cosim.dispatch.solver import SolveError
+from cosim.dispatch.solver import SolveError, on_timeout
 from cosim.dispatch.step import Decision
 from cosim.errors import warn
 
@@ -51,7 +51,8 @@ class OptimisingController(Controller):
         if self._held["step"] != step or self._is_overtaken(observation):
             started = time.perf_counter()
             try:
-                self._hold(self.decide(observation, step, hours), observation, step, hours)
+                with on_timeout(self._count_timeout):
+                    self._hold(self.decide(observation, step, hours), observation, step)
             except SolveError as error:
                 self._counts.fallbacks += 1
                 self._held = {"step": -1}
@@ -61,12 +62,10 @@ class OptimisingController(Controller):
                 self._counts.seconds += time.perf_counter() - started
         return self._command(observation)
 
-    def note_timeout(self, timed_out: bool) -> None:
-        self._counts.timeouts += timed_out
-        if timed_out:
-            warn("A solve ran out of time; its best solution was used. Raise control.time_limit_seconds to prove it.")
+    def _count_timeout(self) -> None:
+        self._counts.timeouts += 1
 
-    def _hold(self, decision: Decision, observation: Observation, step: int, hours: float) -> None:
+    def _hold(self, decision: Decision, observation: Observation, step: int) -> None:
         flows, site = decision.flows, self.case.site
         command = exact_command(flows)
         grid_kw = flows.import_kw - flows.export_kw

@@ -14,6 +14,7 @@ from cosim.dispatch.plan import make_outlook, outlook_end
 from cosim.dispatch.solver import SolveError
 from cosim.dispatch.step import Decision, free_import_kw
 from cosim.dispatch.whole import solve_whole
+from cosim.errors import warn
 from cosim.timeline import BoolArray, resample_frame
 
 _GAP = 1e-4
@@ -40,6 +41,11 @@ class Perfect(OptimisingController):
         )
         available = is_up.reshape(-1, 1, case.timeline.steps)
         self._table = case.table(slice(None), loads[:, None], available, case.event_price)
+        if len(self._loads) > case.timeline.steps:
+            warn(
+                f"`perfect` plans on {case.timeline.step_minutes}-minute means, and the simulation's step is shorter. "
+                "It is not a strict bound here."
+            )
         self._condenser = Condenser(case)
         self._first, self._flows = 0, list[Flows]()
         self._peaks_kw: dict[int, dict[int, float]] = {}
@@ -71,10 +77,9 @@ class Perfect(OptimisingController):
         nodes = fan(case, step, hours, self._table[:, 0, step], self._table[:, :, step + 1 : stop])
         # The overlap only keeps stores and runs sensible at the month's end; its peaks are the next month's business.
         nodes.sets_peaks[keep - step :] = nodes.is_exact[keep - step :] = False
-        whole, solution = solve_whole(case, nodes, state, outlook, _GAP, tighten=True)
+        whole, solution = solve_whole(case, nodes, state, outlook, _GAP, knows_future=True)
         self.counts.solves += 1
         self.counts.gap = (self.counts.gap or 0) + solution.gap
-        self.note_timeout(solution.timed_out)
         self._first, self._flows = step, whole.plant.solved(solution.values, keep - step)
         for month in np.unique(timeline.month[step:keep]).tolist():
             self.counts.objective = (self.counts.objective or 0) + float(

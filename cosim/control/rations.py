@@ -1,10 +1,22 @@
-"""Keeping a generator within its run hours and fuel, counting what a step commits it to."""
+"""Keeping a generator within its run hours, fuel and planned stops, counting what a step commits it to."""
 
 import numpy as np
 
 from cosim.case import Case
 from cosim.plant.base import TOLERANCE
 from cosim.state import PlantState
+
+
+def stoppable_kw(case: Case, state: PlantState, position: int, hours: float) -> float:
+    """The highest output from which a unit can ramp down before its next forbidden hour or maintenance."""
+    unit, step = case.site.units[position], case.step_at(state.seconds)
+    rate_kw = unit.ramp_kw_per_hour or np.inf
+    reach = int(unit.capacity_kw / rate_kw / case.timeline.step_hours) + 2
+    stops = np.flatnonzero(case.known[case.rows.available.start + position, step : step + reach] == 0)
+    if not len(stops):
+        return unit.capacity_kw
+    hours_after = ((step + stops[0]) * case.step_seconds - state.seconds) / 3600 - hours
+    return float(max(rate_kw * hours, unit.min_kw) + rate_kw * max(hours_after, 0))
 
 
 def affordable_kw(case: Case, state: PlantState, position: int, hours: float, low_kw: float, high_kw: float) -> float:

@@ -8,7 +8,7 @@ from cosim.accounts import curtailed_hours_name, episodes_name
 from cosim.case import Case
 from cosim.conditions import Conditions, Flows
 from cosim.control.interface import Command
-from cosim.control.rations import affordable_kw
+from cosim.control.rations import affordable_kw, stoppable_kw
 from cosim.errors import RunError
 from cosim.plant.base import TOLERANCE
 from cosim.state import PlantState
@@ -33,6 +33,8 @@ def generator_ranges(case: Case, state: PlantState, at: Conditions) -> list[tupl
     ranges = []
     for position, (unit, run) in enumerate(zip(case.site.units, state.generators, strict=True)):
         low_kw, high_kw, must_run = unit.output_range_kw(run, at.hours)
+        if unit.ramp_kw_per_hour:
+            high_kw = max(min(high_kw, stoppable_kw(case, state, position, at.hours)), min(low_kw, high_kw))
         if unit.is_rationed and at.available[position] and high_kw:
             high_kw = affordable_kw(case, state, position, at.hours, low_kw, high_kw)
         can_run = at.available[position] and high_kw > 0

@@ -72,7 +72,6 @@ class FullStochastic(_Rolling):
         whole, solution = solve_whole(case, nodes, state, self._outlook, PAPERS_GAP)
         solution = settle_present(whole, solution)
         self.counts.solves += 1
-        self.note_timeout(solution.timed_out)
         peaks = whole.bills.peaks[int(case.timeline.month[step])]
         peaks_kw = {position: float(peak.value(solution.values).min()) for position, peak in peaks.items()}
         return Decision(whole.plant.solved(solution.values, 1)[0], free_import_kw(case, state, step, peaks_kw))

@@ -6,12 +6,14 @@ import pandas as pd
 
 from cosim.control.interface import Controller
 from cosim.control.perfect import Perfect
+from cosim.control.rules import HeatFollowing, LoadFollowing, Schedule
 from cosim.control.safe import Idle
 from cosim.control.stochastic import Deterministic, FullStochastic, Stochastic
 from cosim.timeline import BoolArray
 
 CAUSAL: dict[str, Callable[[], Controller]] = {
-    kind.name: kind for kind in (Stochastic, FullStochastic, Deterministic, Idle)
+    kind.name: kind
+    for kind in (Stochastic, FullStochastic, Deterministic, LoadFollowing, HeatFollowing, Schedule, Idle)
 }
 """Those that see no future."""
 

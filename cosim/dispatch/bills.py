@@ -11,7 +11,7 @@ from cosim.conditions import Flows
 from cosim.dispatch.balance import most_import_kw
 from cosim.dispatch.builder import Builder
 from cosim.dispatch.linear import INFINITY, Expr, as_expr
-from cosim.dispatch.peaks import add_daily_demand, add_month_peak, demand_cost, tiered_cost
+from cosim.dispatch.peaks import add_daily_demand, add_month_peak, demand_cost, tiered_cost, unless_maximum_moves
 from cosim.tariffs.charges import EnergyTier
 
 
@@ -126,7 +126,11 @@ class Bills:
                 if floors and charge.takes_ratchet:
                     billed_kw = self._at_least(billed_kw, *floors)
                 scale = self.b.case.rates.demand_scale(charge, month)
-                cost = demand_cost(self.b, position, billed_kw, self.big_kw) * scale + cost
+                own = demand_cost(self.b, position, billed_kw, self.big_kw)
+                if charge.at_maximum and self.b.knows_future and self.b.case.steps_per_window == 1:
+                    peak = self.peaks[month][position]
+                    own = unless_maximum_moves(self.b, self.flows.import_kw, position, month, own, peak, self.big_kw)
+                cost = own * scale + cost
         return cost
 
     def _overall_peak(self, month: int) -> Any:

@@ -19,12 +19,14 @@ STEERING_PER_KWH = 1e-5
 class Builder:
     """With `one_way`, binaries keep stores and the meter from flowing both ways in one step."""
 
-    def __init__(self, case: Case, nodes: Nodes, state: PlantState, one_way: bool = False) -> None:
+    def __init__(
+        self, case: Case, nodes: Nodes, state: PlantState, one_way: bool = False, knows_future: bool = False
+    ) -> None:
         self.case, self.site, self.nodes, self.state = case, case.site, nodes, state
         self.program = Program()
         self.at = case.conditions(nodes.table, nodes.hours)
         self.month = case.timeline.month[nodes.step]
-        self._one_way = one_way
+        self._one_way, self.knows_future = one_way, knows_future
         self._opposed: list[tuple[Expr, Expr]] = []
 
     def variables(self, upper: Any = INFINITY) -> Expr:

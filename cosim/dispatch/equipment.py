@@ -14,7 +14,8 @@ from cosim.timeline import BoolArray, FloatArray
 
 def add_generators(b: Builder, flows: Flows) -> None:
     """min · on ≤ output ≤ capacity · on,  on ≤ available"""
-    for unit, run, available in zip(b.site.units, b.state.generators, b.at.available, strict=True):
+    permitted = b.case.known[b.case.rows.available, b.nodes.step]
+    for unit, run, available, may_run in zip(b.site.units, b.state.generators, b.at.available, permitted, strict=True):
         output = b.variables(available * unit.capacity_kw)
         on: Any = 0.0
         starts: Any = 0.0
@@ -29,7 +30,7 @@ def add_generators(b: Builder, flows: Flows) -> None:
             if unit.min_down_hours:
                 keep_resting(b, on, starts, run, unit.min_down_hours)
             if unit.ramp_kw_per_hour:
-                limit_ramp(b, unit, output, on, run, breach + (1 - available))
+                limit_ramp(b, unit, output, on, run, breach + np.maximum(may_run - available, 0))
         flows.generator_kw.append(output)
         flows.generator_on.append(on)
         flows.generator_starts.append(starts)

@@ -10,6 +10,9 @@ from cosim.dispatch.builder import Builder
 from cosim.dispatch.linear import Expr, Program
 from cosim.timeline import BoolArray, IntArray
 
+_CANDIDATES = 2
+_CLEAR_KW = 0.05
+
 
 def add_month_peak(b: Builder, import_kw: Expr, position: int, month: int) -> Expr | None:
     """peak ≥ every window's mean import, and ≥ the peak so far. One for each branch, if the month has the charge."""
@@ -65,6 +68,32 @@ def _bound_windows(b: Builder, import_kw: Expr, pairs: IntArray, peak: Expr, own
     hours = np.bincount(groups, nodes.hours[members]) + is_open * passed_hours
     kwh = (import_kw * nodes.hours)[members].summed(groups, len(firsts)) + is_open * b.state.window_kwh
     b.program.at_most(kwh * (1 / hours), peak[owner[firsts]])
+
+
+def unless_maximum_moves(
+    b: Builder, import_kw: Expr, position: int, month: int, cost: Expr, peak: Expr, big_kw: float
+) -> Expr:
+    """A charge that is due only where the maximum falls, for one branch of whole windows.
+
+    It is not due if a step in other hours imports more than its peak. The candidates are the highest loads under
+    each combination of charges.
+    """
+    covered = b.case.peak_steps[:, b.nodes.step]
+    outside = np.flatnonzero((b.month == month) & ~covered[position] & b.nodes.sets_peaks)
+    outside = outside[np.argsort(-b.at.electric_kw[outside], kind="stable")]
+    kinds = np.unique(covered[:, outside], axis=1, return_inverse=True)[1].ravel()
+    candidates = np.array(
+        [node for kind in set(kinds) for node in outside[kinds == kind][:_CANDIDATES]], dtype=np.int64
+    )
+    if not len(candidates):
+        return cost
+    each = np.zeros(len(candidates), dtype=np.int64)
+    is_maximum = b.program.variables(len(candidates), 0.0, 1.0, integer=True)
+    b.program.at_most(peak[each] + _CLEAR_KW - (1 - is_maximum) * (big_kw + 1), import_kw[candidates])
+    most = big_kw * max(b.site.tariff.demand_steps(b.site.tariff.peaks[position])[0])
+    due = b.program.variables(1)
+    b.program.at_most(cost - is_maximum.summed(each, 1) * most, due)
+    return due
 
 
 def demand_cost(b: Builder, position: int, billed_kw: Expr, big_kw: float) -> Expr:

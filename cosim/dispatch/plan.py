@@ -77,8 +77,9 @@ def make_plan(
     step = case.step_at(state.seconds)
     month, skip = int(case.timeline.month[step]), valid_until - step
     floors = {k: Floors(case, state, k, valid_until, stress[:, :, skip:]).kw() for k in range(len(case.peak_steps))}
-    # Holding today's peak spends a rationed quantity too, so then it cannot be left out.
-    peaks_from = step if any(ledger.rations_generation for ledger in case.ledgers) else valid_until
+    # Today's peak stays in where the plan is too short to go stale, or where holding it spends a rationed quantity.
+    is_short = valid_until < case.day_end(step)
+    peaks_from = step if is_short or any(ledger.rations_generation for ledger in case.ledgers) else valid_until
     tier_picks: list[float] | None = None
     best_kw, spans_kw, slopes, costs, prices, paces, least = [], [], [], [], [], [], []
     for scenario in range(table.shape[1]):

@@ -2,6 +2,9 @@
 
 import math
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +13,7 @@ from pyscipopt.scip import Expr as ScipExpr
 from pyscipopt.scip import ExprCons, Term
 
 from cosim.dispatch.linear import INFINITY, Matrix
+from cosim.errors import warn
 from cosim.timeline import FloatArray
 
 PAPERS_GAP = 1e-3
@@ -28,8 +32,19 @@ class Solution:
     objective: float
     gap: float = 0.0
     """The optimum is at most this far below the objective."""
-    timed_out: bool = False
-    """The solution is feasible, but was not proved to be within the gap."""
+
+
+_timeout_counts: ContextVar[tuple[Callable[[], None], ...]] = ContextVar("timeout_counts", default=())
+
+
+@contextmanager
+def on_timeout(count: Callable[[], None]) -> Iterator[None]:
+    """Calls `count` for each solve within that runs out of time with a feasible, unproved solution."""
+    token = _timeout_counts.set((*_timeout_counts.get(), count))
+    try:
+        yield
+    finally:
+        _timeout_counts.reset(token)
 
 
 class Relaxation:
@@ -137,9 +152,13 @@ def solve(matrix: Matrix, seconds: float, gap: float) -> Solution:
         raise KeyboardInterrupt
     if not model.getNSols() or status in ("unbounded", "inforunbd"):
         raise SolveError("the time limit ran out" if status == "timelimit" else f"SCIP ended as {status}")
+    if status == "timelimit":
+        warn("A solve ran out of time; its best solution was used. Raise control.time_limit_seconds to prove it.")
+        for count in _timeout_counts.get():
+            count()
     best = model.getBestSol()
     values = np.array([model.getSolVal(best, variable) for variable in variables])
-    return Solution(values, model.getObjVal(), model.getObjVal() - model.getDualbound(), status == "timelimit")
+    return Solution(values, model.getObjVal(), model.getObjVal() - model.getDualbound())
 
 
 def _finite(value: float) -> float | None:

@@ -93,14 +93,14 @@ def minimise_risk(b: Builder, cost: Expr, probability: FloatArray) -> None:
 
 
 def solve_whole(
-    case: Case, nodes: Nodes, state: PlantState, outlook: Outlook, gap: float, tighten: bool = False
+    case: Case, nodes: Nodes, state: PlantState, outlook: Outlook, gap: float, knows_future: bool = False
 ) -> tuple[Whole, Solution]:
-    """`tighten` adds the floors under the peaks, for one branch of whole steps."""
+    """`knows_future` is for one branch of whole steps that will come true."""
     seconds = case.site.control.time_limit_seconds
     for one_way in (False, True):
-        whole = Whole(Builder(case, nodes, state, one_way), outlook)
+        whole = Whole(Builder(case, nodes, state, one_way, knows_future), outlook)
         matrix = whole.b.program.matrix()
-        if tighten:
+        if knows_future:
             _add_floors(whole, matrix)
         solution = solve(matrix, seconds, gap)
         if not whole.b.flows_both_ways(solution.values):
@@ -134,4 +134,4 @@ def settle_present(whole: Whole, solution: Solution) -> Solution:
     for column in set(matrix.integer) - present:
         matrix.lower[column] = matrix.upper[column] = round(solution.values[column])
     settled = solve(matrix, whole.b.site.control.time_limit_seconds, gap=0)
-    return Solution(settled.values, settled.objective, solution.gap, solution.timed_out or settled.timed_out)
+    return Solution(settled.values, settled.objective, solution.gap)

@@ -30,8 +30,12 @@ def actual_availability(site: Site, timeline: Timeline, draw: int = 0) -> BoolAr
     seed = site.control.seed if site.control.outage_seed is None else site.control.outage_seed
     hours = np.arange(timeline.steps) * timeline.step_hours
     paths = []
-    for position, unit in enumerate(site.units):
-        random = np.random.default_rng([seed, ACTUAL_STREAM, draw, position])
+    # By place in the site file, so that sizing one unit to nothing leaves the others' outages alone.
+    places = [
+        (at, number) for at, entry in enumerate(site.generator) if entry.capacity_kw for number in range(entry.count)
+    ]
+    for place, unit in zip(places, site.units, strict=True):
+        random = np.random.default_rng([seed, ACTUAL_STREAM, draw, *place])
         paths.append(availability_path(unit, hours, random, is_up=bool(random.random() < unit.availability)))
     return np.array(paths, dtype=bool).reshape(-1, timeline.steps)
 

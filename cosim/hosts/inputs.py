@@ -31,6 +31,8 @@ class Inputs:
     loads: pd.DataFrame
     available: BoolArray
     timeline: Timeline
+    data_minutes: int
+    """The loads' own interval, which sets a tariff's default demand window."""
     baseline_price: "pd.Series[float] | None" = None
     """The real-time prices that the baseline pays."""
 
@@ -81,7 +83,9 @@ def _steps_minutes(site: Site, data_minutes: int, is_closed_loop: bool) -> tuple
             )
         return data_minutes, control
     control = asked or (15 if data_minutes < 5 else gcd(data_minutes, 60))
-    return gcd(data_minutes, control), control
+    simulation = gcd(data_minutes, control)
+    # To be a bound, `perfect` must decide as often as any other strategy can react.
+    return simulation, simulation if site.control.strategy == "perfect" and simulation >= 5 else control
 
 
 def series_onto(series: "pd.Series[float]", timeline: Timeline, place: str | Path) -> FloatArray:
@@ -104,12 +108,23 @@ def _with_sun(site: Site, loads: pd.DataFrame, place: str) -> pd.DataFrame:
             )
         return loads.assign(pv_kw=0.0)
     if solar.weather is None and "pv_kw" in loads:
-        return loads
+        return loads if site.building else loads.assign(pv_kw=loads["pv_kw"] * _pv_scale(site, loads, place))
     weather = solar.weather or (site.building.weather if site.building else None)
     if weather is None:
         raise InputError(f"{site.source}: [pv] needs the sun. Set pv.weather, or add a pv_kw column to {place}.")
     suns = plane_suns(read_text(weather), weather, solar.tilt_degrees, solar.azimuth_degrees, Timeline.of(loads.index))
     return loads.assign(pv_kw=suns * solar.kw_per_sun)
+
+
+def _pv_scale(site: Site, loads: pd.DataFrame, place: str) -> float:
+    assert site.solar is not None
+    if site.solar.column_capacity_kw is not None:
+        return site.solar.capacity_kw / site.solar.column_capacity_kw
+    fix = "To scale it, set pv.column_capacity_kw to the rating that it is for."
+    if (peak_kw := loads["pv_kw"].max()) > 1.1 * site.solar.capacity_kw:
+        raise InputError(f"{place}: pv_kw reaches {peak_kw:,.0f} kW, which is above pv.capacity_kw. {fix}")
+    warn(f"The pv_kw column is used as it is, whatever pv.capacity_kw says. {fix}")
+    return 1.0
 
 
 def _completed(site: Site, loads: pd.DataFrame, place: str) -> pd.DataFrame:
@@ -131,6 +146,8 @@ def _history(site: Site, own: pd.DataFrame, period: pd.DataFrame) -> pd.DataFram
             if name in LOAD_COLUMNS and name != "price_per_kwh":
                 warn(f"{path} has no {name}, so the forecast expects none.")
             else:
+                if path is not None and name == "price_per_kwh":
+                    warn(f"{path} has no prices, so the forecast knows the averages of the period's own.")
                 history = history.assign(**{name: _replayed(period[name], pd.DatetimeIndex(history.index))})
     return history
 
@@ -190,4 +207,4 @@ def prepare(site: Site, all_loads: pd.DataFrame, place: str, is_closed_loop: boo
         column = next((name for name in (f"{site.column(unit)}_available", AVAILABLE) if name in loads), None)
         if column:
             row[:] = loads[column] > 0.5
-    return Inputs(case, loads, available, timeline, baseline_price)
+    return Inputs(case, loads, available, timeline, data.step_minutes, baseline_price)

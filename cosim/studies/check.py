@@ -53,6 +53,8 @@ def warn_of_oddities(site: Site) -> None:
         warn("Gas costs nothing, so the generators run for free. Set gas.price_per_kwh.")
     if not (site.tariff.energy or site.tariff.real_time or site.tariff.demand):
         warn("The tariff has no energy rates and no demand charges.")
+    if site.units and site.tariff.export_rule == "net_metering":
+        warn('Exports are net metered. If your utility denies gas generators that, set tariff.export = "none".')
     if site.absorber and not site.heat_capacity_kw:
         warn("No generator recovers heat, so the absorption chiller cannot run. Set generator.heat_to_power.")
     for measure in site.measures:

@@ -10,6 +10,7 @@ from cosim.accounts import flexibility_cost, upkeep_cost
 from cosim.case import Case
 from cosim.conditions import Conditions, Flows
 from cosim.errors import warn
+from cosim.hosts.inputs import Inputs
 from cosim.plant.base import Quantity
 from cosim.site import Site
 from cosim.tariffs.bill import ELECTRIC_CATEGORIES, Line, itemise, itemise_gas, line
@@ -31,16 +32,13 @@ def baseline_tariff(site: Site) -> Tariff:
     )
 
 
-def bill_lines(
-    case: Case, timeseries: pd.DataFrame, flows: Flows, at: Conditions, baseline_price: "pd.Series[float] | None"
-) -> pd.DataFrame:
+def bill_lines(inputs: Inputs, timeseries: pd.DataFrame, flows: Flows, at: Conditions) -> pd.DataFrame:
     """Every line of every month, for the run and for the baseline."""
-    site, timeline = case.site, Timeline.of(timeseries.index, case.site.timezone)
-    window_minutes = case.rates.windows.step_minutes
+    site, timeline = inputs.case.site, inputs.timeline
 
     def lines(tariff: Tariff, prefix: str, price: "pd.Series[float] | None", **standby: Any) -> Iterator[Line]:
         # The simulation step may be finer than the data, which must not shorten the default window.
-        tariff = tariff.model_copy(update={"demand_window_minutes": tariff.demand_window_minutes or window_minutes})
+        tariff = tariff.model_copy(update={"demand_window_minutes": tariff.window_minutes(inputs.data_minutes)})
         yield from itemise(tariff, timeseries[f"{prefix}grid_kw"], site.timezone, price, **standby)
         gas = (site.baseline_gas if prefix else None) or site.gas
         yield from itemise_gas(gas, timeseries[f"{prefix}gas_kw"].to_numpy(), timeline)
@@ -59,7 +57,7 @@ def bill_lines(
     run += _monthly(timeline, "om", "Upkeep and starts", generator_kw * at.hours, "kWh", upkeep_cost(flows, at))
     dropped_kwh = (sum(flows.curtailed_kw) + sum(flows.deferred_kw)) * at.hours
     run += _monthly(timeline, "curtailment", "Load shed or put off", dropped_kwh, "kWh", flexibility_cost(flows, at))
-    baseline = list(lines(baseline_tariff(site), "baseline_", baseline_price))
+    baseline = list(lines(baseline_tariff(site), "baseline_", inputs.baseline_price))
     frames = [pd.DataFrame(each).sort_values("month", kind="stable") for each in (run, baseline)]
     return pd.concat(frames, keys=["run", "baseline"], names=["case"]).reset_index("case").reset_index(drop=True)
 

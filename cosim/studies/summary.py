@@ -51,7 +51,7 @@ def build_result(
         frame["grid_kg_per_kwh"] = table[CARBON]
     if more is not None:
         frame = frame.assign(**{str(name): more[name] for name in more})
-    bills = bill_lines(case, frame, flows, at, inputs.baseline_price)
+    bills = bill_lines(inputs, frame, flows, at)
 
     def kwh(name: str) -> float:
         return float(frame[name].sum() * timeline.step_hours) if name in frame else 0.0

@@ -228,6 +228,28 @@ def test_pv_is_spilled_unless_the_tariff_buys_it(sites):
     assert sold.summary["savings"] == pytest.approx(16 + 2.5)
 
 
+def test_a_pv_column_is_scaled_from_its_own_rating(sites):
+    loads = {"electric_kw": [100, 100], "pv_kw": [8, 4]}
+    result = sites.best(loads, pv={"capacity_kw": 50, "column_capacity_kw": 10}, carbon={"price_per_tonne": 50})
+    assert column(result, "pv_kw") == [40, 20]
+    with pytest.raises(cosim.InputError, match="pv_kw reaches 8 kW"):
+        sites.best(loads, pv={"capacity_kw": 1})
+
+
+def test_the_baseline_tariff_has_its_own_window(sites):
+    result = sites.best(
+        [400, 0, 0, 0], minutes=15, tariff=DEMAND | {"demand_window_minutes": 60}, baseline_tariff=DEMAND
+    )
+    assert (result.summary["cost"]["demand"], result.summary["baseline_cost"]["demand"]) == (1000, 4000)
+
+
+@pytest.mark.parametrize("strategy", ["perfect", "stochastic"])
+def test_a_unit_ramps_down_before_a_planned_stop(sites, strategy):
+    unit = ENGINE | {"ramp_kw_per_hour": 40, "allowed_hours": "00:00-05:00"}
+    site = sites.static([100] * 6, tariff={"energy": [{"rate": 1}]}, generator=[unit])
+    assert column(cosim.run(site, strategy=strategy), "generator_kw") == [40, 80, 100, 80, 40, 0]
+
+
 def test_pv_in_the_load_file_alone_belongs_to_the_baseline(sites):
     result = sites.best({"electric_kw": [100, 100], "pv_kw": [60, 0]})
     assert (column(result, "baseline_grid_kw"), column(result, "electric_kw")) == ([40, 100], [100, 100])

@@ -58,7 +58,9 @@ class Wiring:
             names.append(request)
             self.probes[f"loop {number} delivered"] = Probe("mean", ((delivered, "EMS", 1e-3),))
 
-        fractions = np.array([building.fractions(m) for m in site.flexible]).reshape(-1, len(building.groups))
+        fractions = np.array([building.fractions(m) for m in site.flexible]).reshape(
+            len(site.flexible), len(building.groups)
+        )
         self._dimmed = np.flatnonzero(fractions.any(axis=0))
         self._fractions = fractions[:, self._dimmed]
         names += [objects.add_dimmer(model, building.groups[number], int(number)) for number in self._dimmed]

@@ -1,0 +1,113 @@
+"""The arithmetic of rule-based operation, for one step or for an array of steps."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cosim.conditions import Conditions, Flows
+from cosim.plant.base import TOLERANCE, Quantity
+
+
+def prefers_cooling(at: Conditions, price: Quantity, gas_price: Quantity) -> Quantity:
+    """Whether a unit of heat saves more in the absorption chiller than in heating (Hudson's k_AC)."""
+    site, chiller = at.site, at.site.absorber
+    if chiller is None:
+        return np.False_
+    in_cooling = chiller.cop * (
+        price * at.electric_per_cooling + site.chiller.district_share * site.district.cooling_per_kwh
+    )
+    return (in_cooling > heat_value(at, price, gas_price)) & (at.usable_cooling_kw >= chiller.min_kw)
+
+
+def heat_value(at: Conditions, price: Quantity, gas_price: Quantity) -> Quantity:
+    """What a kWh of recovered heat saves in heating."""
+    boiler = at.site.boiler
+    return (
+        gas_price * at.gas_per_heat
+        + price * boiler.electric_per_kw
+        + boiler.district_share * at.site.district.heating_per_kwh
+    )
+
+
+def most_cooling_kw(at: Conditions, may_cool: Quantity = True) -> Quantity:
+    chiller = at.site.absorber
+    if chiller is None:
+        return 0.0
+    return np.minimum(at.usable_cooling_kw, chiller.capacity_kw) * (may_cool & (at.usable_cooling_kw >= chiller.min_kw))
+
+
+def _heat_to_power(at: Conditions) -> float:
+    return at.site.heat_capacity_kw / max(at.site.generator_capacity_kw, TOLERANCE)
+
+
+def heat_led_kw(at: Conditions) -> Quantity:
+    """The output whose heat can all be used."""
+    chiller = at.site.absorber
+    heat_kw = at.usable_heating_kw + (most_cooling_kw(at) / chiller.cop if chiller else 0.0)
+    return heat_kw / _heat_to_power(at) if _heat_to_power(at) else 0.0
+
+
+def load_led_kw(
+    at: Conditions, cooling_first: Quantity, may_cool: Quantity = True, import_kw: Quantity = 0.0
+) -> Quantity:
+    """The output that brings the import down to `import_kw`, given the chiller power that its own heat saves.
+
+    This is Hudson's M_e: with x the output, x + saving per kW of cooling · cooling(x) = load.
+    """
+    load_kw, chiller = at.electric_kw - at.pv_kw - import_kw, at.site.absorber
+    if chiller is None:
+        return load_kw
+    saving = np.maximum(at.electric_per_cooling - chiller.parasitic_per_kw, 0)
+    per_kw, withheld_kw = (
+        _heat_to_power(at) * chiller.cop,
+        at.usable_heating_kw * chiller.cop * ~np.asarray(cooling_first),
+    )
+    with_chiller_kw = load_kw + chiller.parasitic_kw
+    output_kw = (with_chiller_kw + saving * withheld_kw) / (1 + saving * per_kw)
+    output_kw = np.clip(output_kw, with_chiller_kw - saving * most_cooling_kw(at, may_cool), with_chiller_kw)
+    cooling_kw = np.minimum(output_kw * per_kw - withheld_kw, most_cooling_kw(at, may_cool))
+    return np.where(cooling_kw >= max(chiller.min_kw, TOLERANCE), output_kw, load_kw)
+
+
+def shared_out(at: Conditions, total_kw: Quantity, at_least: bool = False) -> list[Quantity]:
+    """A total among the fewest available units, all at one part load.
+
+    Below their minimum load, a unit fewer runs; with `at_least`, they run at that minimum.
+    """
+    units, is_up = at.site.units, [np.asarray(available) > 0.5 for available in at.available]
+    on, capacity_kw, min_kw = [], 0.0, 0.0
+    for unit, available in zip(units, is_up, strict=True):
+        on.append(available & (total_kw > capacity_kw + TOLERANCE) & (at_least | (total_kw >= min_kw + unit.min_kw)))
+        capacity_kw, min_kw = capacity_kw + on[-1] * unit.capacity_kw, min_kw + on[-1] * unit.min_kw
+    rise = np.clip((total_kw - min_kw) / np.maximum(capacity_kw - min_kw, TOLERANCE), 0, 1)
+    return [
+        is_on * (unit.min_kw + rise * (unit.capacity_kw - unit.min_kw)) for unit, is_on in zip(units, on, strict=True)
+    ]
+
+
+def operate(
+    at: Conditions, generator_kw: Sequence[Quantity], cooling_first: Quantity, may_cool: Quantity = True
+) -> Flows:
+    """The flows with these outputs, all PV taken and all heat used that can be."""
+    site = at.site
+    flows = Flows(generator_kw=list(generator_kw), generator_on=[(kw > 0) * 1.0 for kw in generator_kw], pv_kw=at.pv_kw)
+    heat_kw = flows.recoverable_heat_kw(site)
+    if chiller := site.absorber:
+        spare_kw = heat_kw - np.minimum(at.usable_heating_kw, heat_kw) * ~np.asarray(cooling_first)
+        cooling_kw = np.minimum(spare_kw * chiller.cop, most_cooling_kw(at, may_cool))
+        flows.absorption_on = (cooling_kw >= max(chiller.min_kw - TOLERANCE, TOLERANCE)) * 1.0
+        flows.absorption_kw = cooling_kw * flows.absorption_on
+    flows.heating_kw = np.minimum(at.usable_heating_kw, heat_kw - flows.absorber_heat_kw(site))
+    flows.import_kw, flows.gas_kw = np.maximum(flows.grid_balance_kw(at), 0), flows.gas_balance_kw(at)
+    return flows
+
+
+def hourly_cost(at: Conditions, flows: Flows, price: Quantity, gas_price: Quantity) -> Quantity:
+    """Energy, fuel and upkeep, without demand charges."""
+    site = at.site
+    departing = site.tariff.standby.departing_load_per_kwh
+    upkeep = sum(kw * (unit.om_per_kwh + departing) for unit, kw in zip(site.units, flows.generator_kw, strict=True))
+    upkeep = upkeep + flows.absorption_kw * (site.absorber.om_per_kwh if site.absorber else 0)
+    spared = flows.heating_kw * site.boiler.district_share * site.district.heating_per_kwh
+    spared = spared + flows.absorption_kw * site.chiller.district_share * site.district.cooling_per_kwh
+    return flows.import_kw * price + flows.gas_kw * gas_price + upkeep - spared

@@ -1,0 +1,58 @@
+"""Bills for a load file under one tariff or several."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cosim.errors import InputError
+from cosim.hosts.inputs import series_onto
+from cosim.loads.read import read_load_file, read_prices
+from cosim.loads.source import LoadFile
+from cosim.schema import validate
+from cosim.site import check_timezone
+from cosim.tariffs.bill import Line, by_month, itemise
+from cosim.tariffs.read import read_tariff
+from cosim.timeline import Timeline
+
+
+@dataclass
+class Bill:
+    name: str
+    source: str
+    lines: list[Line]
+
+    def months(self) -> pd.DataFrame:
+        return by_month(self.lines)
+
+    def to_data(self) -> dict[str, Any]:
+        table = self.months()
+        months = [
+            {"month": str(month), **row, "lines": [each._asdict() for each in self.lines if each.month == str(month)]}
+            for month, row in zip(table.index, table.to_dict("records"), strict=True)
+        ]
+        return {"name": self.name, "file": self.source, "total": float(table["total"].sum()), "months": months}
+
+
+def bill_file(path: Path, tariffs: Sequence[str], timezone: str | None, settings: Mapping[str, Any]) -> list[Bill]:
+    """`settings` are keys of the site file's [loads]."""
+    try:
+        timezone = timezone and check_timezone(timezone)
+    except ValueError as error:
+        raise InputError(f"--timezone {error}") from None
+    read = [read_tariff(name) for name in tariffs]
+    keys: dict[str, Any] = {}
+    for key, value in settings.items():
+        *tables, last = key.removeprefix("loads.").split(".")
+        (keys.setdefault(tables[0], {}) if tables else keys)[last] = value
+    loads = read_load_file(validate(LoadFile, keys | {"file": path}, "--set"), timezone)
+    grid_kw, bills = loads["electric_kw"] - loads.get("pv_kw", 0.0), []
+    for source, tariff in zip(tariffs, read, strict=True):
+        price = loads.get("price_per_kwh") if tariff.real_time or len(read) == 1 else None
+        if (real_time := tariff.real_time) and real_time.file:
+            prices = read_prices(real_time.file, real_time.column, real_time.unit, timezone, loads.index[0].year)
+            price = pd.Series(series_onto(prices, Timeline.of(loads.index), real_time.file), loads.index)
+        bills.append(Bill(tariff.name or source, source, itemise(tariff, grid_kw, timezone, price)))
+    return bills
