@@ -1,45 +1,131 @@
-"""Load files, into the clean form."""
+"""Load, price and grid-factor files, into the clean form."""
 
-import io
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from cosim.errors import InputError
-from cosim.files import read_text
+from cosim.files import decode, read_bytes
+from cosim.loads.columns import GRID_FACTOR, PRICE, Pick, pick_loads
+from cosim.loads.greenbutton import read_green_button
+from cosim.loads.quantities import split_gas
+from cosim.loads.rates import looks_like_price, pick_grid_factor, pick_price
+from cosim.loads.request import Request
 from cosim.loads.source import LoadFile
-from cosim.timeline import Timeline
+from cosim.loads.table import Table, find_table
+from cosim.loads.tabular import Picker, read_table
+from cosim.loads.wide import lengthened
+from cosim.loads.workbook import workbook_table
+from cosim.schema import validate
+
+_ALWAYS = ("electric_kw", "heating_kw", "cooling_kw")
+_ORDER = (*_ALWAYS, "other_gas_kw", "pv_kw", PRICE, GRID_FACTOR)
 
 
-def read_loads(path: str | Path, year: int | None = None, timezone: str | None = None) -> pd.DataFrame:
-    """A load file as interval means in kW, stamped at their start in local standard time."""
-    return read_load_file(LoadFile(file=Path(path), year=year), timezone)
+def read_loads(
+    path: str | Path,
+    year: int | None = None,
+    timezone: str | None = None,
+    *,
+    boiler_efficiency: float = 0.8,
+    **options: Any,
+) -> pd.DataFrame:
+    """A load file as interval means in kW, stamped at their start in local standard time.
+
+    `year` is for files that have none. `options` are the site file's [loads] keys, such as `electric_unit="kWh"`.
+    """
+    return read_load_file(_source(path, year=year, **options), timezone, boiler_efficiency=boiler_efficiency)
 
 
-def read_load_file(source: LoadFile, timezone: str | None = None, year: int | None = None) -> pd.DataFrame:
-    text = read_text(source.file)
-    try:
-        frame = pd.read_csv(io.StringIO(text), index_col="timestamp", parse_dates=True).astype(float)
-        Timeline.of(frame.index)
-        if frame.isna().any().any() or "electric_kw" not in frame:
-            raise ValueError("electric_kw or some of its values are missing")
-    except ValueError as error:
-        raise InputError(f"{source.file}: {error}. Write it as timestamp,electric_kw,heating_kw,cooling_kw.") from None
-    return frame.assign(**{name: 0.0 for name in ("heating_kw", "cooling_kw") if name not in frame})
-
-
-def _read_column(path: Path, column: str) -> "pd.Series[float]":
-    try:
-        return pd.read_csv(io.StringIO(read_text(path)), index_col="timestamp", parse_dates=True)[column].astype(float)
-    except (ValueError, KeyError):
-        raise InputError(f"{path} cannot be read. Write it as timestamp,{column}.") from None
+def read_load_file(
+    source: LoadFile, timezone: str | None = None, year: int | None = None, *, boiler_efficiency: float = 0.8
+) -> pd.DataFrame:
+    """`year` is the period's, below `source.year`. `boiler_efficiency` relates a file's gas to its heat."""
+    request = Request(source, timezone, year)
+    if not 0 < boiler_efficiency <= 1:
+        raise InputError(
+            f"boiler_efficiency is {boiler_efficiency}, but it is a fraction above 0. Give one such as 0.8."
+        )
+    frame = split_gas(request, _read(request, _pick_loads_or_price), boiler_efficiency)
+    if "electric_kw" not in frame:
+        request.warn("it has no electric load, so electric_kw is zero.")
+    elif (below := frame["electric_kw"] < 0).any():
+        request.warn(
+            f"the electric load is negative in {below.sum():,} interval(s), the first at "
+            f"{below.idxmax():%Y-%m-%d %H:%M}. They are read as exports."
+        )
+    names = [name for name in _ORDER if name in frame or name in _ALWAYS]
+    return frame.reindex(columns=names + [name for name in frame if name not in names], fill_value=0.0)
 
 
 def read_prices(
     path: Path, column: str | None, unit: str | None, timezone: str | None, year: int | None
 ) -> "pd.Series[float]":
-    return _read_column(path, column or "price_per_kwh")
+    """Prices per kWh. `unit` is `per_kwh`, `per_mwh` or `cents_per_kwh`, where the header does not say."""
+    source = _source(path, price_column=column or (), price_unit=unit)
+    return _read(Request(source, timezone, year, has_keys=False), pick_price)[PRICE]
 
 
 def read_grid_factors(path: Path, timezone: str | None, year: int | None) -> "pd.Series[float]":
-    return _read_column(path, "grid_kg_per_kwh")
+    """kg of CO2 per kWh."""
+    return _read(Request(_source(path), timezone, year, has_keys=False), pick_grid_factor)[GRID_FACTOR]
+
+
+def _source(path: str | Path, **options: Any) -> LoadFile:
+    source = validate(LoadFile, {**options, "file": "."}, str(path))
+    # As given, so that messages show the path that the user typed.
+    return source.model_copy(update={"file": Path(path)})
+
+
+def _pick_loads_or_price(request: Request, table: Table, free: list[int]) -> list[Pick]:
+    picks = pick_loads(request, table, free)
+    if not picks and any(looks_like_price(table.header[column]) for column in free):
+        return pick_price(request, table, free)
+    names = {pick.name for pick in picks}
+    if "electric_kw" not in names and names != {PRICE}:
+        known = ", ".join(repr(table.name(column)) for column in range(min(len(table.header), 12)))
+        raise request.error(
+            f"no column looks like the electric load; the columns are {known}. Call it electric_kw, or name it in "
+            "loads.electric_column.",
+            table.header_line,
+        )
+    return picks
+
+
+def _contents(request: Request) -> Table | str:
+    """A table, or the text of an XML file."""
+    data = read_bytes(request.source.file)
+    if data.startswith(b"PK\x03\x04"):
+        table = workbook_table(request, data)
+    elif data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise request.error("it is an old or password-protected workbook. Save it as plain xlsx or CSV.")
+    else:
+        request.check_rows(data.count(b"\n") or data.count(b"\r"))
+        text = decode(data).rstrip("\0")
+        if "\0" in text or text.startswith(("%PDF", "\x1f")):
+            raise request.error("it is not text. Give a CSV, TSV, xlsx or Green Button XML file, unpacked.")
+        if text[:1000].lstrip().startswith("<"):
+            return text
+        table = find_table(request, text)
+    if table is None:
+        raise request.error(
+            "it has no rows of times and numbers. Write a header such as timestamp,electric_kw and then rows such as "
+            "2018-07-01 13:00,250.5, separated by commas, semicolons or tabs."
+        )
+    return lengthened(table)
+
+
+def _read(request: Request, picker: Picker) -> pd.DataFrame:
+    contents = _contents(request)
+    if isinstance(contents, Table):
+        frame = read_table(request, contents, picker)
+    elif picker is _pick_loads_or_price:
+        frame = read_green_button(request, contents)
+    else:
+        raise request.error("XML is read only for Green Button loads. Give a CSV, TSV or xlsx file.")
+    year, (first, last) = request.source.year, frame.index[[0, -1]]
+    if year and not first.year <= year <= last.year:
+        request.warn(f"it has its own dates, from {first:%Y-%m-%d}, so the year {year} is not used.")
+    step = frame.index[1] - first if len(frame) > 1 else "h"
+    return frame.set_axis(pd.date_range(first, periods=len(frame), freq=step, name="timestamp", unit="us"))

@@ -1,0 +1,136 @@
+"""Readings onto even steps: order, duplicates and gaps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cosim.loads.request import Request
+from cosim.timeline import MINUTES_PER_DAY, BoolArray, FloatArray, IntArray
+
+MAX_GAP_MINUTES = 120
+_GAPS_IN_A_ROW = 3  # more than this is a longer interval, not bad luck
+
+
+@dataclass(frozen=True)
+class Readings:
+    """A row a reading and a column a quantity. NaN is a missing value."""
+
+    minutes: IntArray
+    lines: IntArray
+    values: FloatArray
+    step_minutes: int
+    has_year: bool = True
+
+    def only(self, rows: BoolArray | IntArray | slice) -> "Readings":
+        return Readings(self.minutes[rows], self.lines[rows], self.values[rows], self.step_minutes, self.has_year)
+
+    def when(self, minute: int) -> str:
+        return f"{pd.Timestamp(int(minute), unit='m'):{'%Y-%m-%d %H:%M' if self.has_year else '%d %b %H:%M'}}"
+
+
+def _without_duplicates(request: Request, readings: Readings) -> Readings:
+    repeats = np.flatnonzero(np.diff(readings.minutes) == 0) + 1
+    if not len(repeats):
+        return readings
+    later, earlier = readings.values[repeats], readings.values[repeats - 1]
+    differs = ((later != earlier) & ~(np.isnan(later) & np.isnan(earlier))).any(axis=1)
+    if differs.any():
+        row = repeats[differs.argmax()]
+        other = f" on line {readings.lines[row - 1]}" if readings.lines[row - 1] else ""
+        raise request.error(
+            f"the interval at {readings.when(readings.minutes[row])} is a duplicate, with a different value{other}. "
+            "Remove one of the two; if the file holds several meters, keep one.",
+            readings.lines[row],
+        )
+    request.warn(
+        f"left out {len(repeats):,} duplicate row(s) with the same values, the first at "
+        f"{readings.when(readings.minutes[repeats[0]])}."
+    )
+    return readings.only(np.delete(np.arange(len(readings.minutes)), repeats))
+
+
+def _check_steps(request: Request, readings: Readings) -> None:
+    step, steps = readings.step_minutes, np.diff(readings.minutes)
+    if step > MINUTES_PER_DAY:
+        raise request.error(
+            f"its rows are {step / MINUTES_PER_DAY:.0f} days apart. Give interval data, hourly or finer.",
+            readings.lines[1],
+        )
+    wrong = steps % step != 0
+    longer = (steps > step) & (steps == np.roll(steps, -1))
+    if len(steps) > _GAPS_IN_A_ROW:
+        runs = np.lib.stride_tricks.sliding_window_view(longer[:-1], _GAPS_IN_A_ROW).all(axis=1)
+        wrong[: len(runs)] |= runs
+    if wrong.any():
+        row = int(wrong.argmax()) + 1
+        raise request.error(
+            f"the interval changes at {readings.when(readings.minutes[row])}, from the usual {step} minutes to "
+            f"{steps[row - 1]}. Correct the stamp, or give the whole file one interval.",
+            readings.lines[row],
+        )
+
+
+def in_order(request: Request, readings: Readings) -> Readings:
+    """Sorted, with each moment once, and every stamp on a whole step."""
+    has_value = np.asarray(~np.isnan(readings.values).all(axis=1))
+    if not has_value.any():
+        raise request.error("the columns that are read hold no values. Check the file and the columns.")
+    if (np.diff(readings.minutes) < 0).any():
+        order = np.argsort(readings.minutes, kind="stable")
+        readings, has_value = readings.only(order), has_value[order]
+    rows = np.flatnonzero(has_value)
+    if empty := len(has_value) - (rows[-1] + 1 - rows[0]):
+        request.warn(f"left out {empty:,} row(s) with no values at its start or end.")
+    readings = _without_duplicates(request, readings.only(slice(rows[0], rows[-1] + 1)))
+    _check_steps(request, readings)
+    if readings.step_minutes > 60:
+        request.warn(
+            f"its interval is {readings.step_minutes / 60:g} hours, which hides the peaks that demand charges bill."
+        )
+    return readings
+
+
+def filled(request: Request, readings: Readings, names: list[str], held: list[bool]) -> Readings:
+    """Every step, with short gaps filled by a straight line, or by the last value in `held` columns."""
+    step, start = readings.step_minutes, int(readings.minutes[0])
+    places = (readings.minutes - start) // step
+    steps = int(places[-1]) + 1
+    if steps == len(places) and not np.isnan(readings.values).any():
+        return readings
+    known = ~np.isnan(readings.values)
+    reports: dict[str, list[str]] = {}
+    for name, has in zip(names, known.T, strict=True):
+        edges = np.concatenate([[-1], places[has], [steps]])
+        missing = np.diff(edges) - 1
+        if not missing.any():
+            continue
+        is_long = missing * step > MAX_GAP_MINUTES
+        gap = int((is_long if is_long.any() else missing > 0).argmax())
+        begins, row = start + (edges[gap] + 1) * step, np.searchsorted(places, edges[gap] + 1)
+        if is_long.any():
+            raise request.error(
+                f"{name!r} has a gap of {missing[gap] * step / 60:g} hours from {readings.when(begins)}. Gaps of up "
+                f"to {MAX_GAP_MINUTES // 60} hours are filled. Supply the missing values, or cut the file there.",
+                readings.lines[row],
+            )
+        line = f" (line {readings.lines[row]})" if readings.lines[row] else ""
+        report = (
+            f"filled {missing.sum():,} missing value(s) of {steps:,}, in {np.count_nonzero(missing):,} gap(s) of up to "
+            f"{missing.max() * step} minutes, the first at {readings.when(begins)}{line}"
+        )
+        reports.setdefault(report, []).append(repr(name))
+    request.check_rows(steps)
+    for report, columns in reports.items():
+        request.warn(f"{report}, in {', '.join(columns)}.")
+    every = np.arange(steps)
+    values = np.empty((steps, len(names)))
+    for column, has in enumerate(known.T):
+        given = readings.values[has, column]
+        if held[column]:
+            values[:, column] = given[np.maximum(np.searchsorted(places[has], every, side="right") - 1, 0)]
+        else:
+            values[:, column] = np.interp(every, places[has], given)
+    return Readings(
+        start + every * step, readings.lines[np.searchsorted(places, every)], values, step, readings.has_year
+    )
