@@ -37,7 +37,7 @@ _DATES = (
 )
 _HALF = r" ?(?P<half>[ap])\.? ?m\.?"
 _COLON_TIME = rf"(?P<hour>00?):(?P<minute>00)(?::(?P<seconds>00)(?:[.,]0+)?)?(?:{_HALF}| ?uhr| ?h)?"
-_HOUR_TIME = rf"(?P<hour>00?){_HALF}"
+_HOUR_TIME = rf"(?P<hour>00?)(?:\.(?P<minute>00))?{_HALF}"
 _TIMES_AFTER_DATE = (_COLON_TIME, _HOUR_TIME, r"(?P<hour>00?)(?:[.h]?(?P<minute>00)(?:\.?(?P<seconds>00))?)?")
 _ZONE = rf" ?(?P<zone>{'|'.join(_ZONE_HOURS)})?(?: ?(?P<sign>[-+])(?P<zone_hour>00?):?(?P<zone_minute>00)?)?"
 _UNTIL = r"(?P<until>(?: ?(?:to|bis|–) ?| - )0.*)?"

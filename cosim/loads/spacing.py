@@ -55,12 +55,12 @@ def _check_steps(request: Request, readings: Readings) -> None:
     if step > MINUTES_PER_DAY:
         raise request.error(
             f"its rows are {step / MINUTES_PER_DAY:.0f} days apart. Give interval data, hourly or finer.",
-            readings.lines[1],
+            readings.lines[0],
         )
     wrong = steps % step != 0
     longer = (steps > step) & (steps == np.roll(steps, -1))
     if len(steps) > _GAPS_IN_A_ROW:
-        runs = np.lib.stride_tricks.sliding_window_view(longer[:-1], _GAPS_IN_A_ROW).all(axis=1)
+        runs = np.convolve(longer[:-1], np.ones(_GAPS_IN_A_ROW), mode="valid") == _GAPS_IN_A_ROW
         wrong[: len(runs)] |= runs
     if wrong.any():
         row = int(wrong.argmax()) + 1
@@ -79,10 +79,13 @@ def in_order(request: Request, readings: Readings) -> Readings:
     if (np.diff(readings.minutes) < 0).any():
         order = np.argsort(readings.minutes, kind="stable")
         readings, has_value = readings.only(order), has_value[order]
-    rows = np.flatnonzero(has_value)
-    if empty := len(has_value) - (rows[-1] + 1 - rows[0]):
+    # A short run of empty rows at either end is a gap. A long one is dates that were not metered.
+    rows, most = np.flatnonzero(has_value), MAX_GAP_MINUTES // readings.step_minutes
+    first = rows[0] if rows[0] > most else 0
+    stop = rows[-1] + 1 if len(has_value) - 1 - rows[-1] > most else len(has_value)
+    if empty := len(has_value) - (stop - first):
         request.warn(f"left out {empty:,} row(s) with no values at its start or end.")
-    readings = _without_duplicates(request, readings.only(slice(rows[0], rows[-1] + 1)))
+    readings = _without_duplicates(request, readings.only(slice(first, stop)))
     _check_steps(request, readings)
     if readings.step_minutes > 60:
         request.warn(

@@ -78,7 +78,7 @@ def _rows(head: str, separator: str) -> list[tuple[int, list[str]]]:
 
 def _separator(head: str) -> str:
     lines = [line for line in head.split("\n", HEAD_ROWS)[:HEAD_ROWS] if line.strip()]
-    unquoted = [re.sub(r'"[^"]*"', "0", line) for line in lines]
+    unquoted = [re.sub(r'"[^"]*"', '"0"', line) for line in lines]
     with_digits = [line for line in unquoted if re.search(r"\d", line)]
     for separator in "\t;|":
         if sum(separator in line.strip("\t") for line in with_digits) > len(with_digits) / 2:
@@ -97,6 +97,15 @@ def _is_data(kinds: tuple[str, ...]) -> bool:
     return "number" in kinds and (
         any(kind in TIME_KINDS for kind in kinds) or "text" not in kinds or kinds.count("number") > 2
     )
+
+
+def _is_like(kinds: tuple[str, ...], usual: tuple[str, ...]) -> bool:
+    """Whether a row belongs to the table, though a note or a value may be missing."""
+    times = [(column, kind) for column, kind in enumerate(usual) if kind in TIME_KINDS]
+    if not times:
+        return kinds == usual
+    same_times = all(kinds[column : column + 1] == (kind,) for column, kind in times)
+    return same_times and ("number", "number") in zip(kinds, usual, strict=False)
 
 
 def _header_row(rows: list[list[str]], kinds: list[tuple[str, ...]], typical: int) -> int | None:
@@ -118,7 +127,7 @@ def _names(rows: list[list[str]], number: int) -> tuple[list[str], int]:
     row = rows[number]
     filled = [cell for cell in row if cell]
     unit_like = [
-        bool(unit_named(cell.strip("[]()")) or re.fullmatch(r"[\[(].*[\])]|\S+/[kM]Wh", cell)) for cell in filled
+        bool(unit_named(cell.strip("[]()")) or re.fullmatch(r"[\[(].*[\])]|\S+/[kM]Wh|[$€£¢]", cell)) for cell in filled
     ]
     others_are_formats = all(
         is_unit or re.fullmatch(r"(?i)[-dmyhs:/. ]+|units?|local|\W*[cf]?", cell)
@@ -184,7 +193,7 @@ def find_table(request: Request, text: str, separator: str | None = None) -> Tab
     if not data:
         return None
     usual = Counter(kinds[number] for number in data).most_common(1)[0][0]
-    typical = next(number for number in data if kinds[number] == usual)
+    typical = next(number for number in data if _is_like(kinds[number], usual))
     last_header = _header_row(rows, kinds, typical)
     if last_header is None:
         first = next(number for number, kind in enumerate(kinds) if number in data or kind[0] in TIME_KINDS)

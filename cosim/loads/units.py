@@ -52,7 +52,8 @@ _PER_HOUR_AFTER = re.compile(rf" ?(?:/|per) ?{_HOUR}\b")
 # Units that look like a load's but need more than a factor, or that mean two things.
 _UNUSABLE = re.compile(
     r"\b(?:[km]?va|[km]?vah|mbtu|m3|m³|cf|scf|cfh|therm\w*/d\w*|lbs?|klbs?|gal\w*|[kg]cal|gwh?|amps?|hp)\b"
-    r"|(?:/|\bper) ?(?:m2|m²|ft2|ft²|sf|sq|day|d\b|min|month|year|yr)|%|\b1000 ?(?:btu|kw)|\bx ?10+\b"
+    r"|(?:/|\bper) ?(?:m2|m²|ft2|ft²|sf|sq|day|d\b|min|month|year|yr)|%"
+    r"|\b(?:1000 ?btu|(?:1000|thousand) ?kw)|\bx ?10+\b"
 )
 
 PRICE_SCALES = {"per_kwh": 1.0, "per_mwh": 1e-3, "cents_per_kwh": 1e-2}
@@ -61,7 +62,8 @@ PRICE_SCALES = {"per_kwh": 1.0, "per_mwh": 1e-3, "cents_per_kwh": 1e-2}
 def words(text: str) -> str:
     """Lower case, with camelCase, underscores and hyphens as spaces."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|[kK][wW])", " ", text)
-    return " ".join(re.sub(r"[_\-·]", " ", text.lower()).split())
+    text = " ".join(re.sub(r"[_\-·]", " ", text.lower()).split())
+    return re.sub(r"\b(k|m|kilo|mega) ?(?=(?:wh?|j|btu)\b)", lambda prefix: prefix[1][0], text)
 
 
 def unit_named(name: str) -> Unit | None:

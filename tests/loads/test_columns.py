@@ -13,6 +13,7 @@ from tests.support import CHP, office_loads
         ("Demand (kW)", 8, 8),
         ("Usage (kWh)", 2, 8),
         ("usageKWh", 2, 8),
+        ("Usage (K Wh)", 2, 8),
         ("Real energy in kilowatt-hours", 2, 8),
         ("Load [kWh/h]", 8, 8),
         ("power_w", 8000, 8),

@@ -140,3 +140,23 @@ def test_too_many_rows_are_refused(files):
 )
 def test_what_is_not_a_load_file_is_refused(files, content):
     files.refusal(content)
+
+
+def test_every_cell_in_quotes(files):
+    assert files.kw(['"Time","kW"', '"2018-07-16 00:00","1.5"', '"2018-07-16 01:00","2"']) == [1.5, 2]
+
+
+def test_rows_ahead_of_a_repeated_header_are_kept(files):
+    rows = stamped("Time,kW,Note", ["1,estimated"]) + stamped("Time,kW,Note", ["2,", "3,"], "2018-07-16 01:00")
+    assert files.kw(rows) == [1, 2, 3]
+
+
+def test_entities_in_a_workbook_are_refused(files):
+    source = zipfile.ZipFile(io.BytesIO(workbook(A=[["Time", "kW"], [datetime(2018, 7, 16), 7]])))
+    with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
+        for name in source.namelist():
+            text = source.read(name).decode()
+            if "worksheets/" in name:
+                text = '<!DOCTYPE worksheet [<!ENTITY a "8">]>' + text.replace("<v>7</v>", "<v>&a;</v>")
+            archive.writestr(name, text)
+    assert "cannot be read" in files.refusal(data.getvalue())

@@ -68,6 +68,7 @@ def test_gaps(files):
     assert files.kw(stamped(HEADER, [1, 10, "", "N/A", 40])) == [1, 10, 20, 30, 40]
     assert "filled 2 missing" in files.told
     assert files.kw(stamped(HEADER, [10, -9999, 30])) == [10, 20, 30]
+    assert files.kw(stamped(HEADER, ["", 10, 30, "", "", ""])) == [10, 10, 30]
     assert "line 5: 'Load (kW)' has a gap of 3 hours" in files.refusal(at("2018-07-16", [0, 1, 2, 6, 7]))
     available = files.read(stamped("timestamp,electric_kw,generator_available", ["1,0", "1,", "1,1"]))
     assert available["generator_available"].tolist() == [0, 0, 1]
