@@ -3,7 +3,7 @@
 python benchmarks/dispatch.py [quality] [decision] [engine] [scaling]
 """
 
-import resource
+import re
 import subprocess
 import sys
 import tempfile
@@ -94,7 +94,8 @@ def engine():
 
 def _alone(overrides):
     seconds = summary(yardstick(**overrides), "stochastic")[1]
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    # Not getrusage, whose peak is inherited from the parent.
+    return seconds, int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
 
 def scaling():

@@ -93,7 +93,7 @@ class Stepper:
         without the peaks spends none, its optimum is that of the whole.
         """
         case, step = self.case, self.case.step_at(state.seconds)
-        if self.reach(step) > step + 1 or case.peak_steps[:, step].any():
+        if self._has_memory or case.peak_steps[:, step].any():
             return None
         decision = self.decide(fan(case, step, hours, present, np.empty((len(present), 1, 0))), state, plan, outlook)
         return None if any(on > 0.5 for on in decision.flows.curtailing) else decision

@@ -19,11 +19,12 @@ SCHEDULE_KINDS = ("Schedule:Compact", "Schedule:Year", "Schedule:Constant", "Sch
 
 
 class Zones:
-    """All names are in capitals."""
+    """Keys are in capitals. The engine capitalises only ASCII letters, so it gets names as they are spelt."""
 
     def __init__(self, model: Model) -> None:
         zones = model.named("Zone")
         self.names = {key: zone.name for key, zone in zones.items()}
+        self.spelling = self.names | {key: space.name for key, space in model.named("Space").items()}
         self.multiplier = {key: float(text(zone, "multiplier") or 1) for key, zone in zones.items()}
         self.zone_of = {key: key for key in zones}
         self.zone_of |= {key: text(space, "zone_name").upper() for key, space in model.named("Space").items()}
@@ -74,7 +75,7 @@ def find_groups(model: Model, zones: Zones, selections: Sequence[Selection]) -> 
     held = {(kind, key) for kind, _, key in model.ems_actuators()}
     spaces: dict[str, list[str]] = defaultdict(list)
     for space, zone in zones.zone_of.items():
-        spaces[zone] += [space, f"{zone}-REMAINDER"] if space == zone else [space]
+        spaces[zone] += [zones.spelling[space], *[f"{zones.spelling[zone]}-Remainder"] * (space == zone)]
 
     def selections_of(member: str) -> frozenset[Selection]:
         return frozenset(selection for selection, within in chosen.items() if zones.zone_of[member] in within)
@@ -83,9 +84,9 @@ def find_groups(model: Model, zones: Zones, selections: Sequence[Selection]) -> 
     clashes = []
     for kind, variable in _VARIABLES.items():
         for entry, members in _split(model, kind, zones, selections_of):
-            name, schedule = entry.name.upper(), schedules.get(text(entry, "schedule_name").upper())
-            keys = {name: members[0]} | {f"{s} {name}": m for m in members for s in spaces.get(m, [m])}
-            is_held = any((kind.upper(), key) in held for key in keys)
+            name, schedule = entry.name, schedules.get(text(entry, "schedule_name").upper())
+            keys = {name: members[0]} | {f"{s} {name}": m for m in members for s in spaces.get(m, [zones.spelling[m]])}
+            is_held = any((kind.upper(), key.upper()) in held for key in keys)
             if schedule is None or is_held or (schedule.obj_type.upper(), schedule.name.upper()) in held:
                 clashes.append(entry.name)
                 continue
@@ -103,7 +104,9 @@ def _split(model: Model, kind: str, zones: Zones, selections_of: Any) -> list[tu
         members = zones.members(text(entry, place).upper())
         if len({selections_of(member) for member in members}) > 1:
             # Named as the engine names the parts of a list, so that the user's outputs keep their keys.
-            pieces += [(model.copy(entry, f"{member} {entry.name}", **{place: member}), [member]) for member in members]
+            for member in members:
+                name = zones.spelling[member]
+                pieces.append((model.copy(entry, f"{name} {entry.name}", **{place: name}), [member]))
             model.document.removeidfobject(entry)
         elif members:
             pieces.append((entry, members))

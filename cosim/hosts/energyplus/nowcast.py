@@ -15,6 +15,8 @@ from cosim.state import PlantState
 _ERROR_FADES_HOURS = 6
 _ERROR_GROWS_HOURS = 1.5
 _MARGIN_PER_ERROR = 2.0
+_DOUBT_FADES_HOURS = 24
+_BANDS = 4
 _CHILLER_MAY_STOP = 0.6
 """Once this share of its load is taken away, a chiller may stop, and save far more than its slope says."""
 
@@ -43,11 +45,15 @@ class Nowcast:
         self._drift_kw, self._loop_drift_kw = 0.0, [0.0] * len(loops)
         self._error_kw = 0.0
         self._saved_per_cooling: float | None = None
-        self._has_heated = False
+        self._has_heated = self._has_cooled = False
+        # For each band of chiller power: the largest share of what it should have drawn that it lately did not.
+        self._doubts, self._band = [1.0] * _BANDS, 0
+        self._band_kw = max(float(plant_kw[1].max()), 1e-9) / _BANDS
         self.loop_kw: list[float] = []
 
     def observation(self, step: int, time: datetime, state: PlantState) -> Observation:
         electric_kw, other_gas_kw, pv_kw, price, self._heater_kw, self._chiller_kw = self._usual[step].tolist()
+        self._band = min(int(self._chiller_kw / self._band_kw), _BANDS - 1)
         self._electric_kw, self._usual_kw = electric_kw, self._usual_loop_kw[step].tolist()
         each = zip(self._usual_kw, self._loop_drift_kw, strict=True)
         self.loop_kw = [max(kw + drift_kw, 0.0) if kw else 0.0 for kw, drift_kw in each]
@@ -72,8 +78,11 @@ class Nowcast:
             at.electric_per_cooling = self._saved_per_cooling
         margin_kw = _MARGIN_PER_ERROR * self._error_kw
         flows = Settlement(self._case, state, at, command).flows(margin_kw)
-        if (cooling_kw := flows.displaced_cooling_kw()) > _CHILLER_MAY_STOP * at.cooling_kw:
-            margin_kw += max(self._chiller_kw - cooling_kw * at.electric_per_cooling, 0.0)
+        cooling_kw = flows.displaced_cooling_kw()
+        self._has_cooled = self._has_cooled or cooling_kw != 0
+        if self._has_cooled:
+            doubt = 1.0 if cooling_kw > _CHILLER_MAY_STOP * at.cooling_kw else self._doubts[self._band]
+            margin_kw += doubt * max(self._chiller_kw - cooling_kw * at.electric_per_cooling, 0.0)
         self._has_heated = self._has_heated or flows.heating_kw > 0
         if self._has_heated:
             # Once a heater has been relieved, it no longer cycles in step with the baseline's.
@@ -104,6 +113,10 @@ class Nowcast:
             metered_kw + heater_saved_kw * self._has_heated + chiller_saved_kw * bool(cooling_kw)
         )
 
+        if self._has_cooled and (expected_kw := self._chiller_kw - cooling_kw * at.electric_per_cooling) > 0:
+            faded = self._doubts[self._band] * (1 - self._hours / _DOUBT_FADES_HOURS)
+            missing = (expected_kw - self._chiller_kw + chiller_saved_kw) / expected_kw
+            self._doubts[self._band] = min(max(faded, missing), 1.0)
         is_steady = 0.02 * at.cooling_kw < cooling_kw < _CHILLER_MAY_STOP * at.cooling_kw
         self._saved_per_cooling = min(max(chiller_saved_kw / cooling_kw, 0.0), 1.0) if is_steady else None
         error_kw = max(asked.import_kw - asked.export_kw - grid_kw, 0.0)
