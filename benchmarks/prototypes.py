@@ -40,7 +40,7 @@ def row(name):
 if __name__ == "__main__":
     names = [name for name in bundled.buildings() if any(part in name for part in sys.argv[1:] or [""])]
     print(
-        "| Prototype | Also takes | Off the meters | `none` off the baseline | Export | New severe errors | Fallbacks | |"
+        "| Prototype | Also takes | Off the meters | `none` off baseline | Export | New severe errors | Fallbacks | |"
     )
     with ProcessPoolExecutor(int(os.environ.get("WORKERS", "2"))) as pool:
         for line in pool.map(row, names):

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from cosim.loads.read import read_loads
     from cosim.site import Site
     from cosim.sitefile import load_site
+    from cosim.studies.fmu import export_fmu
     from cosim.studies.result import Result, load_result
     from cosim.studies.run import run
     from cosim.tariffs.read import read_tariff
@@ -29,6 +30,7 @@ __all__ = [
     "Site",
     "Tariff",
     "__version__",
+    "export_fmu",
     "load_result",
     "load_site",
     "read_loads",
@@ -43,6 +45,7 @@ _HOMES = {
     "loads.read": ("read_loads",),
     "site": ("Site",),
     "sitefile": ("load_site",),
+    "studies.fmu": ("export_fmu",),
     "studies.result": ("Result", "load_result"),
     "studies.run": ("run",),
     "tariffs.read": ("read_tariff",),

@@ -14,7 +14,7 @@ from cosim.plant.base import Quantity
 from cosim.site import Site
 from cosim.state import PlantState
 from cosim.tariffs.rates import Rates
-from cosim.timeline import BoolArray, FloatArray, Timeline
+from cosim.timeline import MINUTES_PER_DAY, BoolArray, FloatArray, Timeline
 from cosim.when import share
 
 LOAD_COLUMNS = ("electric_kw", "heating_kw", "cooling_kw", "other_gas_kw", "pv_kw", "price_per_kwh")
@@ -38,6 +38,8 @@ class Case:
         self.ledgers = ledgers(site)
         self.step_seconds = timeline.step_minutes * 60
         self.known = self._known(grid_kg_per_kwh)
+        self.fitted: Any = None
+        """The forecast's model of `history`, once some controller has needed it."""
         self._limits = {ledger.name: ledger.limit for ledger in self.ledgers if ledger.limit is not None}
 
     def _known(self, grid_kg_per_kwh: FloatArray | None) -> FloatArray:
@@ -90,6 +92,12 @@ class Case:
 
     def day_end(self, step: int) -> int:
         return int(np.searchsorted(self.timeline.day, self.timeline.day[step] + 1))
+
+    def announced_until(self, step: int, notice_hour: int) -> int:
+        """The step at which today ends, or tomorrow once the day's notice is out."""
+        end = self.day_end(step)
+        is_out = self.timeline.minute[step] % MINUTES_PER_DAY >= notice_hour * 60
+        return self.day_end(end) if is_out and end < self.timeline.steps else end
 
     def left(self, state: PlantState, name: str) -> float:
         """What the month's limit on a quantity leaves."""

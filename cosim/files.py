@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import platformdirs
+
 from cosim.errors import InputError, suggest
 
 MAX_FILE_BYTES = 2 * 1024**3
@@ -53,6 +55,10 @@ def decode(data: bytes) -> str:
 
 def read_text(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> str:
     return decode(read_bytes(path, limit_bytes))
+
+
+def cache_folder(kind: str) -> Path:
+    return Path(os.environ.get("COSIM_CACHE") or platformdirs.user_cache_dir("cosim")) / kind
 
 
 def digest(*parts: str | bytes) -> str:

@@ -97,12 +97,21 @@ class Timeline:
     @cached_property
     def month(self) -> IntArray:
         """Each step's billing month, counted from the first."""
-        months = self.index.to_numpy().astype("datetime64[M]").astype(np.int64)
-        return np.asarray(months - months[0])
+        return np.asarray(self._month_numbers - self._month_numbers[0])
+
+    @cached_property
+    def _month_numbers(self) -> IntArray:
+        numbers = self.index.to_numpy().astype("datetime64[M]").astype(np.int64)
+        # Under daylight saving a month's meter file starts an hour early, which is no month of its own.
+        early = max(60 // self.step_minutes, 1)
+        if self.timezone and self.first_minute >= 23 * 60 and self.steps > early:
+            numbers[:early] = numbers[early]
+        return numbers
 
     @cached_property
     def months(self) -> pd.PeriodIndex:
-        return pd.period_range(self.start, periods=int(self.month[-1]) + 1, freq="M", name="month")
+        first = pd.Timestamp(np.datetime64(int(self._month_numbers[0]), "M"))
+        return pd.period_range(first, periods=int(self.month[-1]) + 1, freq="M", name="month")
 
     @cached_property
     def month_edges(self) -> IntArray:
@@ -120,7 +129,9 @@ class Timeline:
 
     @cached_property
     def month_share(self) -> FloatArray:
-        return np.asarray(self.month_days / self.months.days_in_month.to_numpy())
+        days = self.months.days_in_month.to_numpy()
+        is_whole = np.abs(self.month_days - days) < (1.01 / 24 if self.timezone else 1e-9)
+        return np.where(is_whole, 1.0, self.month_days / days)
 
     def overlaps(self, start: datetime, end: datetime) -> BoolArray:
         """The steps that lie in a span, wholly or in part."""

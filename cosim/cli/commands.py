@@ -162,3 +162,19 @@ def bill(
 
     keys = parse_settings(settings or ()) | ({} if year is None else {"year": year})
     show.bills(bill_file(loads, [*tariff, *(more or ())], timezone, keys), as_json)
+
+
+@app.command()
+def fmu(
+    site: SiteName,
+    out: File,
+    fmi: Annotated[int, typer.Option(metavar="2|1", help="The FMI version. EnergyPlus imports only 1.")] = 2,
+    settings: Settings = None,
+) -> None:
+    """Export the site's controller as a co-simulation FMU."""
+    from cosim.cli import show
+    from cosim.studies.fmu import export_fmu
+
+    with show.progress_bar() as progress:
+        paths = export_fmu(_site(site, settings), out, fmi, progress)
+    print(f"Wrote {' and '.join(map(str, paths))}.")

@@ -1,12 +1,17 @@
 """Carries the plant's state from one step to the next."""
 
+from collections.abc import Callable
+
 from cosim.case import Case
 from cosim.conditions import Conditions, Flows
 from cosim.state import PlantState
 
 
 class Books:
-    def __init__(self, case: Case) -> None:
+    """`at_midnight` sees the state before a day's and a month's accounts close: (state, month, is its last day)."""
+
+    def __init__(self, case: Case, at_midnight: Callable[[PlantState, int, bool], None] | None = None) -> None:
+        self._at_midnight = at_midnight
         self.case, site, windows = case, case.site, case.rates.windows
         self._window_s = windows.step_minutes * 60
         self._lead_s = (case.timeline.start - windows.start).total_seconds()
@@ -69,6 +74,8 @@ class Books:
             return
         months = timeline.month[step], timeline.month[following]
         new_month, new_year = months[0] != months[1], timeline.month_year[months[0]] != timeline.month_year[months[1]]
+        if self._at_midnight:
+            self._at_midnight(state, int(months[0]), bool(new_month))
         state.banked_heat_kwh = state.boiler_heat_kwh = 0.0
         if new_month and tariff.needs_overall_peak:
             state.month_peaks_kw.append(state.peaks_kw[-1])

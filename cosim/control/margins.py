@@ -1,13 +1,11 @@
 """The prices that rules go by: those of the last kWh of a month."""
 
-import math
-
 import numpy as np
 
 from cosim.case import Case
 from cosim.conditions import Conditions
 from cosim.dispatch.bills import energy_tier_mix
-from cosim.tariffs.charges import fill
+from cosim.tariffs.charges import fill, tier_limits_kwh
 from cosim.timeline import FloatArray
 
 
@@ -26,7 +24,7 @@ def month_margins(case: Case, month: int, at: Conditions) -> tuple[float, float]
     import_kwh = max(float(np.mean(at.electric_kw - at.pv_kw)) - generator_kw, 0) * days * 24
     demand_kw, adder = max(float(np.max(at.electric_kw)) - generator_kw, 0), 0.0
     for weight, tiers in energy_tier_mix(case, month) if site.tariff.has_energy_tiers else ():
-        limits = [min((a + b * demand_kw for a, b in tier.limits(days, share)), default=math.inf) for tier in tiers]
+        limits = tier_limits_kwh(tiers, days, share, demand_kw)
         adder += weight * tiers[_last_tier(import_kwh, limits)].rate
     fuel_kw = generator_kw / site.units[0].efficiency if site.units else 0.0
     gas_kwh = (float(np.mean(site.boiler.gas.input_kw(at.heating_kw) + at.other_gas_kw)) + fuel_kw) * days * 24

@@ -10,7 +10,7 @@ from cosim.control.optimising import OptimisingController
 from cosim.dispatch.bills import Outlook
 from cosim.dispatch.condense import Condenser, has_memory
 from cosim.dispatch.nodes import fan
-from cosim.dispatch.plan import make_outlook, outlook_end
+from cosim.dispatch.outlook import make_outlook, outlook_end
 from cosim.dispatch.solver import SolveError
 from cosim.dispatch.step import Decision, free_import_kw
 from cosim.dispatch.whole import solve_whole

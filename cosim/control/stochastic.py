@@ -12,7 +12,8 @@ from cosim.dispatch.bills import Outlook
 from cosim.dispatch.condense import Condenser
 from cosim.dispatch.floors import stress_kw
 from cosim.dispatch.nodes import fan
-from cosim.dispatch.plan import Plan, make_outlook, make_plan, outlook_end
+from cosim.dispatch.outlook import make_outlook, outlook_end
+from cosim.dispatch.plan import Plan, make_plan
 from cosim.dispatch.solver import PAPERS_GAP
 from cosim.dispatch.step import Decision, Stepper, free_import_kw
 from cosim.dispatch.whole import settle_present, solve_whole

@@ -9,7 +9,7 @@ from cosim.conditions import ELECTRIC
 from cosim.dispatch.bills import Outlook
 from cosim.dispatch.builder import Builder
 from cosim.dispatch.condense import Condenser
-from cosim.dispatch.floors import Floors, stress_kw
+from cosim.dispatch.floors import Floors
 from cosim.dispatch.linear import Matrix
 from cosim.dispatch.solver import Relaxation, solve
 from cosim.dispatch.whole import MISS_COST, Whole
@@ -19,6 +19,7 @@ from cosim.timeline import FloatArray
 # Shares of the way from a scenario's best peak up to its highest load: where slopes are read, and where they hold.
 _RUNGS = (0.03, 0.2, 0.55, 1.05)
 _RUNG_EDGES = (0.0, 0.1, 0.36, 0.8)
+_PARTS = 6
 _CAP_MARGIN = 0.02
 _TRUST = 0.9
 """The share of a forecast surplus that a soft limit may be overdrawn against."""
@@ -38,6 +39,8 @@ class Plan:
     """[rung, charge, scenario]"""
     slopes: FloatArray
     """[rung, charge, scenario]: cost per kW above `best_kw`."""
+    wasted: FloatArray
+    """[part, charge]: per kW, what holding a peak in each part of the range of `best_kw` spends in vain."""
     costs: FloatArray
     """Each scenario's month."""
     prices: dict[str, float]
@@ -54,10 +57,26 @@ class Plan:
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> Self:
         shape = (len(data["charges"]), len(data["costs"]))
-        arrays = {key: np.array(data[key], dtype=float).reshape(len(_RUNGS), *shape) for key in ("widths_kw", "slopes")}
+        arrays: dict[str, Any] = {key: np.array(data[key], dtype=float).reshape(len(_RUNGS), *shape) for key in ("widths_kw", "slopes")}
+        arrays["wasted"] = np.array(data["wasted"], dtype=float).reshape(_PARTS, shape[0])
         best_kw, costs = np.array(data["best_kw"], dtype=float).reshape(shape), np.array(data["costs"])
         fields: dict[str, Any] = data | arrays | {"best_kw": best_kw, "costs": costs}
         return cls(**fields)
+
+
+@dataclass
+class _Valued:
+    """One scenario's part of a plan. Arrays are by charge."""
+
+    charges: list[int]
+    cost: float
+    prices: dict[str, float]
+    pace: dict[str, FloatArray]
+    best_kw: FloatArray
+    span_kw: FloatArray
+    wait: FloatArray
+    slopes: FloatArray
+    unavoidable: dict[str, FloatArray]
 
 
 def make_plan(
@@ -74,48 +93,81 @@ def make_plan(
     Peaks before `valid_until` are left out: they would be past before the plan is, and each step has floors for them.
     """
     case = condenser.case
-    step = case.step_at(state.seconds)
-    month, skip = int(case.timeline.month[step]), valid_until - step
-    floors = {k: Floors(case, state, k, valid_until, stress[:, :, skip:]).kw() for k in range(len(case.peak_steps))}
+    step, seconds = case.step_at(state.seconds), case.site.control.time_limit_seconds
+    floors = [
+        Floors(case, state, k, valid_until, stress[:, :, valid_until - step :]).kw()
+        for k in range(len(case.peak_steps))
+    ]
     # Today's peak stays in where the plan is too short to go stale, or where holding it spends a rationed quantity.
     is_short = valid_until < case.day_end(step)
     peaks_from = step if is_short or any(ledger.rations_generation for ledger in case.ledgers) else valid_until
     tier_picks: list[float] | None = None
-    best_kw, spans_kw, slopes, costs, prices, paces, least = [], [], [], [], [], [], []
+    each = []
     for scenario in range(table.shape[1]):
         nodes = condenser.nodes(table[:, scenario], step, hours, stress[0, scenario], peaks_from)
         whole = Whole(Builder(case, nodes, state), outlook, priced=True, margin=_CAP_MARGIN)
-        charges = list(whole.bills.peaks[month])
-        columns = [int(peak.columns[0]) for peak in whole.bills.peaks[month].values()]
         matrix = whole.b.program.matrix()
-        for position, column in zip(charges, columns, strict=True):
-            matrix.lower[column] = max(matrix.lower[column], floors[position][scenario])
-        tier_picks = _hold_tiers(matrix, tier_picks, case.site.control.time_limit_seconds)
-        relaxation = Relaxation(matrix, case.site.control.time_limit_seconds)
-        relaxation.solve()
-        values, duals = relaxation.values(), relaxation.duals()
-        costs.append(whole.bills.cost.value(values)[0])
-        prices.append({name: duals[rows[0]] for name, rows in whole.price_rows.items()})
+        for position, peak in whole.bills.peaks[int(case.timeline.month[step])].items():
+            matrix.lower[peak.columns[0]] = max(matrix.lower[peak.columns[0]], floors[position][scenario])
+        tier_picks = _hold_tiers(matrix, tier_picks, seconds)
+        relaxation = Relaxation(matrix, seconds)
+        each.append(_value(whole, relaxation, table[ELECTRIC, scenario], stress[0, scenario], valid_until - step))
 
-        paces.append(_paces(whole, values, skip))
-        best_kw.append(values[columns])
-        covered = case.peak_steps[charges, step : step + table.shape[2]]
-        highest_kw = (covered * table[ELECTRIC, scenario]).max(axis=1, initial=0.0)
-        spans_kw.append(np.maximum(highest_kw - best_kw[-1], 0.05 * highest_kw + 1))
-        slopes.append(_slopes(relaxation, columns, best_kw[-1], spans_kw[-1]))
-        least.append(_unavoidable(whole, relaxation, skip))
-    widths = np.diff(_RUNG_EDGES, append=1e6)
-    return Plan(
-        charges=charges,
-        best_kw=np.array(best_kw).T,
-        widths_kw=widths[:, None, None] * np.array(spans_kw).T,
-        slopes=np.moveaxis(np.array(slopes), 0, 2),
-        costs=np.array(costs),
-        prices={name: float(np.mean([each[name] for each in prices])) for name in prices[0]},
-        first=step,
-        pace={name: np.mean([each[name] for each in paces], axis=0).tolist() for name in paces[0]},
-        unavoidable={name: np.max([each[name] for each in least], axis=0).tolist() for name in least[0]},
+    best_kw, spans_kw, waits, slopes = (
+        np.stack([getattr(one, field) for one in each], axis=-1) for field in ("best_kw", "span_kw", "wait", "slopes")
     )
+    return Plan(
+        charges=each[0].charges,
+        best_kw=best_kw,
+        widths_kw=np.diff(_RUNG_EDGES, append=1e6)[:, None, None] * spans_kw,
+        slopes=slopes,
+        wasted=_wasted(best_kw, spans_kw, slopes, waits),
+        costs=np.array([one.cost for one in each]),
+        prices={name: float(np.mean([one.prices[name] for one in each])) for name in each[0].prices},
+        first=step,
+        pace={name: np.mean([one.pace[name] for one in each], axis=0).tolist() for name in each[0].pace},
+        unavoidable={
+            name: np.max([one.unavoidable[name] for one in each], axis=0).tolist() for name in each[0].unavoidable
+        },
+    )
+
+
+def _value(whole: Whole, relaxation: Relaxation, load_kw: FloatArray, stress_kw: FloatArray, steps: int) -> _Valued:
+    relaxation.solve()
+    values, duals, step = relaxation.values(), relaxation.duals(), int(whole.b.nodes.step[0])
+    peaks = whole.bills.peaks[int(whole.b.month[0])]
+    columns = [int(peak.columns[0]) for peak in peaks.values()]
+    covered = whole.b.case.peak_steps[list(peaks), step : step + len(load_kw)]
+    highest_kw = (covered * load_kw).max(axis=1, initial=0.0)
+    span_kw = np.maximum(highest_kw - values[columns], 0.05 * highest_kw + 1)
+    is_before_worst = np.arange(len(load_kw)) < np.where(covered, stress_kw, -np.inf).argmax(axis=1)[:, None]
+    return _Valued(
+        charges=list(peaks),
+        cost=float(whole.bills.cost.value(values)[0]),
+        prices={name: duals[rows[0]] for name, rows in whole.price_rows.items()},
+        pace=_paces(whole, values, steps),
+        best_kw=values[columns],
+        span_kw=span_kw,
+        wait=(covered & is_before_worst).sum(axis=1) / np.maximum(covered.sum(axis=1), 1),
+        slopes=_slopes(relaxation, columns, values[columns], span_kw),
+        unavoidable=_unavoidable(whole, relaxation, steps),
+    )
+
+
+def _wasted(best_kw: FloatArray, spans_kw: FloatArray, slopes: FloatArray, waits: FloatArray) -> FloatArray:
+    """What each scenario's foresight hides. It never holds a peak that it will lose, but the plant does, until then.
+
+    `waits` is the share of a charge's hours that passes before a scenario's worst one. The running cost of holding a
+    level is read from the scenarios that can hold it: their full rate, less their slope there.
+    """
+    wasted = np.zeros((_PARTS, len(best_kw)))
+    for charge, (best, spans, wait) in enumerate(zip(best_kw, spans_kw, waits, strict=True)):
+        levels = best.min() + np.ptp(best) * (np.arange(_PARTS)[:, None] + 0.5) / _PARTS
+        holds = best <= levels
+        rung = np.maximum(np.searchsorted(_RUNG_EDGES, (levels - best) / spans, side="right") - 1, 0)
+        running = slopes[-1, charge] - slopes[rung, charge, np.arange(len(best))]
+        wasted[:, charge] = (running * holds).sum(axis=1) / holds.sum(axis=1) * (wait * ~holds).mean(axis=1)
+    return np.minimum.accumulate(wasted, axis=0)
 
 
 def _hold_tiers(matrix: Matrix, picks: list[float] | None, seconds: float) -> list[float]:
@@ -165,54 +217,3 @@ def _unavoidable(whole: Whole, relaxation: Relaxation, steps: int) -> dict[str, 
         by_step *= np.where(by_step > 0, 1 + _CAP_MARGIN, _TRUST * (hours_left > _LAST_HOURS))
         least[name] = (by_step.sum() - np.cumsum(by_step))[:steps]
     return least
-
-
-def make_outlook(condenser: Condenser, state: PlantState, table: FloatArray, hours: float, trust: float) -> Outlook:
-    """Shares out yearly limits and foresees the ratchet, from one condensed LP over the coming months.
-
-    `table` is [row, scenario, step]. Later months are counted on for only the share `trust` of what they
-    would take off a ledger.
-    """
-    case = condenser.case
-    step, stress = case.step_at(state.seconds), stress_kw(case, table)
-    timeline, month = case.timeline, case.timeline.month[step]
-    nodes = condenser.nodes(table.mean(axis=1), step, hours, stress[0].mean(axis=0), step)
-    whole = Whole(Builder(case, nodes, state), Outlook())
-    matrix = whole.b.program.matrix()
-    # The mean future has no spikes, so each peak is held up to the scenarios' mean floor.
-    fresh = PlantState.initial(case.site)
-    for later, peaks in whole.bills.peaks.items():
-        start, stop = np.maximum(timeline.month_edges[later : later + 2] - step, 0)
-        for position, peak in peaks.items():
-            floors = Floors(case, state if later == month else fresh, position, step + start, stress[:, :, start:stop])
-            matrix.lower[peak.columns[0]] = max(matrix.lower[peak.columns[0]], floors.kw().mean())
-    values = solve(matrix, case.site.control.time_limit_seconds, gap=1e-3).values
-
-    outlook = Outlook()
-    rest_of_year = (
-        nodes.repeats * (whole.b.month > month) * (timeline.month_year[whole.b.month] == timeline.month_year[month])
-    )
-    for ledger in case.ledgers:
-        if ledger.per == "year":
-            amount = float(whole.amounts[ledger.name].value(values) @ rest_of_year)
-            outlook.reserved[ledger.name] = amount * trust if amount < 0 else amount
-    if case.site.tariff.ratchet:
-        # A peak variable that the ratchet leaves free is no estimate, so the imports are read instead.
-        import_kw = whole.plant.flows.import_kw.value(values)
-        outlook.peaks_kw = [0.0] * len(timeline.months)
-        for later, peaks in whole.bills.peaks.items():
-            floor_kw = matrix.lower[peaks[len(case.site.tariff.demand)].columns[0]]
-            outlook.peaks_kw[later] = float(import_kw[whole.b.month == later].max(initial=floor_kw))
-    return outlook
-
-
-def outlook_end(condenser: Condenser, step: int) -> int | None:
-    """The step up to which an outlook must reach, or None if the months stand alone."""
-    case = condenser.case
-    timeline, month = case.timeline, int(case.timeline.month[step])
-    last = month
-    if any(ledger.per == "year" for ledger in case.ledgers):
-        last = int(np.flatnonzero(timeline.month_year == timeline.month_year[month])[-1])
-    if case.site.tariff.ratchet:
-        last = max(last, min(month + 11, len(timeline.months) - 1))
-    return int(timeline.month_edges[last + 1]) if last > month else None

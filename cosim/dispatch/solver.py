@@ -141,10 +141,10 @@ def solve(matrix: Matrix, seconds: float, gap: float) -> Solution:
             model.addCons(ExprCons(total, _finite(left), _finite(right)))
     model.addObjoffset(matrix.offset)
     try:
-        model.optimize()
+        model.optimizeNogil()
         if model.getStatus() == "timelimit" and seconds > _PATIENCE_SECONDS:
             model.setParams({"limits/time": seconds, "limits/gap": max(gap, PAPERS_GAP)})
-            model.optimize()
+            model.optimizeNogil()
     except Exception as error:  # pyscipopt raises nothing narrower
         raise SolveError(str(error)) from error
     status = model.getStatus()

@@ -187,6 +187,14 @@ def _price_peaks(b: Builder, flows: Flows, plan: Plan, floors: list[Floors]) -> 
         cost += sum(rung * slopes for rung, slopes in zip(rungs, plan.slopes[:, row], strict=True))
         program.at_most(peak[each if nodes.scenario_branch is None else nodes.scenario_branch], scenario_kw)
 
+        if plan.wasted[:, row].any():
+            parts = len(plan.wasted)
+            given_up = program.variables(parts, 0.0, np.ptp(plan.best_kw[row]) / parts)
+            program.minimise(given_up * -plan.wasted[:, row])
+            target = program.variables(1, plan.best_kw[row].min())
+            program.equal(target, given_up.summed(np.zeros(parts, dtype=np.int64), 1) + plan.best_kw[row].min())
+            program.at_most(target[each], scenario_kw)
+
         floor_kw: Any = floor.kw()
         rises_kw = [floor.kw(measure) - floor_kw for measure in range(len(flows.curtailing))]
         for curtailing, rise_kw in zip(flows.curtailing, rises_kw, strict=True):

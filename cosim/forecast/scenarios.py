@@ -6,6 +6,7 @@ from datetime import timedelta
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cosim.case import LOAD_COLUMNS, PRICE, Case
 from cosim.forecast.outages import SCENARIO_STREAM, availability_path, repair_hours
@@ -39,21 +40,37 @@ class News:
     """Real-time prices already published, from the present control step on."""
 
 
+@dataclass(frozen=True)
+class FittedLoads:
+    columns: list[str]
+    varies: list[int]
+    """The columns that the model covers. The others are always zero."""
+    model: LoadModel
+
+
+def fitted_loads(case: Case) -> FittedLoads:
+    if case.fitted is None:
+        columns = [*LOAD_COLUMNS, *(name for name in case.flexible_columns if name in case.history)]
+        history = case.history.reindex(columns=columns, fill_value=0.0)
+        varies = np.flatnonzero(history.any().to_numpy() | (history.columns == "electric_kw")).tolist()
+        warn_of_missing_months(history, case.timeline)
+        holidays = case.site.tariff.holidays_in(set(pd.DatetimeIndex(history.index).year))
+        case.fitted = FittedLoads(
+            columns, varies, LoadModel.fit(history.iloc[:, varies], case.timeline.step_minutes, holidays)
+        )
+    fitted: FittedLoads = case.fitted
+    return fitted
+
+
 class Forecaster:
     """With `scenarios=None` it gives the one mean future, in which nothing fails."""
 
     def __init__(self, case: Case, scenarios: int | None) -> None:
-        timeline, history = case.timeline, case.history
+        timeline, fitted = case.timeline, fitted_loads(case)
         self.case, self.is_random, self.count = case, scenarios is not None, scenarios or 1
-        columns = [*LOAD_COLUMNS, *(name for name in case.flexible_columns if name in history)]
-        history = history.reindex(columns=columns, fill_value=0.0)
-        self.columns = len(columns)
-        self._varies = np.flatnonzero(history.any().to_numpy() | (history.columns == "electric_kw"))
-        warn_of_missing_months(history, timeline)
-        holidays = case.site.tariff.holidays_in({*case.rates.years, *history.index.year})  # type: ignore[attr-defined]
-        self.model = LoadModel.fit(history.iloc[:, self._varies], timeline.step_minutes, holidays)
+        self.columns, self._varies, self.model = len(fitted.columns), np.array(fitted.varies), fitted.model
         self._month = timeline.index.month.to_numpy() - 1
-        self._type = day_types(timeline, holidays)
+        self._type = day_types(timeline, case.rates.holidays)
         self._slot = timeline.minute % MINUTES_PER_DAY // timeline.step_minutes
         # For each step of today: the sum of load × hours for each column, and the hours seen.
         self._day = -1
@@ -100,17 +117,11 @@ class Forecaster:
         table = case.table(steps, loads, available, event_price)
         return Draw(first, stop, loads, surprise, noise, available, event_price, table)
 
-    def _announced_until(self, step: int, notice_hour: int) -> int:
-        """The step at which today ends, or tomorrow once the day's notice is out."""
-        end = self.case.day_end(step)
-        is_out = self.case.timeline.minute[step] % MINUTES_PER_DAY >= notice_hour * 60
-        return self.case.day_end(end) if is_out and end < self.case.timeline.steps else end
-
     def _event_price(self, first: int, stop: int, random: np.random.Generator) -> FloatArray:
         rates, events = self.case.rates, self.case.site.tariff.critical_peak
         if events is None:
             return np.zeros(stop - first)
-        last_known = self.case.timeline.index[self._announced_until(first, events.notice_hour) - 1].date()
+        last_known = self.case.timeline.index[self.case.announced_until(first, events.notice_hour) - 1].date()
         days = [day for day in rates.event_days if day <= last_known]
         for year in range(last_known.year, self.case.timeline.index[stop - 1].year + 1) if self.is_random else ():
             open_days = [day for day in events.callable_days(year, rates.holidays) if day >= last_known + timedelta(1)]
@@ -141,7 +152,7 @@ class Forecaster:
                     paths *= hours >= repair_hours(unit, self.count)[:, None]
         event_price = draw.event_price[:, part]
         if events := case.site.tariff.critical_peak:
-            known = min(self._announced_until(step, events.notice_hour), stop)
+            known = min(self.case.announced_until(step, events.notice_hour), stop)
             event_price = event_price.copy()
             event_price[:, : known - step] = case.event_price[step:known]
         return case.table(slice(step, stop), loads, available, event_price)

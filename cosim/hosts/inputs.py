@@ -17,7 +17,7 @@ from cosim.loads.read import read_grid_factors, read_load_file, read_prices
 from cosim.loads.source import LoadFile
 from cosim.plant.pv import plane_suns
 from cosim.site import MAX_YEARS, Site
-from cosim.timeline import MINUTES_PER_DAY, BoolArray, FloatArray, Timeline, resample_frame
+from cosim.timeline import BoolArray, FloatArray, Timeline, resample_frame
 
 AVAILABLE = "generator_available"
 GRID_FACTOR = "grid_kg_per_kwh"
@@ -37,30 +37,37 @@ class Inputs:
     """The real-time prices that the baseline pays."""
 
     @cached_property
-    def _prices(self) -> FloatArray:
+    def control_prices(self) -> FloatArray:
         return self.timeline.resample(self.loads["price_per_kwh"].to_numpy(), self.case.timeline)
 
     def announced_prices(self, step: int) -> Sequence[float]:
-        """The real-time prices that are out at a control step."""
-        real_time, control = self.case.site.tariff.real_time, self.case.timeline
-        if real_time is None or real_time.notice == "none":
-            return ()
-        stop = self.case.day_end(step)
-        if control.minute[step] % MINUTES_PER_DAY >= real_time.notice_hour * 60 and stop < control.steps:
-            stop = self.case.day_end(stop)
-        return self._prices[step:stop].tolist()  # type: ignore[no-any-return]
+        return announced_prices(self.case, self.control_prices, step)
+
+
+def announced_prices(case: Case, prices: FloatArray, step: int) -> Sequence[float]:
+    """The real-time prices that are out at a control step."""
+    real_time = case.site.tariff.real_time
+    if real_time is None or real_time.notice == "none":
+        return ()
+    return list(prices[step : case.announced_until(step, real_time.notice_hour)].tolist())
 
 
 def read_site_loads(site: Site) -> pd.DataFrame:
     assert site.loads is not None
     start = site.period.start or site.period.end
-    return read_load_file(site.loads, site.timezone, start.year if start else None)
+    return read_load_file(
+        site.loads, site.timezone, start.year if start else None, boiler_efficiency=site.boiler.efficiency
+    )
 
 
 def cut_to_period(site: Site, loads: pd.DataFrame, place: str) -> pd.DataFrame:
     timeline = Timeline.of(loads.index)
     start = pd.Timestamp(site.period.start) if site.period.start else timeline.start
     end = pd.Timestamp(site.period.end) + pd.Timedelta(days=1) if site.period.end else timeline.end
+    hour = pd.Timedelta(hours=1)
+    if site.timezone and timeline.end < end <= timeline.end + hour:
+        # A summer's whole days on the wall clock begin and end an hour early in standard time.
+        start, end = max(start - hour, timeline.start), timeline.end
     if start < timeline.start or end > timeline.end or start >= end:
         raise InputError(
             f"{site.source}: the period runs from {start:%Y-%m-%d} to {end - pd.Timedelta(minutes=1):%Y-%m-%d}, but "
@@ -137,7 +144,10 @@ def _history(site: Site, own: pd.DataFrame, period: pd.DataFrame) -> pd.DataFram
     path = site.forecast.history
     history = own
     if path is not None:
-        history = read_load_file(LoadFile(file=path), site.timezone, period.index[0].year)
+        # A history from the same meter is read in the same way as the loads.
+        keys = site.loads.model_dump(exclude_unset=True, exclude={"file", "year"}) if site.loads else {}
+        source = LoadFile(file=path, **keys)
+        history = read_load_file(source, site.timezone, period.index[0].year, boiler_efficiency=site.boiler.efficiency)
         if site.solar and "pv_kw" not in history and site.solar.weather is None and site.building is None:
             raise InputError(f"{path} has no pv_kw column to forecast the sun from. Add one, or set pv.weather.")
         history = _completed(site, history, str(path))

@@ -20,6 +20,10 @@ from cosim.studies.result import Result, Unfinished
 from cosim.studies.summary import build_result
 
 
+def as_site(site: Site | str | os.PathLike[str]) -> Site:
+    return site if isinstance(site, Site) else load_site(Path(site))
+
+
 def with_strategy(site: Site, strategy: str | None) -> Site:
     if strategy is None:
         return site
@@ -44,7 +48,7 @@ def run(
     """
     if controller is not None and not isinstance(controller, Controller):
         raise TypeError(f"controller is {controller!r}. Pass an instance of a cosim.Controller subclass.")
-    site = with_strategy(site if isinstance(site, Site) else load_site(Path(site)), strategy)
+    site = with_strategy(as_site(site), strategy)
     with collect_warnings() as warnings:
         warn_of_oddities(site)
         if site.building is not None and not static:

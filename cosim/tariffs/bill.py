@@ -1,6 +1,5 @@
 """Itemised monthly bills, from recorded power alone."""
 
-import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError, warn
-from cosim.tariffs.charges import DemandCharge, fill
+from cosim.tariffs.charges import DemandCharge, fill, tier_limits_kwh
 from cosim.tariffs.gas import Gas
 from cosim.tariffs.rates import Rates
 from cosim.tariffs.tariff import Tariff
@@ -128,8 +127,9 @@ class _Bill:
             name = period.name or f"Energy {position + 1} ({period.describe_times()})"
             for month in map(int, np.flatnonzero(self.monthly(shares))):
                 demand_kw = max(self.overall_kw[month], self.floor_kw(month))
-                tier_limits = (t.limits(timeline.month_days[month], timeline.month_share[month]) for t in period.steps)
-                limits = [min((a + b * demand_kw for a, b in each), default=math.inf) for each in tier_limits]
+                limits = tier_limits_kwh(
+                    period.steps, timeline.month_days[month], timeline.month_share[month], demand_kw
+                )
                 filled = np.array(fill(total_kwh[month], limits))
                 parts = filled / filled.sum() if filled.any() else np.eye(len(limits))[0]
                 for number, (tier, kwh) in enumerate(zip(period.steps, parts * period_kwh[month], strict=True), 1):

@@ -21,6 +21,10 @@ def fill(amount: float, limits: Sequence[float]) -> list[float]:
     return parts
 
 
+def cost_of(amount: float, prices: Sequence[float], limits: Sequence[float]) -> float:
+    return sum(part * price for part, price in zip(fill(amount, limits), prices, strict=True))
+
+
 def check_limits(limits: Sequence[float | None]) -> None:
     given = [limit for limit in limits if limit is not None]
     if None in limits[:-1] or any(b <= a for a, b in pairwise(given)):
@@ -52,6 +56,10 @@ class EnergyTier(Section):
     @property
     def follows_demand(self) -> bool:
         return self.up_to_kwh_per_kw is not None or self.up_to_kwh_per_kw_day is not None
+
+
+def tier_limits_kwh(tiers: Sequence[EnergyTier], days: float, month_share: float, demand_kw: float) -> list[float]:
+    return [min((a + b * demand_kw for a, b in tier.limits(days, month_share)), default=math.inf) for tier in tiers]
 
 
 def _limited(tiers: tuple[EnergyTier, ...]) -> tuple[EnergyTier, ...]:

@@ -190,3 +190,8 @@ def test_gas_in_blocks_by_month_and_the_baselines_own_prices(sites):
     summary = cosim.run(site, strategy="none").summary
     assert (summary["cost"]["gas"], summary["cost"]["fixed"]) == pytest.approx((200 + 300, 7))
     assert summary["baseline_cost"]["total"] == pytest.approx(900 + 7440)
+
+
+def test_a_wall_clock_month_is_one_whole_month():
+    load = series([100] * JULY, "2018-06-30 23:00")
+    assert total(load, {"timezone": "America/Chicago"}, demand=[{"rate": 1}], fixed_per_month=31) == [131]

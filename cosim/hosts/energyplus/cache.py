@@ -1,28 +1,21 @@
 """Simulations kept by content, shared safely between processes."""
 
-import os
 import zipfile
 import zlib
 from collections.abc import Callable
 from contextlib import ExitStack
-from pathlib import Path
 
 import numpy as np
-import platformdirs
 from filelock import FileLock
 
 from cosim.errors import warn
-from cosim.files import replacing
+from cosim.files import cache_folder, replacing
 from cosim.timeline import FloatArray
-
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("COSIM_CACHE") or platformdirs.user_cache_dir("cosim")) / "baselines"
 
 
 def cached(key: str, shape: tuple[int, int], compute: Callable[[], FloatArray]) -> FloatArray:
     """The stored array, or a new one if it is missing or damaged. A second asker waits for the first."""
-    path = cache_folder() / f"{key}.npz"
+    path = cache_folder("baselines") / f"{key}.npz"
     with ExitStack() as stack:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -7,7 +7,8 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from cosim.errors import InputError, suggest
-from cosim.hosts.energyplus.model import Model, text
+from cosim.hosts.energyplus.document import text
+from cosim.hosts.energyplus.model import Model
 
 Selection = tuple[str, ...]
 """The zone patterns of a measure."""

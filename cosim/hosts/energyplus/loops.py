@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from cosim.errors import InputError, suggest
-from cosim.hosts.energyplus.model import Model, text
+from cosim.hosts.energyplus.document import Objects, text
 from cosim.site import Building
 
 Component = tuple[str, str]
@@ -65,7 +65,7 @@ def source_kinds(component_type: str) -> set[Kind]:
     return set()
 
 
-def branches(model: Model, loop: Any, side: str) -> list[Any]:
+def branches(model: Objects, loop: Any, side: str) -> list[Any]:
     lists, every = model.named("BranchList"), model.named("Branch")
     listing = lists.get(text(loop, f"{side}_side_branch_list_name").upper())
     names = [
@@ -74,13 +74,13 @@ def branches(model: Model, loop: Any, side: str) -> list[Any]:
     return [every[name] for name in names if name in every]
 
 
-def _components(model: Model, loop: Any, side: str) -> list[Component]:
+def _components(model: Objects, loop: Any, side: str) -> list[Component]:
     parts = (part for branch in branches(model, loop, side) for part in branch.data.get("components", []))
     return [(str(part.get("component_object_type", "")).lower(), str(part.get("component_name", ""))) for part in parts]
 
 
 class _Plant:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Objects) -> None:
         self.loops = model.named("PlantLoop")
         self.supply = {name: _components(model, loop, "plant") for name, loop in self.loops.items()}
         self.demand = {name: _components(model, loop, "demand") for name, loop in self.loops.items()}
@@ -128,7 +128,7 @@ class _Plant:
         )
 
 
-def find_loops(model: Model, building: Building) -> Loops:
+def find_loops(model: Objects, building: Building) -> Loops:
     plant = _Plant(model)
     verdicts = {name: plant.classify(name) for name in plant.loops}
     used = []

@@ -15,10 +15,10 @@ from idfkit.exceptions import IdfKitError
 
 from cosim.errors import InputError, RunError, warn
 from cosim.files import digest, read_bytes, read_text
+from cosim.hosts.energyplus.document import PREFIX, Objects, text
 from cosim.hosts.energyplus.engine import engine_version
 from cosim.schema import resolve_path
 
-PREFIX = "cosim"
 _WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _FILE_FIELDS = {
     "Schedule:File": "file_name",
@@ -33,16 +33,16 @@ def is_json(path: Path) -> bool:
     return path.suffix.lower() in (".epjson", ".json")
 
 
-class Model:
+class Model(Objects):
     def __init__(self, path: Path, engine: Path) -> None:
         self.path, self._is_json = path, is_json(path)
-        text = read_text(path, limit_bytes=500 * 2**20)
-        self._check_version(text, engine_version(engine))
-        self.document: Any = self._parse(text)
+        content = read_text(path, limit_bytes=500 * 2**20)
+        self._check_version(content, engine_version(engine))
+        super().__init__(self._parse(content), self._is_json)
         if any(kind.startswith("HVACTemplate:") and len(self.document[kind]) for kind in self.kinds()):
-            text = _expand_templates(idfkit.write_idf(self.document), engine)
+            content = _expand_templates(idfkit.write_idf(self.document), engine)
             self._is_json = False
-            self.document = self._parse(text)
+            self.document = self._parse(content)
         self.files: dict[str, bytes] = {}
         self._gather_files()
 
@@ -75,43 +75,6 @@ class Model:
             except (IdfKitError, ValueError) as error:
                 cause = str(error).replace(str(copy), self.path.name)
                 raise InputError(f"{self.path} cannot be read: {cause}\nCorrect that object and try again.") from None
-
-    @property
-    def name(self) -> str:
-        return "in.epJSON" if self._is_json else "in.idf"
-
-    def kinds(self) -> list[str]:
-        return list(self.document.keys())
-
-    def all(self, kind: str) -> list[Any]:
-        return list(self.document[kind]) if kind in self.document.collections else []
-
-    def named(self, kind: str) -> dict[str, Any]:
-        """By name in capitals: the engine ignores case."""
-        return {entry.name.upper(): entry for entry in self.all(kind)}
-
-    def remove(self, *kinds: str) -> None:
-        for entry in [entry for kind in kinds for entry in self.all(kind)]:
-            self.document.removeidfobject(entry)
-
-    def add(self, kind: str, *values: Any) -> None:
-        """An object from its fields in IDF order. None leaves one blank."""
-        layout = self.document.schema.get_object_schema(kind)["legacy_idd"]
-        names, group = layout["fields"], layout.get("extensibles") or []
-        data = {name: value for name, value in zip(names, values, strict=False) if value is not None}
-        if rest := values[len(names) :]:
-            data[layout["extension"]] = [
-                {
-                    name: value
-                    for name, value in zip(group, rest[at : at + len(group)], strict=False)
-                    if value is not None
-                }
-                for at in range(0, len(rest), len(group))
-            ]
-        self.document.add(kind, data.pop("name", ""), data, validate=False)
-
-    def copy(self, entry: Any, name: str, **changes: Any) -> Any:
-        return self.document.add(entry.obj_type, name, entry.copy().data | changes, validate=False)
 
     def ems_actuators(self) -> set[tuple[str, str, str]]:
         """(component type, control type, key), in capitals, of the actuators that the model's own programs hold."""
@@ -200,20 +163,10 @@ class Model:
                     self.files[plain] = data
                     setattr(entry, field, plain)
 
-    def text(self) -> str:
-        return (
-            idfkit.write_epjson(self.document) if self._is_json else idfkit.write_idf(self.document, ordering="source")
-        )
-
     def write(self, folder: Path) -> None:
         (folder / self.name).write_text(self.text(), encoding="utf-8")
         for name, data in self.files.items():
             (folder / name).write_bytes(data)
-
-
-def text(entry: Any, field: str) -> str:
-    value = entry.data.get(field)
-    return "" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value).strip()
 
 
 def _expand_templates(idf: str, engine: Path) -> str:

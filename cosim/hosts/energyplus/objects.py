@@ -2,9 +2,9 @@
 
 import math
 
+from cosim.hosts.energyplus.document import PREFIX, Objects, text
 from cosim.hosts.energyplus.gains import Group
 from cosim.hosts.energyplus.loops import Loop, branches
-from cosim.hosts.energyplus.model import PREFIX, Model, text
 from cosim.plant.generator import Generator
 from cosim.plant.pv import PV
 from cosim.plant.storage import Storage
@@ -18,17 +18,17 @@ _PV_DISTANCE_M = 3000
 _TANK_RISE_K = 6
 
 
-def add_shared(model: Model) -> None:
+def add_shared(model: Objects) -> None:
     model.add("ScheduleTypeLimits", f"{PREFIX} any number")
-    _constant(model, ZERO)
+    add_constant(model, ZERO)
 
 
-def _constant(model: Model, name: str) -> Names:
+def add_constant(model: Objects, name: str) -> Names:
     model.add("Schedule:Constant", name, f"{PREFIX} any number", 0)
     return ("Schedule:Constant", "Schedule Value", name)
 
 
-def add_generators(model: Model, units: tuple[Generator, ...]) -> list[tuple[str, Names]]:
+def add_generators(model: Objects, units: tuple[Generator, ...]) -> list[tuple[str, Names]]:
     """Each unit's name and its actuator, in W. Heat is not the engine object's: it enters through `add_loop_link`."""
     if not units:
         return []
@@ -52,7 +52,7 @@ def add_generators(model: Model, units: tuple[Generator, ...]) -> list[tuple[str
     return [(name, ("On-Site Generator Control", "Requested Power", name)) for name in names]
 
 
-def add_pv(model: Model, array: PV, capacity_kw: float) -> Names:
+def add_pv(model: Objects, array: PV, capacity_kw: float) -> Names:
     """Returns the actuator of the cells' efficiency, through which the array is turned down."""
     side_m = math.sqrt(capacity_kw / PV_CELL_EFFICIENCY)
     tilt, azimuth = math.radians(array.tilt_degrees), math.radians(array.azimuth_degrees)
@@ -67,7 +67,7 @@ def add_pv(model: Model, array: PV, capacity_kw: float) -> Names:
     if any(text(rules, "vertex_entry_direction").lower() == "clockwise" for rules in model.all("GlobalGeometryRules")):
         corners.reverse()
     model.add("Shading:Site:Detailed", PV_SURFACE, None, 4, *(value for corner in corners for value in corner))
-    actuator = _constant(model, f"{PV_NAME} efficiency")
+    actuator = add_constant(model, f"{PV_NAME} efficiency")
     model.add("PhotovoltaicPerformance:Simple", PV_NAME, 1, "Scheduled", None, actuator[2])
     model.add("Generator:Photovoltaic", PV_NAME, PV_SURFACE, "PhotovoltaicPerformance:Simple", PV_NAME, "Decoupled")
     model.add("ElectricLoadCenter:Generators", PV_NAME, PV_NAME, "Generator:Photovoltaic", capacity_kw * 1000)
@@ -77,7 +77,7 @@ def add_pv(model: Model, array: PV, capacity_kw: float) -> Names:
     return actuator
 
 
-def add_battery(model: Model, store: Storage) -> tuple[Names, Names]:
+def add_battery(model: Objects, store: Storage) -> tuple[Names, Names]:
     """Returns the actuators of charge and discharge, in W."""
     # The engine's store has no standing loss. Where there is one, it gets room for the energy that we write off.
     capacity_j = store.capacity_kwh * 3.6e6 * (1e6 if store.loss_per_hour else 1)
@@ -92,15 +92,15 @@ def add_battery(model: Model, store: Storage) -> tuple[Names, Names]:
     return ("Electrical Storage", "Power Charge Rate", BATTERY), ("Electrical Storage", "Power Draw Rate", BATTERY)
 
 
-def add_parasitic_load(model: Model) -> Names:
+def add_parasitic_load(model: Objects) -> Names:
     """Returns its actuator, in kW."""
     name = f"{PREFIX} absorption chiller"
-    actuator = _constant(model, f"{name} power")
+    actuator = add_constant(model, f"{name} power")
     model.add("Exterior:FuelEquipment", name, "Electricity", actuator[2], 1000, name)
     return actuator
 
 
-def add_dimmer(model: Model, group: Group, number: int) -> Names:
+def add_dimmer(model: Objects, group: Group, number: int) -> Names:
     """Gives a group a copy of its schedule to itself, and returns that copy's actuator.
 
     Scaling the schedule, not the power, leaves daylighting controls at work.
@@ -111,27 +111,27 @@ def add_dimmer(model: Model, group: Group, number: int) -> Names:
     return (copy.obj_type, "Schedule Value", copy.name)
 
 
-def _program(model: Model, name: str, calling_point: str, lines: list[str]) -> None:
+def add_program(model: Objects, name: str, calling_point: str, lines: list[str]) -> None:
     model.add("EnergyManagementSystem:Program", name, *lines)
     model.add("EnergyManagementSystem:ProgramCallingManager", name, calling_point, name)
 
 
-def add_reported_values(model: Model, units: dict[str, str]) -> list[Names]:
+def add_reported_values(model: Objects, units: dict[str, str]) -> list[Names]:
     """An output variable for each name, and the Erl globals that hold their values."""
     names = [f"{PREFIX}_value_{number}" for number in range(len(units))]
     model.add("EnergyManagementSystem:GlobalVariable", *names)
-    _program(model, f"{PREFIX}_values", "BeginNewEnvironment", [f"SET {name} = 0" for name in names])
+    add_program(model, f"{PREFIX}_values", "BeginNewEnvironment", [f"SET {name} = 0" for name in names])
     for name, (label, unit) in zip(names, units.items(), strict=True):
         _report(model, f"{PREFIX} {label}", name, "ZoneTimestep", unit)
     return [(name,) for name in names]
 
 
-def _report(model: Model, label: str, variable: str, frequency: str, unit: str) -> None:
+def _report(model: Objects, label: str, variable: str, frequency: str, unit: str) -> None:
     model.add("EnergyManagementSystem:OutputVariable", label, variable, "Averaged", frequency, None, unit)
     model.add("Output:Variable", "*", label, "Hourly")
 
 
-def add_loop_link(model: Model, loop: Loop, number: int, max_water_c: float, charges_tank: bool) -> tuple[Names, str]:
+def add_loop_link(model: Objects, loop: Loop, number: int, max_water_c: float, charges_tank: bool) -> tuple[Names, str]:
     """A component in series at the end of the loop's demand side, which moves return water toward the setpoint.
 
     Returns the Erl global that holds the request in W, and the output variable of what was delivered.
@@ -163,7 +163,7 @@ def add_loop_link(model: Model, loop: Loop, number: int, max_water_c: float, cha
         f"SET {v}_most_flow = 1000000",
         *(f"SET {v}_{name} = 0" for name in ("asked_flow", "request", "delivered")),
     ]
-    _program(model, f"{v}_setup", "UserDefinedComponentModel", setup)
+    add_program(model, f"{v}_setup", "UserDefinedComponentModel", setup)
 
     if loop.kind == "heating":
         room = [f"SET room_k = @Min {v}_set_c {max_water_c}", f"SET room_k = room_k - {v}_in_c"]
@@ -193,7 +193,7 @@ def add_loop_link(model: Model, loop: Loop, number: int, max_water_c: float, cha
         f"SET {v}_delivered = change_k * rate",
         f"SET {v}_out_c = {v}_in_c {'+' if loop.kind == 'heating' else '-'} change_k",
     ]
-    _program(model, f"{v}_run", "UserDefinedComponentModel", lines)
+    add_program(model, f"{v}_run", "UserDefinedComponentModel", lines)
     label = f"{PREFIX} {loop.kind.title()} Rate into {loop.name}"
     _report(model, label, f"{v}_delivered", "SystemTimestep", "W")
     return (f"{v}_request",), label

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.hosts.energyplus.cache import cache_folder
+from cosim.files import cache_folder
 from tests.support import CHP, ROOT, SMALL_OFFICE, Fixed, Sites, cli, meter_totals_kwh, run_untouched
 
 PLANT = {
@@ -136,10 +136,10 @@ def test_the_baseline_is_cached_by_content_and_rebuilt_if_damaged(sites, tmp_pat
         ]
 
     first = grid_kwh(sites.model(name="a.idf"))
-    (entry,) = cache_folder().glob("*.npz")
+    (entry,) = cache_folder("baselines").glob("*.npz")
     written = entry.stat().st_mtime_ns
     assert grid_kwh(sites.model(name="b.idf"), **PLANT) == first
-    assert [path.stat().st_mtime_ns for path in cache_folder().glob("*.npz")] == [written]
+    assert [path.stat().st_mtime_ns for path in cache_folder("baselines").glob("*.npz")] == [written]
     entry.write_bytes(entry.read_bytes()[:-200])
     assert grid_kwh(sites.model(name="a.idf")) == first
     lamp = "Schedule:Constant,Lit,,1; Exterior:Lights,Lamp,Lit,1000;"

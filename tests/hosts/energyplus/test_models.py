@@ -199,7 +199,7 @@ def test_part_of_a_zone_list_with_a_multiplier(sites):
         "ZoneList,All,North,Core,South; Lights,Lamps,All,Lit,LightingLevel,1000; ZoneList,Twice,South; ZoneGroup,G,Twice,2;",
     )
     assert shed_kw(sites, model, zones="*th").round(6).unique().tolist() == [0.9]
-    with pytest.raises(cosim.InputError, match="matches no zone.* Did you mean 'North'"):
+    with pytest.raises(cosim.InputError, match=r"matches no zone.* Did you mean 'North'"):
         shed_kw(sites, model, zones="Norht")
 
 

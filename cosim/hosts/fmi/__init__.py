@@ -1,0 +1,1 @@
+"""The FMI host: the controller as a co-simulation FMU."""

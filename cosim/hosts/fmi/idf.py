@@ -1,0 +1,60 @@
+"""The objects that connect an FMI 1.0 FMU to an EnergyPlus model."""
+
+import re
+
+from cosim.hosts.energyplus import objects
+from cosim.hosts.energyplus.document import Objects
+from cosim.hosts.fmi.bundle import Bundle
+from cosim.hosts.fmi.variables import variables
+
+_VERSION = re.compile(r"^Version,[^;]*;.*\n+", re.MULTILINE)
+_HEADER = """\
+! Append these objects to a model, and put {fmu} in the folder that EnergyPlus runs in.
+! The model's run period must start on {start:%d %B %Y}, or later within the site's period.
+!
+! The FMU gets the building's electric load, and drives the generators below, two timesteps late.
+! Every output is also the value of a schedule named after it, for the model's own EMS to act on.
+! Until they are connected, the FMU sees no heating or cooling load, and the building feels nothing but
+! the generators: export a site without other equipment, or connect it.
+
+"""
+
+
+def connecting_objects(bundle: Bundle, fmu_name: str) -> str:
+    model, site, instance = Objects.blank(), bundle.site, "dispatch"
+    importing = "ExternalInterface:FunctionalMockupUnitImport"
+    model.add("ExternalInterface", "FunctionalMockupUnitImport")
+    model.add(importing, fmu_name, 0, 0)
+    objects.add_shared(model)
+
+    model.add(
+        "EnergyManagementSystem:Sensor", "cosim_load_w", "Whole Building", "Facility Total Electricity Demand Rate"
+    )
+    model.add("EnergyManagementSystem:GlobalVariable", "cosim_load_kw")
+    objects.add_program(
+        model, "cosim_read", "EndOfSystemTimestepBeforeHVACReporting", ["SET cosim_load_kw = cosim_load_w / 1000"]
+    )
+    model.add(
+        "EnergyManagementSystem:OutputVariable", "cosim electric_kw", "cosim_load_kw", "Averaged", "SystemTimestep"
+    )
+    model.add("Output:Variable", "*", "cosim electric_kw", "Timestep")
+    model.add(f"{importing}:From:Variable", "EMS", "cosim electric_kw", fmu_name, instance, "electric_kw")
+
+    for number, variable in enumerate(each for each in variables(bundle) if each.causality == "output"):
+        # Through an actuator: the engine crashes on To:Schedule.
+        kind, control, schedule = objects.add_constant(model, f"cosim {variable.name}")
+        link = (fmu_name, instance, variable.name, variable.start)
+        model.add(f"{importing}:To:Actuator", f"cosim_output_{number}", schedule, kind, control, *link)
+        model.add("Output:Variable", schedule, "Schedule Value", "Timestep")
+
+    lines = []
+    for number, (unit, (name, actuator)) in enumerate(
+        zip(site.units, objects.add_generators(model, site.units), strict=True)
+    ):
+        output = f"{site.column(unit)}_kw" if len(site.units) > 1 else "generator_kw"
+        model.add("EnergyManagementSystem:Sensor", f"cosim_asked_kw_{number}", f"cosim {output}", "Schedule Value")
+        model.add("EnergyManagementSystem:Actuator", f"cosim_request_w_{number}", name, *actuator[:2])
+        lines.append(f"SET cosim_request_w_{number} = cosim_asked_kw_{number} * 1000")
+    if lines:
+        objects.add_program(model, "cosim_write", "BeginTimestepBeforePredictor", lines)
+    return _HEADER.format(fmu=fmu_name, start=bundle.timeline.start) + _VERSION.sub("", model.text())

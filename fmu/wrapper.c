@@ -1,0 +1,390 @@
+/* The FMU's binary: FMI 2.0 or 1.0 co-simulation, by -DFMI=2 or -DFMI=1.
+ *
+ * It holds the variables' values and checks the order of calls. All else is a message to a Python child,
+ * cosim/hosts/fmi/child.py: two 32-bit numbers (kind, size), then that many bytes.
+ */
+
+#include <math.h>
+#include <stdarg.h>
+#include <stdint.h>
+#include <stdio.h>
+
+#include "child.h"
+
+#ifdef _WIN32
+#define EXPORT __declspec(dllexport)
+#else
+#define EXPORT __attribute__((visibility("default")))
+#endif
+
+enum { OK, WARNING, DISCARD, FAILED };
+enum { HELLO, INITIALISE, STEP, GET_STATE, SET_STATE, CHECK_STATE, RESET };      /* requests */
+enum { DONE, REFUSED, NOTICE, ALIVE };                                           /* replies */
+enum { INSTANTIATED = 1, INITIALISING = 2, RUNNING = 4, TERMINATED = 8, ANY = 15 };
+enum { PATH_SIZE = 4096, MOST_BYTES = 1 << 28 };
+
+typedef void (*Logger)(void *, const char *, int, const char *, const char *, ...);
+typedef struct { size_t size; char *data; } Bytes;
+
+typedef struct {
+    Child child;
+    Logger logger;
+    void *environment;
+    char name[256];
+    int timeout_ms;
+    size_t count;
+    char *kinds;    /* by value reference: i(nput), o(utput) or p(arameter, an integer) */
+    double *values; /* by value reference; the phase is at 0, and two more hold a call's times */
+    double start_time;
+} Slave;
+
+static int report(Slave *slave, int status, const char *format, ...) {
+    char text[3 * PATH_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    /* Masters read the message as a format, and # as the start of a variable's reference. */
+    char escaped[2 * sizeof text], *to = escaped;
+    for (const char *from = text; *from; from++) {
+        if (*from == '%' || *from == '#') *to++ = *from;
+        *to++ = *from;
+    }
+    *to = 0;
+    const char *category = status == WARNING ? "logStatusWarning" : "logStatusError";
+    if (slave->logger) slave->logger(slave->environment, slave->name, status, category, escaped);
+    else fprintf(stderr, "%s: %s\n", slave->name, text);
+    return status;
+}
+
+static int move(Slave *slave, void *data, size_t size, int is_write) {
+    for (char *at = data; size;) {
+        long count = child_move(&slave->child, at, size, is_write, slave->timeout_ms);
+        if (count <= 0) {
+            child_stop(&slave->child);
+            report(slave, FAILED, count ? "The controller's Python process hung, and was stopped. COSIM_FMU_TIMEOUT sets the wait in seconds."
+                                        : "The controller's Python process ended unexpectedly.");
+            return 0;
+        }
+        at += count;
+        size -= (size_t)count;
+    }
+    return 1;
+}
+
+/* On OK, the caller frees reply->data. */
+static int call(Slave *slave, uint32_t request, const void *data, size_t size, Bytes *reply) {
+    uint32_t header[2] = {request, (uint32_t)size};
+    if (!child_is_running(&slave->child)) return report(slave, FAILED, "The controller's Python process is gone. Instantiate the FMU again.");
+    char *message = malloc(sizeof header + size);
+    if (!message) return report(slave, FAILED, "Out of memory.");
+    memcpy(message, header, sizeof header);
+    if (size) memcpy(message + sizeof header, data, size);
+    int is_sent = move(slave, message, sizeof header + size, 1);
+    free(message);
+    while (is_sent && move(slave, header, sizeof header, 0)) {
+        if (header[0] > ALIVE || header[1] > MOST_BYTES || !(reply->data = calloc(header[1] + 1, 1))) {
+            child_stop(&slave->child);
+            return report(slave, FAILED, "The process that was started does not speak as cosim does. Check COSIM_PYTHON.");
+        }
+        reply->size = header[1];
+        int is_whole = move(slave, reply->data, reply->size, 0);
+        if (is_whole && header[0] == DONE) return OK;
+        if (is_whole && header[0] != ALIVE) report(slave, header[0] == NOTICE ? WARNING : FAILED, "%s", reply->data);
+        free(reply->data);
+        if (!is_whole || header[0] == REFUSED) break;
+    }
+    return FAILED;
+}
+
+/* A request that is answered with all values. */
+static int update(Slave *slave, uint32_t request, const void *data, size_t size) {
+    Bytes reply;
+    if (call(slave, request, data, size, &reply) != OK) return FAILED;
+    int fits = reply.size == slave->count * sizeof(double);
+    if (fits) memcpy(slave->values, reply.data, reply.size);
+    free(reply.data);
+    return fits ? OK : report(slave, FAILED, "The controller sent the wrong number of values.");
+}
+
+static int update_at(Slave *slave, uint32_t request, double time, double step) {
+    slave->values[slave->count] = time;
+    slave->values[slave->count + 1] = step;
+    return update(slave, request, slave->values, (slave->count + 2) * sizeof(double));
+}
+
+static int allowed(Slave *slave, int phases, const char *function) {
+    if (!slave) return 0;
+    int phase = (int)slave->values[0];
+    if (phase & phases) return 1;
+    const char *when = phase == INSTANTIATED ? "before initialisation" : phase == INITIALISING ? "during initialisation"
+                     : phase == RUNNING ? "after initialisation" : "after termination";
+    report(slave, FAILED, "%s was called out of order: it is not allowed %s.", function, when);
+    return 0;
+}
+#define REQUIRE(phases) if (!allowed(slave, phases, __func__)) return FAILED
+
+static void release(Slave *slave) {
+    if (!slave) return;
+    child_stop(&slave->child);
+    free(slave->kinds);
+    free(slave->values);
+    free(slave);
+}
+
+/* A file URI, or the plain path that EnergyPlus passes. */
+static void to_path(const char *location, char *path) {
+    int is_uri = !strncmp(location, "file:", 5);
+    if (is_uri) location += !strncmp(location, "file://localhost/", 17) ? 16 : !strncmp(location, "file://", 7) ? 7 : 5;
+#ifdef _WIN32
+    if (location[0] == '/' && location[1] && location[2] == ':') location++;
+#endif
+    size_t length = 0;
+    for (unsigned code; *location && length < PATH_SIZE - 64; location++) {
+        int is_escape = is_uri && *location == '%' && strspn(location + 1, "0123456789abcdefABCDEF") >= 2;
+        if (is_escape && sscanf(location + 1, "%2x", &code) == 1) location += 2;
+        else code = (unsigned char)*location;
+        path[length++] = (char)code;
+    }
+    path[length] = 0;
+}
+
+static FILE *open_text(const char *path) {
+#ifdef _WIN32
+    wchar_t wide[PATH_SIZE];
+    return MultiByteToWideChar(CP_UTF8, 0, path, -1, wide, PATH_SIZE) ? _wfopen(wide, L"r") : NULL;
+#else
+    return fopen(path, "r");
+#endif
+}
+
+static int start(Slave *slave, const char *resources, const char *guid) {
+    char path[PATH_SIZE + 32], python[PATH_SIZE] = "";
+    const char *chosen = getenv("COSIM_PYTHON"), *timeout = getenv("COSIM_FMU_TIMEOUT");
+    double seconds = timeout ? atof(timeout) : 0;
+    slave->timeout_ms = seconds > 0 && seconds < 1e6 ? (int)(seconds * 1000) : 30000;
+    snprintf(path, sizeof path, "%s/python.txt", resources);
+    FILE *file = open_text(path);
+    if (!file) return report(slave, FAILED, "%s cannot be read. The master must pass the unpacked FMU's location.", path);
+    if (fgets(python, sizeof python, file)) python[strcspn(python, "\r\n")] = 0;
+    fclose(file);
+    if (chosen && *chosen) snprintf(python, sizeof python, "%s", chosen);
+
+    snprintf(path, sizeof path, "%s/start.py", resources);
+    if (!child_start(&slave->child, python, path))
+        return report(slave, FAILED, "Python could not be started from %s. Install Python 3.11 or later, pip install "
+                      "cosim (the package der-cosim) into it, and set COSIM_PYTHON to that interpreter.", python);
+    Bytes reply;
+    if (call(slave, HELLO, guid, strlen(guid), &reply) != OK)
+        return report(slave, FAILED, "The FMU needs Python 3.11 or later with der-cosim installed, and tried %s. "
+                      "Set COSIM_PYTHON to choose another.", python);
+    slave->kinds = reply.data;
+    slave->count = reply.size;
+    slave->values = calloc(slave->count + 2, sizeof(double));
+    return slave->values ? update(slave, RESET, NULL, 0) : FAILED;
+}
+
+static Slave *create(const char *name, const char *guid, const char *location, Logger logger, void *environment) {
+    char resources[PATH_SIZE];
+    Slave *slave = calloc(1, sizeof *slave);
+    if (!slave) return NULL;
+    slave->logger = logger;
+    slave->environment = FMI == 1 ? slave : environment;
+    snprintf(slave->name, sizeof slave->name, "%s", name ? name : "cosim");
+    to_path(location ? location : "", resources);
+    if (FMI == 1) strcat(resources, "/resources");
+    if (start(slave, resources, guid ? guid : "") == OK) return slave;
+    release(slave);
+    return NULL;
+}
+
+static int known(Slave *slave, const unsigned *references, size_t count, const void *values, const char *kinds, const char *what) {
+    if (count && (!references || !values)) return !report(slave, FAILED, "A null pointer was passed for %s.", what);
+    for (size_t i = 0; i < count; i++)
+        if (!references[i] || references[i] >= slave->count || !strchr(kinds, slave->kinds[references[i]]))
+            return !report(slave, FAILED, "Value reference %u is not %s.", references[i], what);
+    return 1;
+}
+
+static int get_real(Slave *slave, const unsigned *references, size_t count, double *values) {
+    REQUIRE(ANY);
+    if (!known(slave, references, count, values, "io", "a Real variable")) return FAILED;
+    for (size_t i = 0; i < count; i++) values[i] = slave->values[references[i]];
+    return OK;
+}
+
+static int set_real(Slave *slave, const unsigned *references, size_t count, const double *values) {
+    REQUIRE(INSTANTIATED | INITIALISING | RUNNING);
+    /* Some masters write every start value back before initialising, outputs too. */
+    int is_running = slave->values[0] == RUNNING;
+    if (!known(slave, references, count, values, is_running ? "i" : "io", "a Real input")) return FAILED;
+    for (size_t i = 0; i < count; i++)
+        if (!isfinite(values[i])) return report(slave, FAILED, "The input with value reference %u is NaN or infinite.", references[i]);
+    for (size_t i = 0; i < count; i++) slave->values[references[i]] = values[i];
+    return OK;
+}
+
+static int get_integer(Slave *slave, const unsigned *references, size_t count, int *values) {
+    REQUIRE(ANY);
+    if (!known(slave, references, count, values, "p", "an Integer variable")) return FAILED;
+    for (size_t i = 0; i < count; i++) values[i] = (int)slave->values[references[i]];
+    return OK;
+}
+
+static int set_integer(Slave *slave, const unsigned *references, size_t count, const int *values) {
+    REQUIRE(count ? INSTANTIATED | INITIALISING : ANY);
+    if (!known(slave, references, count, values, "p", "an Integer parameter")) return FAILED;
+    for (size_t i = 0; i < count; i++) slave->values[references[i]] = values[i];
+    return OK;
+}
+
+static int unsupported(Slave *slave, size_t count, const char *function) {
+    return !slave ? FAILED : count ? report(slave, FAILED, "%s is not supported by this FMU.", function) : OK;
+}
+
+static int do_step(Slave *slave, double time, double step) {
+    REQUIRE(RUNNING);
+    return update_at(slave, STEP, time, step);
+}
+
+static int terminate(Slave *slave) {
+    REQUIRE(FMI == 1 ? ANY : RUNNING);
+    slave->values[0] = TERMINATED;
+    return OK;
+}
+
+#if FMI == 2
+#define API(name) fmi2##name
+#else
+#define API(name) cosim_fmi##name
+#endif
+#define NONE_OF(name) EXPORT int API(name)(Slave *slave, const unsigned *references, size_t count) { return unsupported(slave, count, __func__); }
+#define NO(name) EXPORT int API(name)(Slave *slave) { return unsupported(slave, 1, __func__); }
+#define NO_STATUS(name) EXPORT int API(name)(Slave *slave) { return slave ? DISCARD : FAILED; }
+
+EXPORT const char *API(GetVersion)(void) { return FMI == 2 ? "2.0" : "1.0"; }
+EXPORT const char *API(GetTypesPlatform)(void) { return FMI == 2 ? "default" : "standard32"; }
+EXPORT int API(SetDebugLogging)(Slave *slave) { return slave ? OK : FAILED; }
+EXPORT int API(GetReal)(Slave *s, const unsigned *r, size_t n, double *v) { return get_real(s, r, n, v); }
+EXPORT int API(SetReal)(Slave *s, const unsigned *r, size_t n, const double *v) { return set_real(s, r, n, v); }
+EXPORT int API(GetInteger)(Slave *s, const unsigned *r, size_t n, int *v) { return get_integer(s, r, n, v); }
+EXPORT int API(SetInteger)(Slave *s, const unsigned *r, size_t n, const int *v) { return set_integer(s, r, n, v); }
+EXPORT int API(DoStep)(Slave *slave, double time, double step) { return do_step(slave, time, step); }
+NONE_OF(GetBoolean) NONE_OF(SetBoolean) NONE_OF(GetString) NONE_OF(SetString)
+NONE_OF(SetRealInputDerivatives) NONE_OF(GetRealOutputDerivatives) NO(CancelStep)
+NO_STATUS(GetStatus) NO_STATUS(GetRealStatus) NO_STATUS(GetIntegerStatus) NO_STATUS(GetBooleanStatus) NO_STATUS(GetStringStatus)
+
+#if FMI == 1
+typedef struct { Logger logger; void *allocate, *release, *step_finished; } Callbacks;
+
+EXPORT Slave *API(InstantiateSlave)(const char *name, const char *guid, const char *location, const char *mime_type,
+                                    double timeout, char visible, char interactive, Callbacks callbacks, char logging) {
+    return create(name, guid, location, callbacks.logger, NULL);
+}
+
+/* EnergyPlus initialises again for each warm-up day and for the run. Each time starts afresh. */
+EXPORT int API(InitializeSlave)(Slave *slave, double start_time) {
+    REQUIRE(ANY);
+    return update_at(slave, INITIALISE, start_time, 0);
+}
+
+EXPORT int API(TerminateSlave)(Slave *slave) { return terminate(slave); }
+EXPORT int API(ResetSlave)(Slave *slave) { return slave ? update(slave, RESET, NULL, 0) : FAILED; }
+EXPORT void API(FreeSlaveInstance)(Slave *slave) { release(slave); }
+
+#else
+typedef struct { Logger logger; void *allocate, *release, *step_finished, *environment; } Callbacks;
+
+EXPORT Slave *fmi2Instantiate(const char *name, int type, const char *guid, const char *location, const Callbacks *callbacks) {
+    Slave *slave = create(name, guid, location, callbacks ? callbacks->logger : NULL, callbacks ? callbacks->environment : NULL);
+    if (!slave || type == 1) return slave;
+    report(slave, FAILED, "This FMU is for co-simulation, not model exchange.");
+    release(slave);
+    return NULL;
+}
+
+EXPORT int fmi2SetupExperiment(Slave *slave, int has_tolerance, double tolerance, double start_time) {
+    REQUIRE(INSTANTIATED);
+    slave->start_time = start_time;
+    return OK;
+}
+
+EXPORT int fmi2EnterInitializationMode(Slave *slave) {
+    REQUIRE(INSTANTIATED);
+    slave->values[0] = INITIALISING;
+    return OK;
+}
+
+EXPORT int fmi2ExitInitializationMode(Slave *slave) {
+    REQUIRE(INITIALISING);
+    return update_at(slave, INITIALISE, slave->start_time, 0);
+}
+
+EXPORT int fmi2Terminate(Slave *slave) { return terminate(slave); }
+EXPORT void fmi2FreeInstance(Slave *slave) { release(slave); }
+NO(GetDirectionalDerivative)
+
+EXPORT int fmi2Reset(Slave *slave) {
+    REQUIRE(ANY);
+    slave->start_time = 0;
+    return update(slave, RESET, NULL, 0);
+}
+
+EXPORT int fmi2FreeFMUstate(Slave *slave, Bytes **state) {
+    if (!state || !*state) return OK;
+    free((*state)->data);
+    free(*state);
+    *state = NULL;
+    return OK;
+}
+
+static int keep(Slave *slave, Bytes bytes, Bytes **state) {
+    if (!(*state = malloc(sizeof bytes))) {
+        free(bytes.data);
+        return report(slave, FAILED, "Out of memory.");
+    }
+    **state = bytes;
+    return OK;
+}
+
+#define GIVEN(pointer) if (!(pointer)) return report(slave, FAILED, "%s was given a null pointer.", __func__)
+
+EXPORT int fmi2GetFMUstate(Slave *slave, Bytes **state) {
+    Bytes reply;
+    REQUIRE(ANY);
+    GIVEN(state);
+    if (call(slave, GET_STATE, slave->values, slave->count * sizeof(double), &reply) != OK) return FAILED;
+    fmi2FreeFMUstate(slave, state);
+    return keep(slave, reply, state);
+}
+
+EXPORT int fmi2SetFMUstate(Slave *slave, Bytes *state) {
+    REQUIRE(ANY);
+    GIVEN(state);
+    return update(slave, SET_STATE, state->data, state->size);
+}
+
+EXPORT int fmi2SerializedFMUstateSize(Slave *slave, Bytes *state, size_t *size) {
+    REQUIRE(ANY);
+    GIVEN(state && size);
+    *size = state->size;
+    return OK;
+}
+
+EXPORT int fmi2SerializeFMUstate(Slave *slave, Bytes *state, char *data, size_t size) {
+    REQUIRE(ANY);
+    GIVEN(state && data);
+    if (size < state->size) return report(slave, FAILED, "The buffer is too small for the state.");
+    memcpy(data, state->data, state->size);
+    return OK;
+}
+
+EXPORT int fmi2DeSerializeFMUstate(Slave *slave, const char *data, size_t size, Bytes **state) {
+    Bytes reply;
+    REQUIRE(ANY);
+    GIVEN(state && data);
+    if (size > MOST_BYTES) return report(slave, FAILED, "That is too large to be a saved state.");
+    /* The child sends the state back once it has checked it. */
+    return call(slave, CHECK_STATE, data, size, &reply) == OK ? keep(slave, reply, state) : FAILED;
+}
+#endif
