@@ -39,4 +39,6 @@ if __name__ == "__main__":
         loads = result.timeseries[["electric_kw", "heating_kw", "cooling_kw", "other_gas_kw", "generator_available"]]
         cost, seconds = timed(lambda: through_fmpy(fmu, loads))
     assert abs(cost - result.summary["cost"]["total"]) < 0.01
-    report("A year through FMPy, against static mode", f"{seconds / static:.2f}", "at most 1.3", seconds / static <= 1.3)
+    report(
+        "A year through FMPy, against static mode", f"{seconds / static:.2f}", "at most 1.3", seconds / static <= 1.3
+    )

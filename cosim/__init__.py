@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from cosim.studies.fmu import export_fmu
     from cosim.studies.result import Result, load_result
     from cosim.studies.run import run
+    from cosim.studies.sizing.size import size
     from cosim.tariffs.read import read_tariff
     from cosim.tariffs.tariff import Tariff
 
@@ -36,6 +37,7 @@ __all__ = [
     "read_loads",
     "read_tariff",
     "run",
+    "size",
 ]
 
 # Imported on first use, so that `cosim --help` does not wait for pandas and SCIP.
@@ -48,6 +50,7 @@ _HOMES = {
     "studies.fmu": ("export_fmu",),
     "studies.result": ("Result", "load_result"),
     "studies.run": ("run",),
+    "studies.sizing.size": ("size",),
     "tariffs.read": ("read_tariff",),
     "tariffs.tariff": ("Tariff",),
 }

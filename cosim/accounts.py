@@ -89,7 +89,9 @@ def running_cost(flows: Flows, at: Conditions) -> Quantity:
 
 def useful_kwh(flows: Flows, at: Conditions) -> Quantity:
     """Electricity generated and recovered heat put to use."""
-    return (sum(flows.generator_kw) + flows.heating_kw + flows.absorber_heat_kw(at.site)) * at.hours
+    return (
+        sum(flows.generator_kw) + flows.heating_kw + flows.absorber_heat_kw(at.site) - flows.solar_heat_kw
+    ) * at.hours
 
 
 def ledgers(site: Site) -> list[Ledger]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.accounts import ledgers
-from cosim.conditions import BUY, CARBON, PV, SELL, Conditions, Rows
+from cosim.conditions import BUY, CARBON, PV, SELL, SOLAR_HEAT, Conditions, Rows
 from cosim.plant.base import Quantity
 from cosim.site import Site
 from cosim.state import PlantState
@@ -17,8 +17,8 @@ from cosim.tariffs.rates import Rates
 from cosim.timeline import MINUTES_PER_DAY, BoolArray, FloatArray, Timeline
 from cosim.when import share
 
-LOAD_COLUMNS = ("electric_kw", "heating_kw", "cooling_kw", "other_gas_kw", "pv_kw", "price_per_kwh")
-PRICE = LOAD_COLUMNS.index("price_per_kwh")
+LOAD_COLUMNS = ("electric_kw", "heating_kw", "cooling_kw", "other_gas_kw", "pv_kw", "price_per_kwh", "solar_heat_kw")
+PRICE, SUN = LOAD_COLUMNS.index("price_per_kwh"), LOAD_COLUMNS.index("solar_heat_kw")
 
 
 class Case:
@@ -110,7 +110,7 @@ class Case:
         `loads` is [column, scenario, step], for `LOAD_COLUMNS` and then any `flexible_columns`.
         """
         table = np.repeat(self.known[:, None, steps], loads.shape[1], axis=1)
-        table[: PV + 1] = loads[: PV + 1]
+        table[: PV + 1], table[SOLAR_HEAT] = loads[: PV + 1], loads[SUN]
         table[BUY] += loads[PRICE] + event_price
         if self.rates.exports_follow_price:
             table[SELL] += loads[PRICE] + event_price * (self.site.tariff.export_rule == "net_metering")
@@ -122,7 +122,7 @@ class Case:
     def column(self, step: int, loads: Sequence[float], available: Sequence[bool]) -> list[float]:
         """One step of `table`, as it turned out. Plain numbers are far quicker here than arrays."""
         column: list[float] = self.known[:, step].tolist()
-        column[: PV + 1] = loads[: PV + 1]
+        column[: PV + 1], column[SOLAR_HEAT] = loads[: PV + 1], loads[SUN]
         event_price = float(self.event_price[step])
         column[BUY] += loads[PRICE] + event_price
         if self.rates.exports_follow_price:

@@ -10,8 +10,8 @@ from typing import Any
 from cosim.plant.base import Quantity
 from cosim.site import Site
 
-ELECTRIC, HEATING, COOLING, OTHER_GAS, PV, BUY, SELL, CARBON = range(8)
-FIXED_ROWS = 8
+ELECTRIC, HEATING, COOLING, OTHER_GAS, PV, BUY, SELL, CARBON, SOLAR_HEAT = range(9)
+FIXED_ROWS = 9
 
 
 class Rows:
@@ -36,7 +36,7 @@ class Conditions:
     def __init__(self, site: Site, rows: Rows, table: Any, hours: Quantity) -> None:
         self.site, self.hours = site, hours
         self.electric_kw, self.heating_kw, self.cooling_kw, self.other_gas_kw = table[:PV]
-        self.pv_kw, self.buy_price, self.sell_price, self.grid_kg_per_kwh = table[PV:FIXED_ROWS]
+        self.pv_kw, self.buy_price, self.sell_price, self.grid_kg_per_kwh, self.solar_heat_kw = table[PV:FIXED_ROWS]
         self.available = table[rows.available]
 
         load_kw = self.electric_kw * (self.electric_kw > 0)
@@ -71,6 +71,8 @@ class Flows:
     charge_kw: dict[str, Quantity] = field(default_factory=dict)
     discharge_kw: dict[str, Quantity] = field(default_factory=dict)
     pv_kw: Quantity = 0.0
+    solar_heat_kw: Quantity = 0.0
+    """As far as it is used or stored."""
     curtailed_kw: list[Quantity] = field(default_factory=list)
     curtailing: list[Quantity] = field(default_factory=list)
     curtailment_starts: list[Quantity] = field(default_factory=list)
@@ -89,6 +91,14 @@ class Flows:
 
     def recoverable_heat_kw(self, site: Site) -> Quantity:
         return sum(kw * unit.heat_to_power for unit, kw in zip(site.units, self.generator_kw, strict=True))
+
+    def heat_supply_kw(self, site: Site) -> Quantity:
+        return self.recoverable_heat_kw(site) + self.solar_heat_kw
+
+    def trim_solar_heat(self, site: Site) -> None:
+        """The generators' heat counts as used first."""
+        used_kw = self.heating_kw + self.absorber_heat_kw(site) - self.released_kw("hot_tank")
+        self.solar_heat_kw = max(min(self.solar_heat_kw, used_kw - self.recoverable_heat_kw(site)), 0.0)
 
     def absorber_heat_kw(self, site: Site) -> Quantity:
         return self.absorption_kw * (1 / site.absorber.cop) if site.absorber else 0.0

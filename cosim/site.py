@@ -19,13 +19,25 @@ from cosim.plant.existing import Boiler, Chiller
 from cosim.plant.flexible import Curtailment, Reschedulable
 from cosim.plant.generator import Generator
 from cosim.plant.policy import Carbon, ChpEfficiency, District
-from cosim.plant.pv import PV
+from cosim.plant.pv import PV, Collector
 from cosim.plant.storage import Storage
 from cosim.schema import FilePath, Fraction, Listed, NonNegative, Positive, Section, Whole, folder_of, resolve_path
+from cosim.studysettings import Economics, Sizing, Study
 from cosim.tariffs.gas import Gas
 from cosim.tariffs.tariff import Tariff
 from cosim.when import Times
 
+EQUIPMENT_SECTIONS = (
+    "generator",
+    "absorption_chiller",
+    "battery",
+    "hot_water_tank",
+    "chilled_water_tank",
+    "pv",
+    "solar_thermal",
+    "curtailment",
+    "reschedulable",
+)
 MAX_YEARS = 30
 MAX_SCENARIOS = 500
 
@@ -34,6 +46,9 @@ STRATEGIES = {
     "stochastic-full": "The papers' whole-month program, solved at every step. Slow; for checks.",
     "deterministic": "As stochastic, on one mean forecast with no outages.",
     "perfect": "Knows the future: a bound on savings.",
+    "economic": "Demand reduction, demand shifting and energy replacement (Flores et al. 2014).",
+    "threshold": "Holds a monthly import limit, chosen on the forecast.",
+    "make-or-buy": "Runs in each hour in which that beats buying (Hudson 2005).",
     "load-following": "The generators run as high as the load allows.",
     "heat-following": "The generators run as high as their heat can be used.",
     "schedule": "Load-following in the hours of control.schedule.",
@@ -103,6 +118,11 @@ class SitePV(PV):
     """Static mode: the sun's source, where the loads have no `pv_kw` column."""
     column_capacity_kw: Positive | None = None
     """The rating that the loads' `pv_kw` column is for. It is then scaled to `capacity_kw`."""
+
+
+class SiteCollector(Collector):
+    weather: WeatherFile | None = None
+    """The sun's source. Default: the building's weather, or the PV array's."""
 
 
 class Period(Section):
@@ -190,12 +210,16 @@ class Site(Section):
     hot_water_tank: Storage | None = None
     chilled_water_tank: Storage | None = None
     pv: SitePV | None = None
+    solar_thermal: SiteCollector | None = None
     curtailment: Annotated[tuple[Curtailment, ...], Several, AfterValidator(_named), Listed] = ()
     reschedulable: Annotated[tuple[Reschedulable, ...], Several, AfterValidator(_named), Listed] = ()
     carbon: Carbon = Carbon()
     chp_efficiency: ChpEfficiency | None = None
     forecast: Forecast = Forecast()
     control: Control = Control()
+    economics: Economics = Economics()
+    sizing: Sizing = Sizing()
+    study: Study = Study()
     source: Annotated[str, Field(exclude=True)] = "site"
     """Where it was read from, for messages."""
     read_warnings: Annotated[tuple[str, ...], Field(exclude=True)] = ()
@@ -205,6 +229,8 @@ class Site(Section):
     def _consistent(self) -> Self:
         if (self.building is None) == (self.loads is None):
             raise ValueError("needs either [building] for closed loop or [loads] for static mode. Give exactly one.")
+        if self.control.heat_balance == "daily" and self.collector:
+            raise ValueError('has solar_thermal, which control.heat_balance = "daily" does not cover. Add a tank.')
         if self.control.heat_balance == "daily" and self.hot_tank:
             raise ValueError('has a hot_water_tank and control.heat_balance = "daily", which stands for one. Drop one.')
         if self.control.heat_balance == "daily" and self.boiler.electric_share:
@@ -252,6 +278,10 @@ class Site(Section):
         return self.pv if self.pv and self.pv.capacity_kw else None
 
     @cached_property
+    def collector(self) -> SiteCollector | None:
+        return self.solar_thermal if self.solar_thermal and self.solar_thermal.capacity_kw else None
+
+    @cached_property
     def measures(self) -> tuple[Curtailment, ...]:
         return tuple(measure for measure in self.curtailment if measure.kw)
 
@@ -265,7 +295,7 @@ class Site(Section):
 
     @cached_property
     def assets(self) -> tuple[Asset, ...]:
-        single = (self.absorber, self.solar, *self.stores.values())
+        single = (self.absorber, self.solar, self.collector, *self.stores.values())
         return (*self.units, *filter(None, single), *self.measures, *self.shifts)
 
     @cached_property
@@ -283,7 +313,8 @@ class Site(Section):
 
     @cached_property
     def heat_capacity_kw(self) -> float:
-        return sum(unit.capacity_kw * unit.heat_to_power for unit in self.units)
+        solar_kw = self.collector.capacity_kw if self.collector else 0
+        return sum(unit.capacity_kw * unit.heat_to_power for unit in self.units) + solar_kw
 
     @cached_property
     def cooling_capacity_kw(self) -> float:

@@ -127,7 +127,12 @@ def to_toml(site: Site) -> str:
     """The site as a file that works from any folder. Bundled buildings and weather keep their names."""
     data = as_data(site)
     names = {str(path): name for name, path in (bundled.buildings() | bundled.weather()).items()}
-    for section, key in (("building", "model"), ("building", "weather"), ("pv", "weather")):
+    for section, key in (
+        ("building", "model"),
+        ("building", "weather"),
+        ("pv", "weather"),
+        ("solar_thermal", "weather"),
+    ):
         if key in data.get(section, {}):
             data[section][key] = names.get(data[section][key], data[section][key])
     return tomli_w.dumps(data)

@@ -178,3 +178,24 @@ def fmu(
     with show.progress_bar() as progress:
         paths = export_fmu(_site(site, settings), out, fmi, progress)
     print(f"Wrote {' and '.join(map(str, paths))}.")
+
+
+@app.command()
+def size(
+    site: SiteName,
+    out: Folder,
+    method: Annotated[str | None, typer.Option(metavar="ornl|der-cam", help="In place of sizing.method.")] = None,
+    settings: Settings = None,
+) -> None:
+    """Find the best capacities, and write them as a site file."""
+    from cosim.cli import show
+    from cosim.studies.result import check_writable
+    from cosim.studies.sizing import size as sizing
+
+    loaded, design = _site(site, settings), out / "site.toml"
+    if design.is_file() and not design.read_bytes().startswith(sizing.DESIGN_MARK.encode()):
+        raise InputError(f"{design} is not a design of cosim's, and would be replaced. Choose another folder.")
+    check_writable(out)
+    with show.progress_bar() as progress:
+        result = sizing.size(loaded, method, progress)
+    show.sizing_summary(result.summary, result.save(out))

@@ -91,6 +91,9 @@ def run_summary(summary: Mapping[str, Any], folder: Path) -> None:
     )
     share = f" ({summary['savings'] / before:.1%})" if before > 0 else ""
     print(f"Savings: {money(summary['savings'], 2)}{share}")
+    if economics := summary.get("economics"):
+        payback = f"{years:.1f} years" if (years := economics["simple_payback_years"]) is not None else "never"
+        print(f"NPV after tax: {money(economics['npv'])}; simple payback: {payback}")
     print(f"Results are in {folder}; open {folder / 'report.html'}")
 
 
@@ -138,3 +141,19 @@ def bills(each: Sequence["Bill"], as_json: bool) -> None:
 def _costs(title: str, months: "pd.DataFrame") -> None:
     labelled = [*zip(map(str, months.index), months.to_numpy(), strict=True), ("Total", months.sum().to_numpy())]
     table(title, [(label, *(f"{cost:,.2f}" for cost in costs)) for label, costs in labelled], ("", *months.columns))
+
+
+def sizing_summary(summary: Mapping[str, Any], folder: Path) -> None:
+    table("Assumed", list(summary["assumptions"].items()))
+    table(f"{summary['name']}: best by {summary['method']}", list(summary["equipment"].items()) or [("Buy nothing.",)])
+    dispatch = summary["dispatch"]
+    if economics := dispatch["economics"]:
+        rows = [
+            ("Savings a year", money(summary["savings"]), money(dispatch["savings"])),
+            ("NPV after tax", money(summary["npv"]), money(economics["npv"])),
+        ]
+        table(f"For {money(summary['capital_cost'])}", rows, ("", "Estimate", f"A year of {dispatch['strategy']}"))
+    if named := summary.get("evaluated"):
+        rows = [(f"{each['generator_kw']:g} kW", f"{each['absorption_kw']:g} kW", money(each["npv"])) for each in named]
+        table("Capacities that you named", rows, ("Generator", "Absorption", "NPV"))
+    print(f"Open {folder / 'report.html'}, or check the design with: cosim run {folder / 'site.toml'} --out DIR")

@@ -35,6 +35,8 @@ class Observation:
     """What the array could give."""
     price_per_kwh: float = 0.0
     """The real-time price, on top of the tariff's rates."""
+    solar_heat_kw: float = 0.0
+    """What the solar thermal collector could give."""
     generator_available: Sequence[bool] = ()
     """For each of `site.units`: not on a forced outage."""
     potential_kw: Sequence[float] = ()
@@ -49,7 +51,7 @@ class Observation:
     @property
     def loads(self) -> list[float]:
         loads = [self.electric_kw, self.heating_kw, self.cooling_kw, self.other_gas_kw, self.pv_kw, self.price_per_kwh]
-        return [*loads, *self.potential_kw]
+        return [*loads, self.solar_heat_kw, *self.potential_kw]
 
     def column(self, case: Case) -> list[float]:
         return case.column(case.step_at(self.state.seconds), self.loads, self.generator_available)

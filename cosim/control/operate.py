@@ -37,14 +37,15 @@ def most_cooling_kw(at: Conditions, may_cool: Quantity = True) -> Quantity:
 
 
 def _heat_to_power(at: Conditions) -> float:
-    return at.site.heat_capacity_kw / max(at.site.generator_capacity_kw, TOLERANCE)
+    heat_kw = sum(unit.capacity_kw * unit.heat_to_power for unit in at.site.units)
+    return heat_kw / max(at.site.generator_capacity_kw, TOLERANCE)
 
 
 def heat_led_kw(at: Conditions) -> Quantity:
     """The output whose heat can all be used."""
     chiller = at.site.absorber
     heat_kw = at.usable_heating_kw + (most_cooling_kw(at) / chiller.cop if chiller else 0.0)
-    return heat_kw / _heat_to_power(at) if _heat_to_power(at) else 0.0
+    return np.maximum(heat_kw - at.solar_heat_kw, 0) / _heat_to_power(at) if _heat_to_power(at) else 0.0
 
 
 def load_led_kw(
@@ -91,7 +92,7 @@ def operate(
     """The flows with these outputs, all PV taken and all heat used that can be."""
     site = at.site
     flows = Flows(generator_kw=list(generator_kw), generator_on=[(kw > 0) * 1.0 for kw in generator_kw], pv_kw=at.pv_kw)
-    heat_kw = flows.recoverable_heat_kw(site)
+    heat_kw = flows.recoverable_heat_kw(site) + at.solar_heat_kw
     if chiller := site.absorber:
         spare_kw = heat_kw - np.minimum(at.usable_heating_kw, heat_kw) * ~np.asarray(cooling_first)
         cooling_kw = np.minimum(spare_kw * chiller.cop, most_cooling_kw(at, may_cool))

@@ -99,7 +99,9 @@ class Settlement:
         chiller, units = self.site.absorber, self.site.units
         if chiller is None or self.at.usable_cooling_kw < chiller.min_kw:
             return
-        stored_kw = self._stores.get("hot_tank", (0, 0))[1] + self.state.banked_heat_kwh / self.at.hours
+        stored_kw = (
+            self._stores.get("hot_tank", (0, 0))[1] + self.at.solar_heat_kw + self.state.banked_heat_kwh / self.at.hours
+        )
         for position in sorted(range(len(units)), key=lambda p: not self.state.generators[p].on):
             made_kw = sum(kw * unit.heat_to_power for kw, unit in zip(requests, units, strict=True))
             short_kw = chiller.min_kw / chiller.cop - made_kw - stored_kw
@@ -109,7 +111,7 @@ class Settlement:
 
     def _set_requests(self, generator_kw: list[float]) -> None:
         command, site, at = self.command, self.site, self.at
-        flows = self._flows = Flows(generator_kw=list(generator_kw))
+        flows = self._flows = Flows(generator_kw=list(generator_kw), solar_heat_kw=at.solar_heat_kw)
         flows.pv_kw = _clip(command.pv_kw, 0.0, max(at.pv_kw, 0.0)) if site.solar else 0.0
         wanted = command.curtail if hasattr(command.curtail, "__len__") else [command.curtail] * len(site.measures)
         for position, is_wanted in enumerate(_each(wanted, len(site.measures), False, "curtail")):  # type: ignore[arg-type]
@@ -147,7 +149,7 @@ class Settlement:
     def _balance(self) -> float:
         """Share out the heat that the generators now give, and work out the import."""
         flows, site, at, command = self._flows, self.site, self.at, self.command
-        recovered_kw = flows.recoverable_heat_kw(site) + self.state.banked_heat_kwh / at.hours
+        recovered_kw = flows.heat_supply_kw(site) + self.state.banked_heat_kwh / at.hours
         low_kw, high_kw = self._stores.get("hot_tank", (0.0, 0.0))
         tank_kw = high_kw if command.hot_tank_kw is None else _clip(command.hot_tank_kw, low_kw, high_kw)
         supply_kw = max(recovered_kw + tank_kw, 0.0)
@@ -247,6 +249,8 @@ class Settlement:
     def _finish(self) -> Flows:
         flows = self._flows
         flows.import_kw, flows.export_kw = max(self._grid, 0.0), max(-self._grid, 0.0)
+        if flows.solar_heat_kw:
+            flows.trim_solar_heat(self.site)
         mark_switches(flows, self.state)
         flows.gas_kw = flows.gas_balance_kw(self.at)
         return flows

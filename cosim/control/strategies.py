@@ -4,16 +4,30 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from cosim.control.economic import Economic
 from cosim.control.interface import Controller
+from cosim.control.make_or_buy import MakeOrBuy
 from cosim.control.perfect import Perfect
 from cosim.control.rules import HeatFollowing, LoadFollowing, Schedule
 from cosim.control.safe import Idle
 from cosim.control.stochastic import Deterministic, FullStochastic, Stochastic
+from cosim.control.threshold import Threshold
 from cosim.timeline import BoolArray
 
 CAUSAL: dict[str, Callable[[], Controller]] = {
     kind.name: kind
-    for kind in (Stochastic, FullStochastic, Deterministic, LoadFollowing, HeatFollowing, Schedule, Idle)
+    for kind in (
+        Stochastic,
+        FullStochastic,
+        Deterministic,
+        Economic,
+        Threshold,
+        MakeOrBuy,
+        LoadFollowing,
+        HeatFollowing,
+        Schedule,
+        Idle,
+    )
 }
 """Those that see no future."""
 

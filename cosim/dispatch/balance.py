@@ -7,7 +7,7 @@ import numpy as np
 
 from cosim.conditions import Flows
 from cosim.dispatch.builder import Builder
-from cosim.dispatch.equipment import add_absorber, add_generators, add_pv, add_stores
+from cosim.dispatch.equipment import add_absorber, add_generators, add_solar, add_stores
 from cosim.dispatch.flexible import add_curtailment, add_rescheduling
 from cosim.dispatch.linear import Expr, as_expr
 from cosim.timeline import MINUTES_PER_DAY, FloatArray
@@ -39,7 +39,7 @@ def add_plant(b: Builder) -> Plant:
     flows = Flows()
     add_generators(b, flows)
     add_absorber(b, flows)
-    add_pv(b, flows)
+    add_solar(b, flows)
     add_curtailment(b, flows)
     plant = Plant(flows, add_stores(b, flows), add_rescheduling(b, flows))
     balance_site(b, flows)
@@ -59,9 +59,9 @@ def balance_site(b: Builder, flows: Flows) -> None:
 def balance_heat(b: Builder, flows: Flows) -> None:
     """heating + absorber's heat ≤ recoverable heat + what the tank releases; the rest is vented"""
     flows.heating_kw = b.variables(np.maximum(b.at.usable_heating_kw, 0))
-    supply_kw = flows.recoverable_heat_kw(b.site) + flows.released_kw("hot_tank")
+    supply_kw = flows.heat_supply_kw(b.site) + flows.released_kw("hot_tank")
     b.program.at_most(flows.heating_kw + flows.absorber_heat_kw(b.site), supply_kw)
-    if b.nodes.size > 1 and not b.site.hot_tank:
+    if b.nodes.size > 1 and not (b.site.hot_tank or b.site.collector):
         use_heat_only_while_on(b, flows)
 
 

@@ -114,7 +114,9 @@ def add_stores(b: Builder, flows: Flows) -> dict[str, Expr]:
     return levels
 
 
-def add_pv(b: Builder, flows: Flows) -> None:
+def add_solar(b: Builder, flows: Flows) -> None:
     """output ≤ what the sun gives"""
     if b.site.solar:
         flows.pv_kw = b.variables(np.maximum(b.at.pv_kw, 0))
+    if b.site.collector:
+        flows.solar_heat_kw = b.variables(np.maximum(b.at.solar_heat_kw, 0))

@@ -25,7 +25,12 @@ def stress_kw(case: Case, table: FloatArray) -> FloatArray:
     release_kw = {name: min(s.max_discharge_kw, s.capacity_kwh / hours) for name, s in site.stores.items()}
     made_kw = [available * unit.capacity_kw for unit, available in zip(site.units, at.available, strict=True)]
     heat_kw = sum(kw * unit.heat_to_power for unit, kw in zip(site.units, made_kw, strict=True))
-    heat_kw = heat_kw + release_kw.get("hot_tank", 0.0) + (math.inf if site.control.heat_balance == "daily" else 0)
+    heat_kw = (
+        heat_kw
+        + at.solar_heat_kw
+        + release_kw.get("hot_tank", 0.0)
+        + (math.inf if site.control.heat_balance == "daily" else 0)
+    )
     least_kw = at.electric_kw - at.pv_kw - sum(made_kw) - sum(at.deferrable_kw) - release_kw.get("battery", 0.0)
     from_tank_kw = np.minimum(at.usable_cooling_kw, release_kw.get("chilled_tank", 0.0))
     least_kw -= from_tank_kw * at.electric_per_cooling

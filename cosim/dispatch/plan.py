@@ -57,7 +57,9 @@ class Plan:
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> Self:
         shape = (len(data["charges"]), len(data["costs"]))
-        arrays: dict[str, Any] = {key: np.array(data[key], dtype=float).reshape(len(_RUNGS), *shape) for key in ("widths_kw", "slopes")}
+        arrays: dict[str, Any] = {
+            key: np.array(data[key], dtype=float).reshape(len(_RUNGS), *shape) for key in ("widths_kw", "slopes")
+        }
         arrays["wasted"] = np.array(data["wasted"], dtype=float).reshape(_PARTS, shape[0])
         best_kw, costs = np.array(data["best_kw"], dtype=float).reshape(shape), np.array(data["costs"])
         fields: dict[str, Any] = data | arrays | {"best_kw": best_kw, "costs": costs}

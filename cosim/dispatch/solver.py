@@ -122,13 +122,18 @@ def solve_small(matrix: Matrix, seconds: float) -> Solution:
     return best if nodes <= _MOST_NODES and best.objective < math.inf else solve(matrix, seconds, gap=0)
 
 
-def solve(matrix: Matrix, seconds: float, gap: float) -> Solution:
+def solve(matrix: Matrix, seconds: float, gap: float, is_mostly_linear: bool = False) -> Solution:
     """A solve that is still short of a narrow gap after a while settles for the papers' gap."""
     if seconds <= 0:
         raise SolveError("the time limit ran out")
     model = pyscipopt.Model()
     model.hideOutput()
     model.setParams({"limits/time": min(seconds, _PATIENCE_SECONDS), "limits/gap": gap})
+    if is_mostly_linear:
+        # With a few integers over a large LP, cuts and heuristics cost far more than the nodes that they spare.
+        model.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
+        model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+        model.setParams({"presolving/maxrestarts": 0, "branching/pscost/priority": 100_000})
     integer = set(matrix.integer)
     variables = [
         model.addVar(vtype="I" if column in integer else "C", lb=_finite(lower), ub=_finite(upper), obj=cost)

@@ -16,7 +16,7 @@ from cosim.errors import warn
 from cosim.timeline import MINUTES_PER_DAY, FloatArray, IntArray, Timeline, resample_frame
 
 WEEKDAY, SATURDAY, SUNDAY = range(3)
-_SAME_EVERY_DAY = ("pv_kw",)
+_SAME_EVERY_DAY = ("pv_kw", "solar_heat_kw")
 _TINY = 1e-12
 
 

@@ -16,7 +16,7 @@ from cosim.forecast.outages import actual_availability
 from cosim.loads.read import read_grid_factors, read_load_file, read_prices
 from cosim.loads.source import LoadFile
 from cosim.plant.pv import plane_suns
-from cosim.site import MAX_YEARS, Site
+from cosim.site import MAX_YEARS, Site, SiteCollector, SitePV
 from cosim.timeline import BoolArray, FloatArray, Timeline, resample_frame
 
 AVAILABLE = "generator_available"
@@ -114,13 +114,17 @@ def _with_sun(site: Site, loads: pd.DataFrame, place: str) -> pd.DataFrame:
                 electric_kw=loads["electric_kw"] - loads["pv_kw"], existing_pv_kw=loads["pv_kw"], pv_kw=0.0
             )
         return loads.assign(pv_kw=0.0)
-    if solar.weather is None and "pv_kw" in loads:
+    if "pv_kw" in loads and (solar.weather is None or site.building):
         return loads if site.building else loads.assign(pv_kw=loads["pv_kw"] * _pv_scale(site, loads, place))
-    weather = solar.weather or (site.building.weather if site.building else None)
+    return loads.assign(pv_kw=_suns(site, solar, loads, "pv") * solar.kw_per_sun)
+
+
+def _suns(site: Site, panel: SitePV | SiteCollector, loads: pd.DataFrame, section: str) -> FloatArray:
+    weather = next((each.weather for each in (panel, site.building, site.pv) if each and each.weather), None)
     if weather is None:
-        raise InputError(f"{site.source}: [pv] needs the sun. Set pv.weather, or add a pv_kw column to {place}.")
-    suns = plane_suns(read_text(weather), weather, solar.tilt_degrees, solar.azimuth_degrees, Timeline.of(loads.index))
-    return loads.assign(pv_kw=suns * solar.kw_per_sun)
+        column = ", or add a pv_kw column to the loads" * (section == "pv")
+        raise InputError(f"{site.source}: [{section}] needs the sun. Set {section}.weather{column}.")
+    return plane_suns(read_text(weather), weather, panel.tilt_degrees, panel.azimuth_degrees, Timeline.of(loads.index))
 
 
 def _pv_scale(site: Site, loads: pd.DataFrame, place: str) -> float:
@@ -135,7 +139,9 @@ def _pv_scale(site: Site, loads: pd.DataFrame, place: str) -> float:
 
 
 def _completed(site: Site, loads: pd.DataFrame, place: str) -> pd.DataFrame:
-    loads = _with_sun(site, loads, place)
+    loads = _with_sun(site, loads, place).assign(solar_heat_kw=0.0)
+    if collector := site.collector:
+        loads["solar_heat_kw"] = collector.capacity_kw * _suns(site, collector, loads, "solar_thermal")
     return loads.assign(**{name: 0.0 for name in LOAD_COLUMNS if name not in loads})
 
 

@@ -12,6 +12,8 @@ from cosim.site import Site
 from cosim.state import PlantState
 from cosim.timeline import FloatArray, Timeline
 
+_TOTALS = 7
+
 Progress = Callable[[str, float], None]
 """Told a stage's name and the share of it that is done."""
 
@@ -21,7 +23,7 @@ class Recorder:
         self.case, self.site, self.timeline = case, case.site, timeline
         site = case.site
         self._sizes = [len(site.units), len(site.measures), len(site.shifts), len(site.shifts), *[len(site.stores)] * 3]
-        self._rows = np.zeros((timeline.steps, 6 + sum(self._sizes) + case.rows.count))
+        self._rows = np.zeros((timeline.steps, _TOTALS + sum(self._sizes) + case.rows.count))
         self.steps = 0
 
     def add(self, flows: Flows, state: PlantState, column: Sequence[float]) -> None:
@@ -29,6 +31,7 @@ class Recorder:
         stores = self.site.stores
         self._rows[self.steps] = (
             *(flows.import_kw, flows.export_kw, flows.gas_kw, flows.absorption_kw, flows.heating_kw, flows.pv_kw),
+            flows.solar_heat_kw,
             *(*flows.generator_kw, *flows.curtailed_kw, *flows.deferred_kw, *flows.made_up_kw),
             *(flows.charge_kw[name] for name in stores),
             *(flows.discharge_kw[name] for name in stores),
@@ -40,7 +43,7 @@ class Recorder:
     def history(self) -> tuple[Flows, Conditions, dict[str, FloatArray], FloatArray]:
         """Flows, conditions and storage levels so far, as arrays, and the table of conditions."""
         site = self.site
-        totals, *lists, table = np.split(self._rows[: self.steps].T.copy(), np.cumsum([6, *self._sizes]))
+        totals, *lists, table = np.split(self._rows[: self.steps].T.copy(), np.cumsum([_TOTALS, *self._sizes]))
         generator_kw, curtailed_kw, deferred_kw, made_up_kw, *stored = map(list, lists)
         charge_kw, discharge_kw, levels = (dict(zip(site.stores, rows, strict=True)) for rows in stored)
         flows = Flows(
@@ -56,7 +59,8 @@ class Recorder:
             deferred_kw=deferred_kw,
             made_up_kw=made_up_kw,
         )
-        flows.import_kw, flows.export_kw, flows.gas_kw, flows.absorption_kw, flows.heating_kw, flows.pv_kw = totals
+        flows.import_kw, flows.export_kw, flows.gas_kw, flows.absorption_kw, flows.heating_kw = totals[:5]
+        flows.pv_kw, flows.solar_heat_kw = totals[5:]
         at = self.case.conditions(table, self.timeline.step_hours)
         if site.control.heat_balance == "daily":
             self._level_daily_heat(flows, at)
@@ -112,6 +116,8 @@ def flow_columns(site: Site, flows: Flows, at: Conditions, levels: dict[str, Flo
         columns["absorption_parasitic_kw"] = site.absorber.power_kw(flows.absorption_kw, flows.absorption_on)
     if site.solar:
         columns |= {"pv_kw": flows.pv_kw, "pv_available_kw": at.pv_kw}
+    if site.collector:
+        columns["solar_heat_kw"] = flows.solar_heat_kw
     for name in site.stores:
         columns |= {f"{name}_kw": flows.released_kw(name), f"{name}_kwh": levels[name]}
     if site.boiler.district_share or site.chiller.district_share:

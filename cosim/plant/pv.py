@@ -1,4 +1,4 @@
-"""A photovoltaic array."""
+"""What the sun drives: a photovoltaic array, or a solar thermal collector."""
 
 import io
 from pathlib import Path
@@ -14,13 +14,20 @@ from cosim.schema import Fraction, NonNegative
 from cosim.timeline import FloatArray, Timeline
 
 
-class PV(Asset):
+class Panel(Asset):
     capacity_kw: NonNegative
-    """DC rating at 1,000 W/m². Zero leaves the array out."""
+    """Rating at 1,000 W/m²: DC for PV, heat for a collector. Zero leaves it out."""
     tilt_degrees: Annotated[NonNegative, Field(le=90)] = 20
     """From the horizontal."""
     azimuth_degrees: Annotated[NonNegative, Field(le=360)] = 180
     """The way it faces, clockwise from north."""
+
+
+class Collector(Panel):
+    """Its heat is in proportion to the sunlight, and joins the recovered heat."""
+
+
+class PV(Panel):
     losses: Annotated[Fraction, Field(lt=1)] = 0.2
     """All losses from rating to AC output: heat, soiling, wiring and inverter. The default is illustrative."""
 

@@ -1,18 +1,118 @@
 """The report of one run."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-import jinja2
 import pandas as pd
 import plotly.graph_objects as go
 
+from cosim.report import operation
+from cosim.report.page import PALETTE, Card, Part, chart, money, render
+
+_NAMES = {"om": "Upkeep", "minimum": "Minimum charge"}
+
 
 def run_page(summary: Mapping[str, Any], timeseries: pd.DataFrame, bills: pd.DataFrame) -> str:
-    hourly = timeseries.resample("h").max()
-    names = {"baseline_grid_kw": "Baseline import", "grid_kw": "Import", "generator_kw": "Generator"}
-    figure = go.Figure([go.Scatter(x=hourly.index, y=hourly[key], name=name) for key, name in names.items()])
-    figure.update_layout(template="simple_white", yaxis_title="Highest in the hour (kW)")
+    period, step_minutes = summary["period"], summary["period"]["step_minutes"]
+    mode = "in closed loop with EnergyPlus" if summary["mode"] == "energyplus" else "on static loads"
+    lead = (
+        f"{period['start']} to {period['end']}, {mode}, under the {summary['strategy']} strategy. "
+        "The baseline is the same building with none of the site's equipment."
+    )
+    thinned = operation.Thinned(timeseries, step_minutes)
+    means = f" Areas are means over {thinned.minutes} minutes." * thinned.is_thinned
+    parts = [
+        _bills(summary, bills),
+        *economics_parts(summary.get("economics")),
+        Part("How the loads were met", f"Drag to zoom, and double-click to go back.{means}", operation.supply(thinned)),
+        Part(
+            "Load duration",
+            "Every step, from the highest to the lowest.",
+            operation.durations(timeseries, step_minutes),
+        ),
+        Part("Import by day and hour", "The highest step of each hour.", operation.heat_map(timeseries)),
+        *([Part("Storage", figure=levels)] if (levels := operation.storage(thinned)) else ()),
+        Part("Operation", rows=list(_operation(summary))),
+    ]
+    return render(summary, lead, list(_cards(summary)), parts)
+
+
+def _cards(s: Mapping[str, Any]) -> Iterator[Card]:
+    before = s["baseline_cost"]["total"]
+    share = f"{s['savings'] / before:.1%} of " if before > 0 else "on "
+    yield Card("Savings", money(s["savings"]), f"{share}{money(before)}, before capital")
+    key, hours = ("charged_peak_kw", ", in demand-charge hours") if "charged_peak_kw" in s else ("peak_kw", "")
+    old_kw, new_kw = s[f"baseline_{key}"], s[key]
+    yield Card("Peak reduction", f"{old_kw - new_kw:,.0f} kW", f"{old_kw:,.0f} to {new_kw:,.0f} kW{hours}")
+    old_t, new_t = s["baseline_emissions_kg"] / 1000, s["emissions_kg"] / 1000
+    yield Card("Emissions", f"{new_t - old_t:+,.1f} t CO₂", f"{old_t:,.1f} to {new_t:,.1f} t")
+    if comfort := s.get("comfort"):
+        old, new = comfort["baseline_occupied_hours_above_setpoint"], comfort["occupied_hours_above_setpoint"]
+        yield Card("Comfort", f"{new - old:+,.1f} h", f"{old:,.1f} to {new:,.1f} occupied hours above setpoint")
+    else:
+        yield Card("Comfort", "Not simulated", "static loads do not respond")
+
+
+def _bills(summary: Mapping[str, Any], bills: pd.DataFrame) -> Part:
     costs = bills.pivot_table("cost", ["month", "case"], "category", "sum", fill_value=0)
-    pages = jinja2.Environment(loader=jinja2.PackageLoader("cosim.report"), autoescape=True)
-    return pages.get_template("run.html").render(s=summary, chart=figure.to_html(full_html=False), costs=costs)
+    categories = [name for name in summary["cost"] if name in costs and costs[name].any()]
+    x = [
+        list(costs.index.get_level_values("month")),
+        ["Base" if case == "baseline" else "Run" for _, case in costs.index],
+    ]
+    traces = [
+        go.Bar(
+            x=x,
+            y=costs[name].round(2).tolist(),
+            name=_NAMES.get(name, name.title()),
+            marker_color=PALETTE[number % len(PALETTE)],
+        )
+        for number, name in enumerate(categories)
+    ]
+    rows = [
+        (
+            _NAMES.get(name, name.title()),
+            *map(money, (old := summary["baseline_cost"][name], new := summary["cost"][name], old - new)),
+        )
+        for name in (*categories, "total")
+    ]
+    figure = chart(traces, "Month", "Cost ($)", barmode="relative", xaxis_tickfont_size=10)
+    return Part("Monthly bills", "bills.csv has every line.", figure, ("Charge", "Baseline", "Run", "Saved"), rows)
+
+
+def economics_parts(economics: Mapping[str, Any] | None) -> Iterator[Part]:
+    if economics is None:
+        return
+    irr, payback = economics["irr"], economics["simple_payback_years"]
+    text = (
+        f"Capital {money(economics['capital_cost'])}; NPV after tax {money(economics['npv'])}; "
+        f"IRR {'undefined' if irr is None else f'{irr:.1%}'}; "
+        f"simple payback {'never' if payback is None else f'{payback:.1f} years'}; "
+        f"break-even capital cost {money(economics['break_even_capital_cost'])}."
+    )
+    table = economics["cash_flow"]
+    rows = [(str(year["year"]), *(money(value) for key, value in year.items() if key != "year")) for year in table]
+    yield Part("Economics", text, header=[key.replace("_", " ").capitalize() for key in table[0]], rows=rows)
+
+
+def _operation(s: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    figures = {
+        "Generated": ("generator_kwh", "kWh"),
+        "Running": ("generator_hours", "unit-hours"),
+        "Starts": ("generator_starts", ""),
+        "Forced outages": ("outage_hours", "unit-hours"),
+        "Heat recovered for heating": ("recovered_heat_kwh", "kWh"),
+        "Absorption cooling": ("absorption_cooling_kwh", "kWh"),
+        "PV": ("pv_kwh", "kWh"),
+        "Curtailed": ("curtailed_kwh", "kWh"),
+        "Rescheduled": ("deferred_kwh", "kWh"),
+        "Exported": ("export_kwh", "kWh"),
+    }
+    yield from ((title, f"{s[key]:,.0f} {unit}") for title, (key, unit) in figures.items() if round(s[key]))
+    if s["chp_efficiency"] is not None:
+        yield "CHP efficiency", f"{s['chp_efficiency']:.1%}"
+    if s["system_efficiency"] and s["baseline_system_efficiency"]:
+        yield "Overall system efficiency", f"{s['system_efficiency']:.1%}, from {s['baseline_system_efficiency']:.1%}"
+    if s.get("comfort") and s["curtailed_kwh"]:
+        yield "Rebound after curtailment", f"{s['comfort']['rebound_kwh']:,.0f} kWh"
+    yield "Solver", f"{s['solver']['solves']:,} solves, {s['solver']['fallbacks']:,} fallbacks"

@@ -11,7 +11,7 @@ from cosim.dispatch.approximations import approximations
 from cosim.errors import warn
 from cosim.hosts.inputs import prepare, read_site_loads
 from cosim.schema import Section
-from cosim.site import Site
+from cosim.site import EQUIPMENT_SECTIONS, Site
 from cosim.tariffs.describe import describe, describe_gas
 
 
@@ -111,16 +111,7 @@ def _check_building(site: Site) -> tuple[Case, list[Finding]]:
 
 
 def _equipment(site: Site) -> Iterator[tuple[str, Section]]:
-    for key in (
-        "generator",
-        "absorption_chiller",
-        "battery",
-        "hot_water_tank",
-        "chilled_water_tank",
-        "pv",
-        "curtailment",
-        "reschedulable",
-    ):
+    for key in EQUIPMENT_SECTIONS:
         value = getattr(site, key)
         for entry in value if isinstance(value, tuple) else filter(None, [value]):
             yield f"{key} {getattr(entry, 'name', '')}".strip(), entry

@@ -96,9 +96,11 @@ class Result:
         """Writes `summary.json` last. Other files in the folder are left alone."""
         from cosim.report.run import run_page
 
+        economics = self.summary.get("economics")
         files = _engine_files(self.energyplus_folder) | {
             "timeseries.csv": timeseries_csv(self.timeseries),
             "bills.csv": table_csv(self.bills),
+            **({"cash_flow.csv": table_csv(pd.DataFrame(economics["cash_flow"]))} if economics else {}),
             "report.html": run_page(self.summary, self.timeseries, self.bills),
             SUMMARY: summary_json(self.summary),
         }

@@ -16,6 +16,7 @@ from cosim.errors import warn
 from cosim.hosts.inputs import Inputs
 from cosim.hosts.record import Recorder
 from cosim.studies.costs import bill_lines, missed_limits, totals
+from cosim.studies.finance import appraise, system_efficiency
 from cosim.studies.result import FORMAT, Result
 from cosim.timeline import Timeline
 from cosim.version import __version__
@@ -83,12 +84,37 @@ def build_result(
         "curtailed_hours": float((frame["curtailed_kw"] > 0).sum() * timeline.step_hours),
         "chp_efficiency": float(np.sum(useful_kwh(flows, at)) / fuel_kwh) if fuel_kwh else None,
         **{f"{prefix}emissions_kg": float(frame[f"{prefix}emissions_kg"].sum()) for prefix in ("", "baseline_")},
+        **_system_efficiencies(inputs, frame),
         "missed_limits": missed_limits(case, timeline, flows, at),
         "solver": {key: value for key, value in asdict(counts).items() if value is not None},
         "site": site.model_dump(mode="json"),
         "versions": versions(),
     }
+    years = timeline.steps * timeline.step_hours / 24 / 365.25
+    if any(asset.capital_cost or asset.om_per_year for asset in site.assets):
+        if years > 0.995 and abs(years - round(years)) < 0.005:
+            saved = {key: baseline_cost[key] - cost[key] for key in cost}
+            # Gas service is billed under "fixed", and escalates with it.
+            summary["economics"] = appraise(site, saved, round(years))
+        else:
+            warn("Capital costs and om_per_year count only in the economics, which need a period of whole years.")
     return Result(summary, frame, bills)
+
+
+def _system_efficiencies(inputs: Inputs, frame: pd.DataFrame) -> dict[str, float | None]:
+    """Cooling counts as the electricity that it takes, as in DER-CAM."""
+    loads, total = inputs.loads.sum(), frame.sum()
+    useful = float(
+        loads["electric_kw"]
+        + loads["other_gas_kw"]
+        + loads["heating_kw"] * (1 - inputs.case.site.boiler.electric_share)
+    )
+    return {
+        f"{prefix}system_efficiency": system_efficiency(
+            useful - shed, float(total[f"{prefix}grid_kw"]), float(total[f"{prefix}gas_kw"]), inputs.case.site.economics
+        )
+        for prefix, shed in (("", float(total["curtailed_kw"])), ("baseline_", 0.0))
+    }
 
 
 _ENERGY_COLUMNS = (

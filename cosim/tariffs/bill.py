@@ -54,7 +54,7 @@ def itemise(
         raise InputError(f"{tariff.name or 'The tariff'} has real-time prices. Pass them as price_per_kwh.")
     rates = Rates(tariff, timeline, tariff.window_minutes(timeline.step_minutes))
     _warn_of_conventions(rates)
-    bill = _Bill(rates, values, _aligned(price_per_kwh, timeline), _aligned(generator_kw, timeline))
+    bill = Billing(rates, values, _aligned(price_per_kwh, timeline), _aligned(generator_kw, timeline))
     return bill.lines(generator_capacity_kw)
 
 
@@ -88,7 +88,7 @@ def _warn_of_conventions(rates: Rates) -> None:
         warn("Critical peak days are drawn at random. To replay real ones, list them in tariff.critical_peak.events.")
 
 
-class _Bill:
+class Billing:
     def __init__(
         self, rates: Rates, grid_kw: FloatArray, price_per_kwh: FloatArray | None, generator_kw: FloatArray | None
     ) -> None:

@@ -58,7 +58,7 @@ def test_a_high_morning_raises_the_afternoon_but_not_tomorrow(sites):
     for scale in (0.95, 1.05):
         f = forecaster(sites)
         for hour in range(11):
-            f.see(hour, [f.model.mean[6, 0, WEEKDAY, hour] * scale, 0, 0, 0, 0, 0], 1)
+            f.see(hour, [f.model.mean[6, 0, WEEKDAY, hour] * scale, 0, 0, 0, 0, 0, 0], 1)
         ahead.append(f.ahead(f.draw(0, 48), 10, 48, News([True]))[ELECTRIC].mean(axis=0))
     assert ahead[1][3] > 1.04 * ahead[0][3]
     assert (ahead[1][14:] == ahead[0][14:]).all()
@@ -66,7 +66,7 @@ def test_a_high_morning_raises_the_afternoon_but_not_tomorrow(sites):
 
 def test_a_unit_that_is_down_is_probably_down_next_hour(sites):
     f = forecaster(sites)
-    f.see(0, [70, 0, 0, 0, 0, 0], 1)
+    f.see(0, [70, 0, 0, 0, 0, 0, 0], 1)
     is_up = f.ahead(f.draw(0, 48), 0, 48, News([False]))[f.case.rows.available][0].mean(axis=0)
     assert is_up[0] == 0
     assert is_up[1] == pytest.approx(1 - np.exp(-1 / 5), abs=0.02)

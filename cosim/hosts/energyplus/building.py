@@ -10,6 +10,7 @@ from cosim.hosts.energyplus.gains import LIGHTS, PLUGS, Zones, find_groups
 from cosim.hosts.energyplus.loops import Loop, find_loops
 from cosim.hosts.energyplus.model import Model
 from cosim.hosts.energyplus.weather import weather_for
+from cosim.plant.base import Asset
 from cosim.plant.flexible import Curtailment, Reschedulable
 from cosim.site import MAX_YEARS, Site
 from cosim.timeline import Timeline
@@ -90,6 +91,7 @@ class Building:
         site, name = self.site, self.model.path.name
         if site.control.heat_balance == "daily":
             yield 'control.heat_balance = "daily" is for static mode. Add a [hot_water_tank] instead, or use --static.'
+        present: Asset | None
         for section, present in (
             ("absorption_chiller", site.absorber),
             ("chilled_water_tank", site.stores.get("chilled_tank")),
@@ -99,11 +101,12 @@ class Building:
                     f"[{section}] needs a chilled-water loop, and {name} has none; its cooling may come from rooftop "
                     f"or other DX units. Remove [{section}], or name the loop in building.cooling_loops."
                 )
-        if site.hot_tank and not (self.loops.of("heating") or site.absorber):
-            yield (
-                f"[hot_water_tank] needs a hot-water or service-water loop, and {name} has none. "
-                "Remove [hot_water_tank], or name the loop in building.heating_loops."
-            )
+        for section, present in ("hot_water_tank", site.hot_tank), ("solar_thermal", site.collector):
+            if present and not (self.loops.of("heating") or site.absorber):
+                yield (
+                    f"[{section}] needs a hot-water or service-water loop, and {name} has none. "
+                    f"Remove [{section}], or name the loop in building.heating_loops."
+                )
         fractions = [self.fractions(measure) for measure in site.flexible]
         for measure, shares in zip(site.flexible, fractions, strict=True):
             if not any(shares) and not (isinstance(measure, Curtailment) and self.raised_zones(measure)):

@@ -118,5 +118,5 @@ def _spare_heat_kw(flows: Flows, at: Conditions, command: Command) -> float:
     # Where heat saves electricity, more of it than was settled could export.
     if site.boiler.electric_per_kw > 0.02:
         return 0.0
-    spare_kw = flows.recoverable_heat_kw(site) + flows.released_kw("hot_tank") - flows.absorber_heat_kw(site)
+    spare_kw = flows.heat_supply_kw(site) + flows.released_kw("hot_tank") - flows.absorber_heat_kw(site)
     return float(max(min(spare_kw, command.heating_kw) - flows.heating_kw, 0.0))

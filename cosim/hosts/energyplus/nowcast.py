@@ -37,7 +37,7 @@ class Nowcast:
             columns(readings, "loop", numbers, "electric").sum(axis=1) for numbers in (self._heating, self._cooling)
         ]
         self._usual = np.column_stack(
-            [inputs.loads[["electric_kw", "other_gas_kw", "pv_kw", "price_per_kwh"]], *plant_kw]
+            [inputs.loads[["electric_kw", "other_gas_kw", "pv_kw", "price_per_kwh", "solar_heat_kw"]], *plant_kw]
         )
         self._usual_loop_kw = baseline.loop_kw
         self._out_of_reach_kw = columns(readings, "loop", range(len(loops)), "load") - baseline.loop_kw
@@ -52,7 +52,9 @@ class Nowcast:
         self.loop_kw: list[float] = []
 
     def observation(self, step: int, time: datetime, state: PlantState) -> Observation:
-        electric_kw, other_gas_kw, pv_kw, price, self._heater_kw, self._chiller_kw = self._usual[step].tolist()
+        electric_kw, other_gas_kw, pv_kw, price, solar_heat_kw, self._heater_kw, self._chiller_kw = self._usual[
+            step
+        ].tolist()
         self._band = min(int(self._chiller_kw / self._band_kw), _BANDS - 1)
         self._electric_kw, self._usual_kw = electric_kw, self._usual_loop_kw[step].tolist()
         each = zip(self._usual_kw, self._loop_drift_kw, strict=True)
@@ -67,6 +69,7 @@ class Nowcast:
             other_gas_kw,
             pv_kw,
             price,
+            solar_heat_kw,
             self._inputs.available[:, step].tolist(),
             self._potential_kw[step].tolist(),
             self._inputs.announced_prices(self._case.step_at(state.seconds)),
@@ -76,7 +79,8 @@ class Nowcast:
         """Keep a margin from the export limit: for recent errors, and for plant that may stop altogether."""
         if self._saved_per_cooling is not None:
             at.electric_per_cooling = self._saved_per_cooling
-        margin_kw = _MARGIN_PER_ERROR * self._error_kw
+        # Load above the baseline's may be a cycle that came early, and will then be missing.
+        margin_kw = _MARGIN_PER_ERROR * (self._error_kw + max(self._drift_kw, 0.0))
         flows = Settlement(self._case, state, at, command).flows(margin_kw)
         cooling_kw = flows.displaced_cooling_kw()
         self._has_cooled = self._has_cooled or cooling_kw != 0

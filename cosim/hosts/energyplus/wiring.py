@@ -150,10 +150,12 @@ class Wiring:
             flows.absorption_kw = 0.0
         released_kw["chilled_tank"] = delivered_kw["cooling"] - flows.absorption_kw
         flows.heating_kw = delivered_kw["heating"]
-        short_kw = flows.heating_kw + flows.absorber_heat_kw(site) - flows.recoverable_heat_kw(site)
+        short_kw = flows.heating_kw + flows.absorber_heat_kw(site) - flows.heat_supply_kw(site)
         released_kw["hot_tank"] = max(short_kw, min(asked.released_kw("hot_tank"), 0.0))
         for name in site.stores:
             flows.charge_kw[name], flows.discharge_kw[name] = max(-released_kw[name], 0.0), max(released_kw[name], 0.0)
+        if flows.solar_heat_kw:
+            flows.trim_solar_heat(site)
         grid_kw = reading["grid_kw"]
         flows.import_kw, flows.export_kw, flows.gas_kw = max(grid_kw, 0.0), max(-grid_kw, 0.0), reading["gas_kw"]
         return flows

@@ -39,10 +39,11 @@ class Bundle:
     def of(cls, inputs: Inputs, fmi: int) -> Self:
         case, real_time = inputs.case, inputs.case.site.tariff.real_time
         data = as_data(case.site)
-        for section in ("building", "forecast", "baseline_tariff", "baseline_gas", "sizing"):
+        for section in ("building", "forecast", "baseline_tariff", "baseline_gas", "sizing", "study"):
             data.pop(section, None)
         for table, key in (
             (data.get("pv"), "weather"),
+            (data.get("solar_thermal"), "weather"),
             (data.get("carbon"), "grid_file"),
             (data["tariff"].get("real_time"), "file"),
         ):

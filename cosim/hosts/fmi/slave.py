@@ -127,6 +127,7 @@ class Slave:
             given["other_gas_kw"],
             max(given.get("pv_available_kw", 0.0), 0.0),
             float(prices[step]) if len(prices) else given.get("price_per_kwh", 0.0),
+            max(given.get("solar_heat_available_kw", 0.0), 0.0),
             [all_up and given.get(f"{site.column(unit)}_available", 1) > 0.5 for unit in site.units],
             [max(given[name], 0.0) for name in self._bundle.fitted.columns[len(LOAD_COLUMNS) :]],
             announced_prices(self._case, prices, step),

@@ -47,6 +47,8 @@ def _inputs(bundle: Bundle) -> Iterator[Variable]:
         yield Variable(f"{site.column(unit)}_available", "input", "1", "0 while this unit is on a forced outage", 1)
     if site.solar:
         yield Variable("pv_available_kw", "input", "kW", "What the PV array could give")
+    if site.collector:
+        yield Variable("solar_heat_available_kw", "input", "kW", "What the solar thermal collector could give")
     if LOAD_COLUMNS.index("price_per_kwh") in fitted.varies and not len(bundle.prices):
         yield Variable("price_per_kwh", "input", "USD/kWh", "Real-time price, on top of the tariff's rates")
     for name, measure in zip(fitted.columns[len(LOAD_COLUMNS) :], site.flexible, strict=False):

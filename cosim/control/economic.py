@@ -1,0 +1,94 @@
+"""Flores et al. 2014, section 3: demand reduction, demand shifting, and energy replacement."""
+
+import math
+
+import numpy as np
+
+from cosim.case import Case
+from cosim.conditions import Conditions
+from cosim.control.interface import Command, Observation
+from cosim.control.margins import demand_rates
+from cosim.control.operate import heat_led_kw, hourly_cost, load_led_kw, operate, shared_out
+from cosim.control.rules import Rule
+from cosim.state import PlantState
+
+_CLEAR_KW = 1.0
+"""How far the maximum is kept from a tie, as in the paper's linear program."""
+
+
+class Economic(Rule):
+    name = "economic"
+
+    def start(self, case: Case) -> None:
+        super().start(case)
+        self._rates = demand_rates(case)
+        self._moves = np.array([charge.at_maximum for charge in case.site.tariff.peaks], dtype=bool)
+        self.memory |= {"day": -1, "daily_kw": []}
+
+    def begin_month(self, step: int, expected: Conditions) -> None:
+        """The threshold is the last month's mean daily maximum, less the capacity. At first the forecast stands in."""
+        daily_kw = self.memory["daily_kw"]
+        if not daily_kw:
+            days = self.case.timeline.day[step : step + len(expected.electric_kw)]
+            daily_kw = np.maximum.reduceat(expected.electric_kw - expected.pv_kw, np.unique(days, return_index=True)[1])
+        self.memory |= {"threshold_kw": float(np.mean(daily_kw)) - self.case.site.generator_capacity_kw}
+        self.memory |= {"daily_kw": [], "day": -1}
+
+    def command(self, observation: Observation, at: Conditions, step: int) -> Command:
+        self._note_load(int(self.case.timeline.day[step]), at.electric_kw - at.pv_kw)
+        if (shifted := self._shift(observation.state, at, step)) is not None:
+            return shifted
+        limit_kw = self._limit_kw(observation.state, step)
+        needed_kw = float(load_led_kw(at, self.cooling_first, import_kw=limit_kw)) if limit_kw < math.inf else 0.0
+        command = self.generate(at, max(needed_kw, self._replacement_kw(at)), at_least=True)
+        command.max_import_kw = limit_kw
+        return command
+
+    def _note_load(self, day: int, load_kw: float) -> None:
+        daily_kw = self.memory["daily_kw"]
+        is_new = day != self.memory["day"]
+        daily_kw = [*daily_kw, load_kw] if is_new else [*daily_kw[:-1], max(daily_kw[-1], load_kw)]
+        self.memory |= {"day": day, "daily_kw": daily_kw}
+
+    def _due(self, state: PlantState) -> float:
+        """The rates that the place of the maximum so far makes due."""
+        holds_maximum = np.array(state.peaks_kw) >= state.peaks_kw[-1] - 1e-4
+        month = self.memory["month"]
+        dearest = self._rates[:, slice(*self.case.timeline.month_edges[month : month + 2])].max(axis=1)
+        return float(dearest @ (self._moves & holds_maximum)) if state.peaks_kw[-1] else 0.0
+
+    def _limit_kw(self, state: PlantState, step: int) -> float:
+        """Demand reduction: each charge's threshold rises to its peak so far."""
+        limits_kw = [max(self.memory["threshold_kw"], state.peaks_kw[k]) for k in np.flatnonzero(self._rates[:, step])]
+        if self._moves.any() and state.peaks_kw[-1] and self._rates[self._moves, step].sum() > self._due(state):
+            limits_kw.append(state.peaks_kw[-1] - _CLEAR_KW)
+        return max(min(limits_kw, default=math.inf), 0.0)
+
+    def _shift(self, state: PlantState, at: Conditions, step: int) -> Command | None:
+        """Demand shifting: in a cheaper period, let the import pass a maximum that was set in a dearer one."""
+        if not self._moves.any() or self._rates[self._moves, step].sum() >= self._due(state):
+            return None
+        # A step shorter than the window must lift the window's mean; the next steps go on until it has.
+        target_kw = state.peaks_kw[-1] + _CLEAR_KW
+        if at.electric_kw - at.pv_kw <= target_kw:
+            return None
+        command = self.generate(at, float(load_led_kw(at, self.cooling_first, import_kw=target_kw)))
+        command.min_import_kw = target_kw
+        return command
+
+    def _replacement_kw(self, at: Conditions) -> float:
+        """Full output where eq. 1 beats the grid; else the heat-led output, or the minimum, where eq. 2 does."""
+        site, departing = self.case.site, self.case.site.tariff.standby.departing_load_per_kwh
+        ready = [unit for unit, available in zip(site.units, at.available, strict=True) if available]
+        cheap_kw = sum(
+            u.capacity_kw for u in ready if self.gas_price / u.efficiency + u.om_per_kwh + departing < self.price
+        )
+        heat_kw = min(float(heat_led_kw(at)), float(load_led_kw(at, self.cooling_first)))
+        if heat_kw <= cheap_kw:
+            return cheap_kw
+
+        def cost(total_kw: float) -> float:
+            flows = operate(at, shared_out(at, total_kw, at_least=True), self.cooling_first)
+            return float(hourly_cost(at, flows, self.price, self.gas_price))
+
+        return heat_kw if cost(heat_kw) < cost(cheap_kw) else cheap_kw

@@ -1,0 +1,99 @@
+"""The page that every report fills in."""
+
+import html
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import jinja2
+import plotly.graph_objects as go
+import plotly.io
+from plotly.offline import get_plotlyjs
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, SKY, RED, PINK, YELLOW = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#56B4E9",
+    "#D55E00",
+    "#CC79A7",
+    "#F0E442",
+)
+GREY, BLACK = "#A6A6A6", "#222222"
+PALETTE = (BLUE, ORANGE, GREEN, SKY, RED, PINK, YELLOW, GREY, BLACK)
+SCALE = "Viridis"
+
+
+@dataclass
+class Card:
+    label: str
+    value: str
+    note: str = ""
+
+
+@dataclass
+class Part:
+    heading: str
+    text: str = ""
+    figure: go.Figure | None = None
+    header: Sequence[str] = ()
+    rows: Sequence[Sequence[str]] = field(default_factory=list)
+    """With a header, all columns but the first are figures."""
+
+
+def money(amount: float) -> str:
+    return f"{'−' if round(amount) < 0 else ''}${abs(amount):,.0f}"
+
+
+def label(text: object) -> str:
+    """Users' text for a chart, which would read tags in it."""
+    return html.escape(str(text), quote=False)
+
+
+def chart(traces: Sequence[Any], x_title: str, y_title: str, height: int = 340, **layout: Any) -> go.Figure:
+    figure = go.Figure(list(traces))
+    figure.update_layout(xaxis_title=x_title, yaxis_title=y_title, height=height, **layout)
+    return figure
+
+
+def _figure_json(figure: go.Figure) -> str:
+    figure.update_layout(
+        template="none",
+        colorway=PALETTE,
+        font={"family": "system-ui, sans-serif", "size": 12, "color": BLACK},
+        margin={"l": 60, "r": 10, "t": 10, "b": 45},
+        legend={"orientation": "h", "yanchor": "bottom", "y": 1.02, "x": 0, "traceorder": "normal"},
+    )
+    figure.update_xaxes(automargin=True, gridcolor="#eee")
+    figure.update_yaxes(automargin=True, gridcolor="#eee")
+    return str(plotly.io.to_json(figure)).replace("<", "\\u003c")
+
+
+def _settings(value: Any, key: str = "") -> list[tuple[str, str]]:
+    """Every key that has a value, by its dotted name."""
+    if isinstance(value, Mapping):
+        return [row for name, each in value.items() for row in _settings(each, f"{key}.{name}".lstrip("."))]
+    if isinstance(value, list) and value and isinstance(value[0], Mapping):
+        return [row for number, each in enumerate(value, 1) for row in _settings(each, f"{key}.{number}")]
+    return [] if value in (None, [], 0) else [(key, value if isinstance(value, str) else json.dumps(value))]
+
+
+def render(summary: Mapping[str, Any], lead: str, cards: Sequence[Card], parts: Sequence[Part]) -> str:
+    pages = jinja2.Environment(loader=jinja2.PackageLoader("cosim.report"), autoescape=True)
+    return pages.get_template("page.html").render(
+        title=summary["name"],
+        lead=lead,
+        cards=cards,
+        parts=parts,
+        warnings=summary.get("warnings", ()),
+        settings=[
+            (key, ", ".join(f"{k} = {v}" for k, v in _settings(each)) or each)
+            for key, each in summary["site"].items()
+            if _settings(each, key)
+        ],
+        versions=summary["versions"],
+        figure_json=_figure_json,
+        plotly=get_plotlyjs(),
+    )

@@ -1,0 +1,215 @@
+"""The reports of compare, sweep and size."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from cosim.report.page import BLUE, ORANGE, RED, SCALE, SKY, Card, Part, chart, label, money, render
+from cosim.report.run import economics_parts
+
+_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x", "star")
+_MOST_MAPS = 8
+_FIGURES = {
+    "total_cost": ("Cost", money),
+    "savings": ("Savings", money),
+    "share_of_possible": ("Of possible", "{:.1%}".format),
+    "savings_min": ("Lowest", money),
+    "savings_max": ("Highest", money),
+    "peak_kw": ("Peak (kW)", "{:,.0f}".format),
+    "emissions_kg": ("Emissions (t CO₂)", lambda kg: f"{kg / 1000:,.1f}"),
+    "occupied_hours_above_setpoint": ("Above setpoint (h)", "{:,.1f}".format),
+}
+
+
+def figures_table(table: pd.DataFrame, keys: Sequence[str]) -> tuple[list[str], list[list[str]]]:
+    shown = {name: how for name, how in _FIGURES.items() if name in table and table[name].notna().any()}
+    rows = [
+        [
+            *(str(row[key]) for key in keys),
+            *(write(row[name]) if pd.notna(row[name]) else "–" for name, (_, write) in shown.items()),
+        ]
+        for row in table.to_dict("records")
+    ]
+    return [*keys, *(title for title, _ in shown.values())], rows
+
+
+def _cards(best: Mapping[Any, Any], title: str, name: str) -> Iterator[Card]:
+    yield Card(title, money(best["savings"]), name)
+    yield Card("Its peak reduction", f"{best['baseline_peak_kw'] - best['peak_kw']:,.0f} kW", "over all hours")
+    yield Card(
+        "Its emissions",
+        f"{(best['emissions_kg'] - best['baseline_emissions_kg']) / 1000:+,.1f} t CO₂",
+        "against the baseline",
+    )
+    if pd.notna(hours := best.get("occupied_hours_above_setpoint")):
+        yield Card("Its comfort", f"{hours:,.1f} h", "occupied and above setpoint")
+
+
+def compare_page(summary: Mapping[str, Any], table: pd.DataFrame) -> str:
+    draws, ranked = summary["draws"], table.sort_values("savings")
+    lead = "Each strategy meets the same loads and outages. " + (
+        f"Figures are means over {draws} outage histories."
+        if draws > 1
+        else "One outage history can mislead; --draws repeats it."
+    )
+    spread = (
+        {"array": ranked["savings_max"] - ranked["savings"], "arrayminus": ranked["savings"] - ranked["savings_min"]}
+        if draws > 1
+        else None
+    )
+    colours = [SKY if name == "perfect" else BLUE for name in ranked["strategy"]]
+    bars = go.Bar(y=ranked["strategy"], x=ranked["savings"], orientation="h", marker_color=colours, error_x=spread)
+    real = ranked[ranked["strategy"] != "perfect"]
+    best = (real if len(real) else ranked).to_dict("records")[-1]
+    figure = chart([bars], "Savings ($)", "Strategy", 120 + 32 * len(table))
+    text = "Possible savings are those of perfect, which knows the future." + " Whiskers span the histories." * (
+        draws > 1
+    )
+    return render(
+        summary,
+        lead,
+        list(_cards(best, "Best savings", best["strategy"])),
+        [Part("Savings by strategy", text, figure, *figures_table(table, ["strategy"]))],
+    )
+
+
+def _contour(x: Sequence[Any], y: Sequence[Any], z: Any, title: str) -> go.Contour:
+    style = {"colorscale": SCALE, "colorbar": {"title": title, "thickness": 12}, "line_color": "rgba(255,255,255,.5)"}
+    return go.Contour(
+        x=list(x),
+        y=list(y),
+        z=z,
+        contours={"showlabels": True, "labelfont": {"color": "white"}, "labelformat": ".3~s"},
+        **style,
+    )
+
+
+def _axis(values: "pd.Series[Any] | pd.Index[Any]") -> list[Any]:
+    return [value if isinstance(value, int | float) else label(value) for value in values.tolist()]
+
+
+def _groups(done: pd.DataFrame, keys: Sequence[str]) -> list[tuple[str, pd.DataFrame]]:
+    if not keys:
+        return [("", done)]
+    each = done.groupby(list(keys), sort=False)
+    return [
+        (", ".join(f"{key} = {value}" for key, value in zip(keys, values, strict=True)), part) for values, part in each
+    ]
+
+
+def _sweep_charts(done: pd.DataFrame, keys: list[str]) -> Iterator[Part]:
+    keys = [key for key in keys if done[key].nunique() > 1] or keys[:1]
+    for cap in (key for key in keys if key.startswith("carbon.cap")):
+        traces = [
+            go.Scatter(
+                x=part["emissions_kg"] / 1000,
+                y=part["total_cost"],
+                name=label(name),
+                mode="lines+markers",
+                marker_symbol=symbol,
+            )
+            for (name, part), symbol in zip(
+                _groups(done.sort_values(cap), [key for key in keys if key != cap]), cycle(_SYMBOLS)
+            )
+        ]
+        yield Part("Cost against carbon", "Each point is a cap.", chart(traces, "Emissions (t CO₂)", "Total cost ($)"))
+    by_kind = sorted(keys, key=lambda key: not pd.api.types.is_numeric_dtype(done[key]))
+    for name, part in _groups(done, by_kind[2:])[:_MOST_MAPS] if len(keys) > 1 else ():
+        grid = part.pivot_table("savings", by_kind[1], by_kind[0], sort=True)
+        figure = chart(
+            [_contour(_axis(grid.columns), _axis(grid.index), grid.to_numpy(), "$")],
+            label(by_kind[0]),
+            label(by_kind[1]),
+            400,
+        )
+        yield Part("Map of savings", name or "Between the cases, the map is interpolated.", figure)
+    groups = _groups(done.sort_values(by_kind[0], kind="stable"), by_kind[1:])
+    mode = "lines+markers" if pd.api.types.is_numeric_dtype(done[by_kind[0]]) else "markers"
+    if len(groups) <= len(_SYMBOLS):
+        traces = [
+            go.Scatter(
+                x=_axis(part[by_kind[0]]),
+                y=part["savings"],
+                name=label(name),
+                mode=mode,
+                marker={"symbol": symbol, "size": 9},
+            )
+            for (name, part), symbol in zip(groups, _SYMBOLS, strict=False)
+        ]
+        yield Part("Savings", figure=chart(traces, label(by_kind[0]), "Savings ($)"))
+
+
+def sweep_page(summary: Mapping[str, Any], table: pd.DataFrame) -> str:
+    keys, done = list(summary["vary"]), table[table["error"] == ""]
+    cards, parts = [], []
+    if len(done):
+        best = done.sort_values("savings").to_dict("records")[-1]
+        cards = list(_cards(best, "Best savings", ", ".join(f"{key} = {best[key]}" for key in keys)))
+        parts = [*_sweep_charts(done, keys), Part("Cases", "", None, *figures_table(done, keys))]
+    if len(failed := table[table["error"] != ""]):
+        rows = [(", ".join(str(row[key]) for key in keys), row["error"]) for row in failed.to_dict("records")]
+        parts.append(Part("Failed cases", rows=rows))
+    lead = f"{len(done)} of {len(table)} cases ran. Savings are before capital, each against its own case's baseline."
+    return render(summary, lead, cards, parts)
+
+
+def sizing_page(s: Mapping[str, Any]) -> str:
+    dispatch, economics = s["dispatch"], s["dispatch"]["economics"]
+    bought = "; ".join(f"{name}, {size}" for name, size in s["equipment"].items())
+    lead = f"Best by the {s['method'].upper()} method: {bought or 'buy nothing'}."
+    cards = [
+        Card("NPV after tax", money(s["npv"]), "estimated"),
+        Card("Generators", f"{s['generator_kw']:,.0f} kW"),
+        Card("Absorption chiller", f"{s['absorption_kw']:,.0f} kW", "of cooling"),
+        Card("Capital", money(s["capital_cost"])),
+    ]
+    parts = []
+    if economics:
+        rows = [
+            ("Savings a year", money(s["savings"]), money(dispatch["savings"])),
+            ("NPV after tax", money(s["npv"]), money(economics["npv"])),
+        ]
+        text = (
+            f"The estimate has no outages. The dispatch meets {dispatch['outage_hours']:,.0f} unit-hours of them, "
+            "and does not know the future."
+        )
+        parts.append(
+            Part("The estimate against a year's dispatch", text, None, ("", "Estimate", dispatch["strategy"]), rows)
+        )
+    if "map" in s:
+        parts += _ornl_parts(s)
+    parts += [*economics_parts(economics), Part("Assumed", rows=list(s["assumptions"].items()))]
+    return render(s, lead, cards, parts)
+
+
+def _ornl_parts(s: Mapping[str, Any]) -> Iterator[Part]:
+    grid, has_chiller = s["map"], len(s["map"]["absorption_kw"]) > 1
+    surface = _contour(grid["generator_kw"], grid["absorption_kw"], grid["npv"], "NPV ($)")
+    if not has_chiller:
+        surface = go.Scatter(x=grid["generator_kw"], y=grid["npv"][0], name="NPV")
+    marker = {"symbol": "star", "size": 16, "color": RED, "line": {"color": "white", "width": 1}}
+    best = go.Scatter(
+        x=[s["generator_kw"]],
+        y=[s["absorption_kw" if has_chiller else "npv"]],
+        name="Best",
+        mode="markers",
+        marker=marker,
+        showlegend=True,
+        cliponaxis=False,
+    )
+    figure = chart(
+        [surface, best], "Generator capacity (kW)", "Absorption capacity (kW)" if has_chiller else "NPV ($)", 420
+    )
+    rows = [
+        (f"{each['generator_kw']:g} kW", f"{each['absorption_kw']:g} kW", money(each["npv"])) for each in s["evaluated"]
+    ]
+    yield Part("NPV by capacity", "", figure, ("Generator", "Absorption", "NPV"), rows)
+    each = zip(s["days_running_by_hour"].items(), (ORANGE, SKY), strict=True)
+    bars = [
+        go.Bar(x=list(range(24)), y=days, name=name.replace("_", " ").capitalize(), marker_color=colour)
+        for (name, days), colour in each
+    ]
+    yield Part("Operating frequency", figure=chart(bars, "Hour of the day (h)", "Running (days a year)", 280))

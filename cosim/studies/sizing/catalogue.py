@@ -1,0 +1,58 @@
+"""The equipment that DER-CAM sizing may buy."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from cosim.plant.base import Name
+from cosim.schema import Listed, NonNegative, Positive, Section, Whole, read_toml, validate
+
+BUNDLED = Path(__file__).with_name("catalogue.toml")
+
+
+class Offer(Section):
+    source: str
+    """Where the figures come from, or "illustrative"."""
+    life_years: Annotated[Whole, Field(ge=1, le=60)]
+    """Its cost is spread over these."""
+    keys: dict[str, Any] = Field(default_factory=dict)
+    """Its keys in a site file, other than size and costs."""
+
+
+class Machine(Offer):
+    name: Name
+    kind: Literal["engine", "turbine", "microturbine", "fuel-cell"]
+    capacity_kw: Positive
+    cost_per_kw: NonNegative
+    """Installed, without heat recovery."""
+    heat_recovery_cost_per_kw: NonNegative | None = None
+    """Added for heat recovery. Without it, only the plain unit is offered."""
+    max_units: Annotated[Whole, Field(ge=0, le=20)] = 8
+
+
+class Sized(Offer):
+    """Bought in any size."""
+
+    cost_per_unit: NonNegative
+    """Per kW, or per kWh for a store."""
+    fixed_cost: NonNegative = 0
+    """For buying any at all."""
+    max_size: NonNegative | None = None
+    """In kW or kWh: roof area, say. Default: what the loads can use."""
+    hours: Positive = 4
+    """For a store: capacity over power."""
+
+
+class Catalogue(Section):
+    generator: Annotated[tuple[Machine, ...], Field(max_length=10), Listed] = ()
+    absorption_chiller: Sized | None = None
+    pv: Sized | None = None
+    solar_thermal: Sized | None = None
+    battery: Sized | None = None
+    hot_water_tank: Sized | None = None
+    chilled_water_tank: Sized | None = None
+
+
+def read_catalogue(path: Path | None) -> Catalogue:
+    return validate(Catalogue, read_toml(path or BUNDLED), str(path or BUNDLED))

@@ -1,0 +1,226 @@
+"""DER-CAM (Stadler et al. 2006): the purchases of least annualised cost, on the dispatch formulation.
+
+The program dispatches a site that owns all that could be bought, and ties each item's use to what is paid for.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim.case import LOAD_COLUMNS
+from cosim.dispatch.bills import Outlook
+from cosim.dispatch.builder import Builder
+from cosim.dispatch.linear import Expr
+from cosim.dispatch.solver import SolveError, solve
+from cosim.dispatch.whole import Whole
+from cosim.errors import RunError, warn
+from cosim.hosts.inputs import prepare
+from cosim.site import Site
+from cosim.sitefile import as_data, site_from
+from cosim.state import PlantState
+from cosim.studies.finance import annuity, levelised, net_present_value
+from cosim.studies.run import run_on
+from cosim.studies.sizing.catalogue import Catalogue, Machine, Offer, Sized, read_catalogue
+from cosim.studies.sizing.design import Design, nothing_bought, without_equipment
+from cosim.studies.sizing.typical import typical_days
+
+_GAP = 1e-4
+_STORES = {"battery": "battery", "hot_water_tank": "hot_tank", "chilled_water_tank": "chilled_tank"}
+
+
+@dataclass(frozen=True)
+class Option:
+    """An amount is a number of units of a machine, or else a size."""
+
+    section: str
+    name: str
+    offer: Offer
+    keys: dict[str, Any]
+    most: float
+    cost_each: float
+
+    def entry(self, amount: float) -> dict[str, Any]:
+        offer = self.offer
+        if isinstance(offer, Machine):
+            return self.keys | {
+                "capacity_kw": offer.capacity_kw,
+                "count": round(amount),
+                "capital_cost": self.cost_each,
+            }
+        assert isinstance(offer, Sized)
+        size, cost = round(amount, 1), {"capital_cost": round(offer.fixed_cost + amount * self.cost_each, 2)}
+        if self.section not in _STORES:
+            return self.keys | {"capacity_kw": size} | cost
+        return (
+            self.keys | {"capacity_kwh": size} | dict.fromkeys(("charge_kw", "discharge_kw"), size / offer.hours) | cost
+        )
+
+
+def _options(site: Site, catalogue: Catalogue, loads: pd.DataFrame) -> Iterator[Option]:
+    power_kw, heat_kw, cooling_kw = (float(loads[name].max()) for name in LOAD_COLUMNS[:3])
+    for machine in catalogue.generator:
+        most = min(machine.max_units, np.ceil(power_kw / machine.capacity_kw))
+        yield Option(
+            "generator",
+            machine.name,
+            machine,
+            machine.keys | {"name": machine.name, "heat_to_power": 0},
+            most,
+            machine.cost_per_kw * machine.capacity_kw,
+        )
+        if machine.heat_recovery_cost_per_kw is not None and (heat_kw or cooling_kw):
+            name, cost = f"{machine.name[:36]} CHP", machine.cost_per_kw + machine.heat_recovery_cost_per_kw
+            yield Option("generator", name, machine, machine.keys | {"name": name}, most, cost * machine.capacity_kw)
+    weather = next(
+        (each.weather for each in (site.pv, site.solar_thermal, site.building) if each and each.weather), None
+    )
+    if weather is None and (catalogue.pv or catalogue.solar_thermal):
+        warn("With no weather, PV and solar thermal are not considered. Add [pv] with capacity_kw = 0 and a weather.")
+    usable = {"absorption_chiller": cooling_kw * site.sizing.absorption, "pv": power_kw * bool(weather)}
+    usable |= {"solar_thermal": heat_kw * bool(weather), "battery": 4 * power_kw}
+    for section, most in (usable | {"hot_water_tank": 8 * heat_kw, "chilled_water_tank": 8 * cooling_kw}).items():
+        if (offer := getattr(catalogue, section)) and most:
+            keys = dict(offer.keys)
+            if section in ("pv", "solar_thermal"):
+                own = getattr(site, section)
+                keys |= own.model_dump(include={"tilt_degrees", "azimuth_degrees"}) if own else {}
+                keys |= {"weather": str(weather)}
+            yield Option(
+                section,
+                section.replace("_", " "),
+                offer,
+                keys,
+                most if offer.max_size is None else offer.max_size,
+                offer.cost_per_unit,
+            )
+
+
+def _equipped(site: Site, entries: list[tuple[Option, dict[str, Any]]]) -> Site:
+    data = as_data(without_equipment(site))
+    data |= {option.section: entry for option, entry in entries}
+    data["generator"] = [entry for option, entry in entries if option.section == "generator"]
+    return site_from(data, f"{site.source}, with the catalogue")
+
+
+class Purchases(Whole):
+    """Units run at their full-load efficiency, with no minimum load and no outage, as in DER-CAM."""
+
+    def __init__(self, site: Site, loads: pd.DataFrame, options: list[Option]) -> None:
+        self._options, self._economics = options, site.economics
+        self._reservation_per_kw = site.tariff.standby.reservation_per_kw * (site.tariff.standby.reserved_kw is None)
+        linear = ("name", "efficiency", "heat_to_power", "om_per_kwh")
+        entries = []
+        for option in options:
+            entry = option.entry(option.most)
+            if isinstance(option.offer, Machine):
+                entry = {key: entry[key] for key in linear if key in entry} | {
+                    "capacity_kw": entry["capacity_kw"] * option.most
+                }
+            entries.append(
+                (
+                    option,
+                    {
+                        key: value
+                        for key, value in entry.items()
+                        if key not in ("min_load", "min_run_hours", "parasitic_kw")
+                    },
+                )
+            )
+        everything = _equipped(site, entries).with_control(step_minutes=60, heat_balance="step")
+        if self._reservation_per_kw:
+            standby = everything.tariff.standby.model_copy(update={"reserved_kw": 0.0})
+            everything = everything.changed(tariff=everything.tariff.model_copy(update={"standby": standby}))
+        inputs = prepare(everything, loads, "the year's loads")
+        case, values = inputs.case, inputs.loads[list(LOAD_COLUMNS)].to_numpy().T[:, None]
+        nodes = typical_days(case, case.table(slice(None), values, 1.0, case.event_price)[:, 0])
+        super().__init__(Builder(case, nodes, PlantState.initial(everything)), Outlook())
+
+    def add_objective(self, cost: Expr, penalty: Any) -> None:
+        program, rate = self.b.program, self._economics.discount_rate
+        self.amounts_bought: list[Expr] = []
+        self.capital: Any = 0.0
+        self.operating, self.annualised = cost, cost * 0.0
+        for option in self._options:
+            amount = program.variables(1, 0.0, option.most, integer=isinstance(option.offer, Machine))
+            capital = amount * option.cost_each
+            if isinstance(option.offer, Machine):
+                self.operating += amount * (option.offer.capacity_kw * 12 * self._reservation_per_kw)
+            elif isinstance(option.offer, Sized) and option.offer.fixed_cost:
+                is_bought = program.variables(1, 0.0, 1.0, integer=True)
+                program.at_most(amount, is_bought * option.most)
+                capital += is_bought * option.offer.fixed_cost
+            self._tie(option, amount[np.zeros(self.b.nodes.size, dtype=np.int64)])
+            self.amounts_bought.append(amount)
+            self.capital = capital + self.capital
+            self.annualised += capital * (1 / annuity(rate, option.offer.life_years))
+        program.minimise(self.operating + self.annualised + penalty)
+
+    def _tie(self, option: Option, amount: Expr) -> None:
+        """use ≤ what is bought"""
+        flows, at, at_most = self.plant.flows, self.b.at, self.b.program.at_most
+        if isinstance(option.offer, Machine):
+            position = [unit.name for unit in self.b.site.units].index(option.name)
+            at_most(flows.generator_kw[position], amount * option.offer.capacity_kw)
+        elif option.section == "absorption_chiller":
+            at_most(flows.absorption_kw, amount)
+        elif option.section == "pv":
+            at_most(flows.pv_kw, amount * (at.pv_kw / option.most))
+        elif option.section == "solar_thermal":
+            at_most(flows.solar_heat_kw, amount * (at.solar_heat_kw / option.most))
+        elif isinstance(option.offer, Sized):
+            store = _STORES[option.section]
+            at_most(self.plant.levels[store], amount)
+            at_most(flows.charge_kw[store] + flows.discharge_kw[store], amount * (1 / option.offer.hours))
+
+    def solve(self, fixed: list[float] | None = None) -> np.ndarray:
+        """With `fixed`, the best operation of those amounts."""
+        matrix = self.b.program.matrix()
+        for amount, value in zip(self.amounts_bought, fixed, strict=True) if fixed is not None else ():
+            matrix.lower[amount.columns[0]] = matrix.upper[amount.columns[0]] = value
+        return solve(matrix, self.b.site.control.time_limit_seconds, _GAP, is_mostly_linear=True).values
+
+
+def size_dercam(site: Site, loads: pd.DataFrame) -> Design:
+    options = [each for each in _options(site, read_catalogue(site.sizing.catalogue), loads) if each.most]
+    bare = without_equipment(site).with_control(strategy="none", step_minutes=60)
+    idle = run_on(prepare(bare, loads, "the year's loads")).summary
+    program = Purchases(site, loads, options)
+    try:
+        # Typical days miss a little of the real bill. Measuring savings within the program cancels that.
+        baseline_cost = float(program.operating.value(program.solve([0.0] * len(options)))[0]) + idle["savings"]
+        if site.sizing.max_payback_years is not None and options:
+            program.b.program.at_most(
+                program.capital, (baseline_cost - program.operating) * site.sizing.max_payback_years
+            )
+        values = program.solve()
+    except SolveError as error:
+        if "infeasible" not in str(error):
+            raise RunError(f"Sizing failed: {error}. Raise control.time_limit_seconds, or offer less.") from None
+        values = None
+    savings = annualised = 0.0
+    design = nothing_bought(site)
+    if values is not None:
+        bought = [
+            (option, float(amount.value(values)[0]))
+            for option, amount in zip(options, program.amounts_bought, strict=True)
+        ]
+        entries = [(option, option.entry(amount)) for option, amount in bought if amount > 0.5]
+        gain, cost = (
+            baseline_cost - float(program.operating.value(values)[0]),
+            float(program.annualised.value(values)[0]),
+        )
+        if entries and (gain > cost or any(ledger.is_soft and ledger.limit for ledger in program.b.case.ledgers)):
+            design, savings, annualised = _equipped(site, entries), gain, cost
+    level = levelised(site.economics.escalation.electricity_price, site.economics)
+    npv = net_present_value(sum(asset.capital_cost for asset in design.assets), savings * level, site.economics)
+    assumptions = {
+        each.name: f"{each.cost_each:,.0f} each, {each.offer.life_years} years; {each.offer.source}" for each in options
+    }
+    more = {
+        "annualised_cost": idle["baseline_cost"]["total"] - savings + annualised,
+        "baseline_cost": idle["baseline_cost"]["total"],
+    }
+    return Design(design, savings, npv, assumptions, more)
