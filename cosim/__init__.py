@@ -12,10 +12,12 @@ if TYPE_CHECKING:
     from cosim.loads.read import read_loads
     from cosim.site import Site
     from cosim.sitefile import load_site
+    from cosim.studies.compare import compare
     from cosim.studies.fmu import export_fmu
     from cosim.studies.result import Result, load_result
     from cosim.studies.run import run
     from cosim.studies.sizing.size import size
+    from cosim.studies.sweep import sweep
     from cosim.tariffs.read import read_tariff
     from cosim.tariffs.tariff import Tariff
 
@@ -31,6 +33,7 @@ __all__ = [
     "Site",
     "Tariff",
     "__version__",
+    "compare",
     "export_fmu",
     "load_result",
     "load_site",
@@ -38,6 +41,7 @@ __all__ = [
     "read_tariff",
     "run",
     "size",
+    "sweep",
 ]
 
 # Imported on first use, so that `cosim --help` does not wait for pandas and SCIP.
@@ -47,6 +51,8 @@ _HOMES = {
     "loads.read": ("read_loads",),
     "site": ("Site",),
     "sitefile": ("load_site",),
+    "studies.compare": ("compare",),
+    "studies.sweep": ("sweep",),
     "studies.fmu": ("export_fmu",),
     "studies.result": ("Result", "load_result"),
     "studies.run": ("run",),

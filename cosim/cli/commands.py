@@ -28,6 +28,8 @@ Folder = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the re
 File = Annotated[Path, typer.Option("--out", metavar="FILE", help="The file to write.")]
 Static = Annotated[bool, typer.Option("--static", help="Dispatch a building's baseline loads, with no feedback.")]
 
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Local processes. Default: one for each core.")]
+
 
 def _site(name: str, settings: list[str] | None) -> "Site":
     from cosim.sitefile import load_site, parse_settings
@@ -162,6 +164,58 @@ def bill(
 
     keys = parse_settings(settings or ()) | ({} if year is None else {"year": year})
     show.bills(bill_file(loads, [*tariff, *(more or ())], timezone, keys), as_json)
+
+
+@app.command()
+def compare(
+    site: SiteName,
+    out: Folder,
+    strategies: Annotated[str | None, typer.Option(metavar="a,b", help="Default: all that run quickly.")] = None,
+    draws: Annotated[int, typer.Option(metavar="N", help="Outage histories to repeat over.")] = 1,
+    static: Static = False,
+    workers: Workers = None,
+    settings: Settings = None,
+) -> None:
+    """Run strategies on the same loads and outages."""
+    from cosim.cli import show
+    from cosim.studies.compare import compare as run_strategies
+    from cosim.studies.result import check_writable
+
+    loaded, names = _site(site, settings), (strategies or "").replace(",", " ").split()
+    check_writable(out)
+    with show.progress_bar() as progress:
+        result = run_strategies(loaded, names, static=static, draws=draws, workers=workers, progress=progress)
+    show.study_table(result.summary["name"], result.table, ["strategy"], result.save(out))
+
+
+@app.command()
+def sweep(
+    site: SiteName,
+    out: Folder,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=v1,v2", help="A site key's values; repeatable.")
+    ] = None,
+    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    workers: Workers = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    static: Static = False,
+    settings: Settings = None,
+) -> None:
+    """Run every combination of some keys. Finished cases are kept, so it resumes."""
+    from cosim.cli import show
+    from cosim.sitefile import parse_settings
+    from cosim.studies import sweep as sweeps
+
+    keys, fixed = sweeps.parse_vary([*(vary or ()), *(more or ())]), parse_settings(settings or ())
+    with show.progress_bar() as progress:
+        result = sweeps.sweep(
+            site, keys, out=out, overrides=fixed, static=static, workers=workers, scheduler=scheduler, progress=progress
+        )
+    names = list(result.summary["vary"])
+    show.study_table(result.summary["name"], result.table, names, out)
+    if failed := result.table[result.table["error"] != ""].to_dict("records"):
+        lines = [f"{', '.join(f'{key} = {row[key]}' for key in names)}: {row['error']}" for row in failed[:20]]
+        raise RunError("\n".join([f"{len(failed)} of {len(result.table)} cases failed.", *lines]))
 
 
 @app.command()

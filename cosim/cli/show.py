@@ -157,3 +157,11 @@ def sizing_summary(summary: Mapping[str, Any], folder: Path) -> None:
         rows = [(f"{each['generator_kw']:g} kW", f"{each['absorption_kw']:g} kW", money(each["npv"])) for each in named]
         table("Capacities that you named", rows, ("Generator", "Absorption", "NPV"))
     print(f"Open {folder / 'report.html'}, or check the design with: cosim run {folder / 'site.toml'} --out DIR")
+
+
+def study_table(title: str, figures: "pd.DataFrame", keys: Sequence[str], folder: Path) -> None:
+    from cosim.report.studies import figures_table
+
+    header, rows = figures_table(figures, keys)
+    table(title, rows, header)
+    print(f"Results are in {folder}; open {folder / 'report.html'}")

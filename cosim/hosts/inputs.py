@@ -221,6 +221,10 @@ def prepare(site: Site, all_loads: pd.DataFrame, place: str, is_closed_loop: boo
     available = actual_availability(site, timeline, draw)
     for row, unit in zip(available, site.units, strict=True):
         column = next((name for name in (f"{site.column(unit)}_available", AVAILABLE) if name in loads), None)
-        if column:
+        if column and draw:
+            warn(
+                f"Only the first outage history is that of {column}. The others come from the generator's availability."
+            )
+        elif column:
             row[:] = loads[column] > 0.5
     return Inputs(case, loads, available, timeline, data.step_minutes, baseline_price)

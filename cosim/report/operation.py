@@ -75,7 +75,12 @@ def supply(t: Thinned) -> go.Figure:
     named = set()
     for row, (title, layers) in enumerate(panels.items(), 2):
         for name, series, colour in layers:
-            style = {"stackgroup": title, "fillcolor": colour, "legendgroup": name, "showlegend": name not in named}
+            style: dict[str, Any] = {
+                "stackgroup": title,
+                "fillcolor": colour,
+                "legendgroup": name,
+                "showlegend": name not in named,
+            }
             figure.add_trace(t.line(name, series, colour, **style), row, 1)
             named.add(name)
         figure.update_yaxes(title=title, fixedrange=True, row=row)

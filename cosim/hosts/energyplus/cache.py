@@ -2,8 +2,9 @@
 
 import zipfile
 import zlib
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 from filelock import FileLock
@@ -12,8 +13,27 @@ from cosim.errors import warn
 from cosim.files import cache_folder, replacing
 from cosim.timeline import FloatArray
 
+_carried: ContextVar[dict[str, FloatArray]] = ContextVar("carried")
+
+
+@contextmanager
+def carrying(entries: dict[str, FloatArray]) -> Iterator[dict[str, FloatArray]]:
+    """Entries from another machine are used first, and all that are used are added to them."""
+    token = _carried.set(entries)
+    try:
+        yield entries
+    finally:
+        _carried.reset(token)
+
 
 def cached(key: str, shape: tuple[int, int], compute: Callable[[], FloatArray]) -> FloatArray:
+    entries = _carried.get({})
+    if key not in entries:
+        entries[key] = _from_disk(key, shape, compute)
+    return entries[key]
+
+
+def _from_disk(key: str, shape: tuple[int, int], compute: Callable[[], FloatArray]) -> FloatArray:
     """The stored array, or a new one if it is missing or damaged. A second asker waits for the first."""
     path = cache_folder("baselines") / f"{key}.npz"
     with ExitStack() as stack:

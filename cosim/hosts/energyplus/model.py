@@ -20,7 +20,7 @@ from cosim.hosts.energyplus.engine import engine_version
 from cosim.schema import resolve_path
 
 _WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_FILE_FIELDS = {
+FILE_FIELDS = {
     "Schedule:File": "file_name",
     "Schedule:File:Shading": "file_name",
     "Construction:WindowDataFile": "file_name",
@@ -150,7 +150,7 @@ class Model(Objects):
 
     def _gather_files(self) -> None:
         """Files that the model reads go beside it under plain names, wherever it is run."""
-        for kind, field in _FILE_FIELDS.items():
+        for kind, field in FILE_FIELDS.items():
             for entry in self.all(kind):
                 if name := text(entry, field):
                     path = resolve_path(name, self.path.parent)

@@ -1,0 +1,81 @@
+"""Strategies on the same loads and outages."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from cosim.errors import InputError, RunError, collect_warnings, warn
+from cosim.hosts.record import Progress
+from cosim.site import STRATEGIES, Site
+from cosim.studies.jobs import Packer
+from cosim.studies.result import FORMAT
+from cosim.studies.run import as_site, with_strategy
+from cosim.studies.table import StudyResult, figures
+from cosim.studies.workers import check_workers, run_locally
+
+MAX_DRAWS = 1000
+_BOUND = "perfect"
+_LEAST_POSSIBLE = 0.005
+"""Dollars; a share of less has no meaning."""
+
+
+def compare(
+    site: Site | str | os.PathLike[str],
+    strategies: Sequence[str] | None = None,
+    *,
+    static: bool = False,
+    draws: int = 1,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> StudyResult:
+    """A row for each strategy, with means over `draws` outage histories. `perfect` always runs, for the shares."""
+    site = as_site(site)
+    check_workers(workers)
+    if not 1 <= draws <= MAX_DRAWS:
+        raise InputError(f"--draws is {draws}. Give a number from 1 to {MAX_DRAWS:,}.")
+    left_out = {"stochastic-full"} | (set() if site.control.schedule else {"schedule"})
+    names = list(dict.fromkeys(strategies or site.study.strategies or (n for n in STRATEGIES if n not in left_out)))
+    packer = Packer()
+    jobs = {
+        (name, draw): packer.pack(with_strategy(site, name), static or site.study.static, draw)
+        for name in dict.fromkeys([*names, _BOUND])
+        for draw in range(draws)
+    }
+    runs: dict[str, dict[str, Any]] = {}
+    for job, outcome in run_locally(list(jobs.values()), packer, workers):
+        if "error" in outcome:
+            kind = InputError if outcome["is_input"] else RunError
+            raise kind(f"{outcome['error']} (Strategy {job.data['control']['strategy']}.)")
+        runs[job.key] = outcome
+        if progress:
+            progress("Strategies", len(runs) / len(jobs))
+
+    each = pd.DataFrame([{"strategy": name, "draw": n, **figures(runs[job.key])} for (name, n), job in jobs.items()])
+    groups = each.drop(columns="draw").groupby("strategy", sort=False)
+    table = groups.mean()
+    possible = float(table["savings"][_BOUND])
+    table.insert(2, "share_of_possible", table["savings"] / possible if possible > _LEAST_POSSIBLE else float("nan"))
+    if draws > 1:
+        table.insert(3, "savings_min", groups["savings"].min())
+        table.insert(4, "savings_max", groups["savings"].max())
+    with collect_warnings() as warnings:
+        first = jobs[names[0], 0]
+        said = {name: [m for n in range(draws) for m in runs[jobs[name, n].key]["warnings"]] for name in table.index}
+        for name, messages in said.items():
+            for message in messages:
+                warn(message if all(message in other for other in said.values()) else f"{name}: {message}")
+        if (table["share_of_possible"] > 1.001).any():
+            warn("A strategy saves more than perfect. In closed loop, or with a missed limit, that is no strict bound.")
+    summary = {
+        "format": FORMAT,
+        "study": "compare",
+        **{key: runs[first.key][key] for key in ("name", "mode", "period", "versions")},
+        "draws": draws,
+        "possible_savings": possible,
+        "runs": each.to_dict("records"),
+        "warnings": [*first.warnings, *warnings],
+        "site": site.model_dump(mode="json"),
+    }
+    return StudyResult(summary, table.loc[names].reset_index())

@@ -1,0 +1,181 @@
+"""A run packed with all that it reads, so that any process on any machine gives the same figures."""
+
+import json
+import re
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from cosim.errors import CosimWarning, InputError, RunError, collect_warnings
+from cosim.files import decode, digest, read_bytes
+from cosim.hosts.energyplus.cache import carrying
+from cosim.site import Site
+from cosim.sitefile import site_from
+from cosim.studies.run import run
+from cosim.studies.summary import versions
+from cosim.timeline import FloatArray
+
+Outcome = dict[str, Any]
+"""A run's summary, or `error` and `is_input`."""
+Baselines = dict[str, FloatArray]
+
+
+@cache
+def code_digest() -> str:
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix)
+    return digest(*(path.read_text("utf-8") for path in sources))
+
+
+@dataclass(frozen=True)
+class Packed:
+    """A file of the site, by content."""
+
+    original: str
+    content: str
+    name: str
+
+    def place(self, folder: Path) -> Path:
+        return folder / self.content / self.name
+
+
+def _swap(value: Any, kind: type, change: Callable[[Any], Any]) -> Any:
+    if isinstance(value, dict):
+        return {key: _swap(each, kind, change) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_swap(each, kind, change) for each in value]
+    return change(value) if isinstance(value, kind) else value
+
+
+def _name(*parts: Any) -> str:
+    return digest(json.dumps(parts, sort_keys=True, default=lambda each: getattr(each, "content", str(each))))
+
+
+@dataclass
+class Job:
+    data: dict[str, Any]
+    source: str
+    files: tuple[Packed, ...]
+    static: bool
+    draw: int
+    warnings: list[str]
+    code: str
+    engine: str
+
+    @cached_property
+    def key(self) -> str:
+        """Changes with every input, and with the code."""
+        return _name(self.data, self.static, self.draw, self.code, self.engine, versions())
+
+    @cached_property
+    def baseline_key(self) -> str:
+        """Equal for jobs that need the same baseline runs."""
+        measures = [*self.data.get("curtailment", ()), *self.data.get("reschedulable", ())]
+        pv = self.data.get("pv", {})
+        return _name(
+            self.data.get("building"),
+            self.data.get("period"),
+            [(each.get("zones"), each.get("cooling_setpoint_rise_c")) for each in measures if each["kw"]],
+            bool(pv.get("capacity_kw")) and (pv.get("tilt_degrees"), pv.get("azimuth_degrees")),
+        )
+
+
+class Packer:
+    """Reads each file once, so that an edit during a study cannot mix two versions of it."""
+
+    def __init__(self) -> None:
+        self.contents: dict[str, dict[str, bytes]] = {}
+        self._packed: dict[Path, tuple[Packed, list[str]]] = {}
+
+    def pack(self, site: Site, static: bool = False, draw: int = 0) -> Job:
+        files: list[Packed] = []
+        said, engine = list(site.read_warnings), ""
+
+        def pack(path: Path) -> Packed | str:
+            if site.building and path == site.building.energyplus:
+                return str(path)
+            if path not in self._packed:
+                with collect_warnings() as messages:
+                    name, content = _read(site, path)
+                packed = Packed(str(path), digest(path.suffix, *content.values()), name)
+                self.contents[packed.content] = {"" if each == name else each: data for each, data in content.items()}
+                self._packed[path] = packed, messages
+            files.append(self._packed[path][0])
+            said.extend(self._packed[path][1])
+            return files[-1]
+
+        if site.building:
+            from cosim.hosts.energyplus.engine import engine_version, find_engine
+
+            engine = engine_version(find_engine(site.building.energyplus))
+        data = site.model_dump(exclude_unset=True, exclude_none=True, exclude={"study", "sizing"})
+        data = _swap(data, Path, pack)
+        return Job(data, site.source, tuple(files), static and bool(site.building), draw, said, code_digest(), engine)
+
+    def contents_for(self, job: Job) -> dict[str, dict[str, bytes]]:
+        return {file.content: self.contents[file.content] for file in job.files}
+
+
+def _read(site: Site, path: Path) -> tuple[str, dict[str, bytes]]:
+    """A file's name, and its bytes with those of the files that it names."""
+    data = read_bytes(path)
+    if site.building and path == site.building.model:
+        from cosim.hosts.energyplus.engine import find_engine
+        from cosim.hosts.energyplus.model import FILE_FIELDS, Model
+
+        if re.search("|".join(FILE_FIELDS), decode(data), re.IGNORECASE):
+            model = Model(path, find_engine(site.building.energyplus))
+            if model.files:
+                return model.name, {model.name: model.text().encode(), **model.files}
+    return path.name, {path.name: data}
+
+
+@contextmanager
+def _unpacked(job: Job, contents: Mapping[str, Mapping[str, bytes]]) -> Iterator[tuple[Site, Callable[[str], str]]]:
+    """The job's site, and a function that gives messages the user's own paths."""
+    with TemporaryDirectory(prefix="cosim-") as name, warnings.catch_warnings(action="ignore", category=CosimWarning):
+        for file in job.files:
+            place = file.place(Path(name))
+            place.parent.mkdir(exist_ok=True)
+            for beside, data in contents[file.content].items():
+                place.with_name(beside or place.name).write_bytes(data)
+
+        def as_given(text: str) -> str:
+            for file in job.files:
+                text = text.replace(str(file.place(Path(name))), file.original)
+            return text
+
+        yield site_from(_swap(job.data, Packed, lambda file: file.place(Path(name))), job.source), as_given
+
+
+def failure(error: BaseException) -> Outcome:
+    is_plain = isinstance(error, InputError | RunError)
+    return {
+        "error": str(error) if is_plain else f"{type(error).__name__}: {error}",
+        "is_input": isinstance(error, InputError),
+    }
+
+
+def run_job(job: Job, contents: Mapping[str, Mapping[str, bytes]], baselines: Baselines | None = None) -> Outcome:
+    if job.code != code_digest():
+        return failure(RunError("The worker has another version of cosim. Install the same one everywhere."))
+    with _unpacked(job, contents) as (site, as_given), carrying(dict(baselines or {})):
+        try:
+            outcome = run(site, static=job.static, draw=job.draw).summary
+        except Exception as error:  # one case must not stop the others
+            outcome = failure(error)
+        return dict(_swap(outcome, str, as_given))
+
+
+def compute_baselines(job: Job, contents: Mapping[str, Mapping[str, bytes]]) -> Baselines:
+    """The baseline runs that a job needs, for workers that share no cache."""
+    from cosim.hosts.energyplus.baseline import run_baseline
+
+    # The job itself will meet the same error, and report it.
+    with carrying({}) as baselines, suppress(Exception), _unpacked(job, contents) as (site, _):
+        run_baseline(site)
+    return baselines
