@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint lock clean
+.PHONY: demo test lint wheel docs lock clean
 
 demo: .venv/run-ready
 	$(BIN)/cosim run office --out out/demo
@@ -15,6 +15,15 @@ lint: .venv/test-ready
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Builds the wheel from the sdist, and tries it in a clean environment.
+wheel: .venv/test-ready
+	rm -rf dist
+	$(BIN)/python -m build
+	scripts/check_wheel.sh "file://$$(ls "$$PWD"/dist/*.whl | sed 's/ /%20/g')"
+
+docs: .venv/run-ready
+	$(BIN)/python scripts/site_reference.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

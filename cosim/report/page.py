@@ -4,6 +4,7 @@ import html
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import PurePath
 from typing import Any
 
 import jinja2
@@ -77,7 +78,12 @@ def _settings(value: Any, key: str = "") -> list[tuple[str, str]]:
         return [row for name, each in value.items() for row in _settings(each, f"{key}.{name}".lstrip("."))]
     if isinstance(value, list) and value and isinstance(value[0], Mapping):
         return [row for number, each in enumerate(value, 1) for row in _settings(each, f"{key}.{number}")]
-    return [] if value in (None, [], 0) else [(key, value if isinstance(value, str) else json.dumps(value))]
+    if value in (None, [], 0, [0]):
+        return []
+    if isinstance(value, str):
+        # A client has no use for the folders of our machine.
+        return [(key, PurePath(value).name if PurePath(value).is_absolute() else value)]
+    return [(key, json.dumps(value))]
 
 
 def render(summary: Mapping[str, Any], lead: str, cards: Sequence[Card], parts: Sequence[Part]) -> str:
@@ -89,7 +95,7 @@ def render(summary: Mapping[str, Any], lead: str, cards: Sequence[Card], parts: 
         parts=parts,
         warnings=summary.get("warnings", ()),
         settings=[
-            (key, ", ".join(f"{k} = {v}" for k, v in _settings(each)) or each)
+            (key, ", ".join(f"{k} = {v}" if k else v for k, v in _settings(each)))
             for key, each in summary["site"].items()
             if _settings(each, key)
         ],

@@ -67,7 +67,10 @@ def compare(
             for message in messages:
                 warn(message if all(message in other for other in said.values()) else f"{name}: {message}")
         if (table["share_of_possible"] > 1.001).any():
-            warn("A strategy saves more than perfect. In closed loop, or with a missed limit, that is no strict bound.")
+            warn(
+                "A strategy saves more than perfect, so the shares are too high. Perfect is no strict bound on a "
+                "building, with a missed limit, or where `cosim check` says that the optimiser approximates."
+            )
     summary = {
         "format": FORMAT,
         "study": "compare",

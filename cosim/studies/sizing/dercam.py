@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.case import LOAD_COLUMNS
+from cosim.dispatch.benders import solve_by_parts
 from cosim.dispatch.bills import Outlook
 from cosim.dispatch.builder import Builder
 from cosim.dispatch.linear import Expr
@@ -142,16 +143,23 @@ class Purchases(Whole):
         program, rate = self.b.program, self._economics.discount_rate
         self.amounts_bought: list[Expr] = []
         self.capital: Any = 0.0
+        self._prices: dict[int, tuple[float, float]] = {}
+        """For each column of a purchase: its capital cost, and its cost a year."""
         self.operating, self.annualised = cost, cost * 0.0
         for option in self._options:
             amount = program.variables(1, 0.0, option.most, integer=isinstance(option.offer, Machine))
             capital = amount * option.cost_each
-            if isinstance(option.offer, Machine):
-                self.operating += amount * (option.offer.capacity_kw * 12 * self._reservation_per_kw)
+            standby = (
+                option.offer.capacity_kw * 12 * self._reservation_per_kw if isinstance(option.offer, Machine) else 0
+            )
+            self._prices[int(amount.columns.item())] = option.cost_each, standby
+            if standby:
+                self.operating += amount * standby
             elif isinstance(option.offer, Sized) and option.offer.fixed_cost:
                 is_bought = program.variables(1, 0.0, 1.0, integer=True)
                 program.at_most(amount, is_bought * option.most)
                 capital += is_bought * option.offer.fixed_cost
+                self._prices[int(is_bought.columns.item())] = option.offer.fixed_cost, 0.0
             self._tie(option, amount[np.zeros(self.b.nodes.size, dtype=np.int64)])
             self.amounts_bought.append(amount)
             self.capital = capital + self.capital
@@ -182,6 +190,18 @@ class Purchases(Whole):
             matrix.lower[amount.columns[0]] = matrix.upper[amount.columns[0]] = value
         return solve(matrix, self.b.site.control.time_limit_seconds, _GAP, is_mostly_linear=True).values
 
+    def best(self, baseline_cost: float, payback_years: float | None) -> np.ndarray:
+        """Month by month where operation is linear, which is many times quicker; else as one program."""
+        matrix, budget = self.b.program.matrix(), None
+        if set(matrix.integer) <= set(self._prices) and not any(each.is_soft for each in self.b.case.ledgers):
+            if payback_years is not None:
+                factors = {column: cost / payback_years + yearly for column, (cost, yearly) in self._prices.items()}
+                budget = factors, baseline_cost - matrix.offset
+            return solve_by_parts(matrix, list(self._prices), self.b.site.control.time_limit_seconds, budget)
+        if payback_years is not None and self._options:
+            self.b.program.at_most(self.capital, (baseline_cost - self.operating) * payback_years)
+        return self.solve()
+
 
 def size_dercam(site: Site, loads: pd.DataFrame) -> Design:
     options = [each for each in _options(site, read_catalogue(site.sizing.catalogue), loads) if each.most]
@@ -191,11 +211,7 @@ def size_dercam(site: Site, loads: pd.DataFrame) -> Design:
     try:
         # Typical days miss a little of the real bill. Measuring savings within the program cancels that.
         baseline_cost = float(program.operating.value(program.solve([0.0] * len(options)))[0]) + idle["savings"]
-        if site.sizing.max_payback_years is not None and options:
-            program.b.program.at_most(
-                program.capital, (baseline_cost - program.operating) * site.sizing.max_payback_years
-            )
-        values = program.solve()
+        values = program.best(baseline_cost, site.sizing.max_payback_years)
     except SolveError as error:
         if "infeasible" not in str(error):
             raise RunError(f"Sizing failed: {error}. Raise control.time_limit_seconds, or offer less.") from None

@@ -321,3 +321,13 @@ def test_what_cannot_be_exported_is_refused(site, tmp_path):
     (tmp_path / "model.idf").write_text("mine")
     with pytest.raises(cosim.InputError, match="is not cosim's"):
         cosim.export_fmu(site, tmp_path / "model.fmu", fmi=1)
+
+
+@pytest.mark.parametrize("strategy", ["economic", "make-or-buy", "threshold", "heat-following"])
+def test_rules_equal_static_mode_across_a_restore(sites, tmp_path, masters, strategy):
+    site = sites.static(LOADS[:96], **PLANT, control={"strategy": strategy})
+    path = cosim.export_fmu(site, tmp_path / "rule.fmu")[0]
+    first, second = masters(path), masters(path)
+    rows = first.run(LOADS[:60])
+    second.load(first.serialised(), first.time)
+    assert np.allclose(pd.DataFrame(rows + second.run(LOADS[60:96]))[FLOWS], cosim.run(site).timeseries[FLOWS])

@@ -1,0 +1,94 @@
+"""What users may rely on. Add to these lists and files, and never change what is in them."""
+
+import dataclasses
+import inspect
+import json
+from pathlib import Path
+
+import pytest
+import typer.main
+
+import cosim
+from cosim.cli.commands import app
+from cosim.sitefile import as_data
+from tests.hosts.fmi.master import Master
+
+STORED = Path(__file__).with_name("format1")
+FUNCTIONS = {
+    "compare": "site strategies static draws workers progress",
+    "export_fmu": "site path fmi progress",
+    "load_result": "folder",
+    "load_site": "path overrides",
+    "read_loads": "path year timezone boiler_efficiency",
+    "read_tariff": "path select",
+    "run": "site controller strategy static draw progress",
+    "size": "site method progress",
+    "sweep": "site vary out overrides static workers scheduler progress",
+}
+FIELDS = {
+    "Observation": "time hours state electric_kw heating_kw cooling_kw other_gas_kw pv_kw price_per_kwh solar_heat_kw generator_available potential_kw announced_prices zone_temperatures_c readings",
+    "Command": "generator_kw absorption_kw heating_kw heating_first curtail battery_kw hot_tank_kw chilled_tank_kw pv_kw defer_kw make_up_kw max_import_kw min_import_kw actuators",
+    "Result": "summary timeseries bills energyplus_folder",
+}
+ATTRIBUTES = {
+    "Controller": "name variables meters actuators start observe get_state set_state",
+    "Result": "save",
+    "Tariff": "bill",
+    "Site": "changed with_control units measures shifts",
+}
+COMMANDS = {
+    "run": "--out --strategy --static --set",
+    "init": "",
+    "list": "",
+    "check": "--set",
+    "loads": "--out --set",
+    "bill": "--tariff --json --timezone --year --set",
+    "compare": "--out --strategies --draws --static --workers --set",
+    "sweep": "--out --vary --workers --scheduler --static --set",
+    "size": "--out --method --set",
+    "fmu": "--out --fmi --set",
+}
+
+
+def test_python_names():
+    assert {*FUNCTIONS, *FIELDS, *ATTRIBUTES, "Case", "InputError", "RunError", "CosimWarning"} <= set(cosim.__all__)
+    for name, arguments in FUNCTIONS.items():
+        assert " ".join(inspect.signature(getattr(cosim, name)).parameters).startswith(arguments)
+    for name, fields in FIELDS.items():
+        assert " ".join(field.name for field in dataclasses.fields(getattr(cosim, name))).startswith(fields)
+    for name, attributes in ATTRIBUTES.items():
+        assert set(attributes.split()) <= set(dir(getattr(cosim, name)))
+
+
+def test_commands_and_flags():
+    commands = typer.main.get_command(app).commands
+    for name, flags in COMMANDS.items():
+        assert set(flags.split()) <= {flag for parameter in commands[name].params for flag in parameter.opts}
+
+
+def test_a_site_file_opens_and_runs():
+    site = cosim.load_site(STORED / "site.toml")
+    assert as_data(site)["generator"][0]["min_load"] == 0.4
+    assert cosim.run(site).summary["cost"]["fixed"] == pytest.approx(2)  # two days of 31
+
+
+def test_a_result_folder_opens_whole(tmp_path):
+    result = cosim.load_result(STORED / "result")
+    assert result.summary.items() >= json.loads((STORED / "result" / "summary.json").read_text()).items()
+    assert result.timeseries["grid_kw"].sum() == pytest.approx(result.summary["grid_kwh"])
+    assert result.bills.query("case == 'run'")["cost"].sum() == pytest.approx(result.summary["cost"]["total"])
+    assert "Format 1" in (result.save(tmp_path) / "report.html").read_text("utf-8")
+
+
+def test_an_fmu_state_restores_and_goes_on(tmp_path):
+    """The state was saved after 36 hours, in which a peak was set."""
+    master = Master(cosim.export_fmu(STORED / "site.toml", tmp_path / "site.fmu")[0], tmp_path / "unpacked")
+    stored = (STORED / "fmu.state").read_bytes()
+    master.load(stored, 36 * 3600)
+    plants = [
+        json.loads(data.rstrip(b"\0").partition(b"\n")[2])["run"]["plant"] for data in (stored, master.serialised())
+    ]
+    outputs = master.step(electric_kw=10, heating_kw=0, cooling_kw=0)
+    master.close()
+    assert plants[1].items() >= plants[0].items()
+    assert outputs["peak_so_far_kw"] == pytest.approx(plants[0]["peaks_kw"][0])
