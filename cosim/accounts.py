@@ -120,7 +120,7 @@ def _limits(site: Site) -> Iterator[Ledger]:
         yield from (replace(ledger, generator=position) for ledger in own)
     for position, measure in enumerate(site.measures):
         hours, episodes = partial(_curtailed_hours, position), partial(_episodes, position)
-        yield from _limit(curtailed_hours_name(measure), hours, "h", measure.max_hours_per_month, None)
+        yield from _limit(curtailed_hours_name(measure), hours, "h", measure.monthly_hours, None)
         yield from _limit(episodes_name(measure), episodes, "episodes", measure.max_episodes_per_month, None)
     carbon = site.carbon
     caps = _limit("emissions", emissions_kg, "kg CO2", carbon.cap_kg_per_month, carbon.cap_kg_per_year)

@@ -199,12 +199,15 @@ class Site(Section):
     period: Period = Period()
     tariff: Tariff
     baseline_tariff: Tariff | None = None
+    """What the building pays with no equipment, where generators move it to a standby rate. Default: `tariff`."""
     gas: Gas = Gas()
     baseline_gas: Gas | None = None
+    """The same for gas."""
     district: District = District()
     boiler: Boiler = Boiler()
     chiller: Chiller = Chiller()
     generator: Annotated[tuple[Generator, ...], Several, AfterValidator(_named), Listed] = ()
+    """Write `[[generator]]` for each; so too for curtailment and reschedulable load."""
     absorption_chiller: AbsorptionChiller | None = None
     battery: Storage | None = None
     hot_water_tank: Storage | None = None

@@ -28,7 +28,7 @@ class Curtailment(Measure):
     max_hours_per_month: NonNegative | None = None
     """Hours in a calendar month."""
     max_episodes_per_month: Annotated[Whole, Field(ge=0)] | None = None
-    """Episodes that start in a calendar month."""
+    """Episodes that start in a calendar month. Times `max_episode_hours`, it also limits the month's hours."""
     max_episode_hours: Annotated[Positive, Field(le=168)] | None = None
     """The longest episode."""
     cost_per_episode: NonNegative = 0
@@ -43,6 +43,14 @@ class Curtailment(Measure):
     @property
     def counts_episodes(self) -> bool:
         return self.max_episodes_per_month is not None or self.cost_per_episode > 0
+
+    @property
+    def monthly_hours(self) -> float | None:
+        """Episodes imply a limit on hours. A relaxed program needs it, since it can curtail thinly and never start."""
+        limits = [] if self.max_hours_per_month is None else [self.max_hours_per_month]
+        if self.max_episodes_per_month is not None and self.max_episode_hours is not None:
+            limits.append(self.max_episodes_per_month * self.max_episode_hours)
+        return min(limits, default=None)
 
     def may_continue(self, run: RunState, hours: float) -> bool:
         so_far_hours = run.hours if run.on else 0

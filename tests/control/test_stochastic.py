@@ -189,3 +189,12 @@ def test_a_carbon_cap_holds_under_uncertainty(sites):
     assert free["emissions_kg"] > idle["emissions_kg"]
     assert summary["missed_limits"] == []
     assert summary["savings"] > 0.9 * savings(site, "perfect")
+
+
+def test_a_limit_on_episodes_is_not_spent_at_night(sites):
+    """Any episode saves a little energy, but a peak-hour one saves more."""
+    measure = {"kw": 20, "max_episodes_per_month": 3, "max_episode_hours": 1}
+    frame = cosim.run(sites.static(office_loads(10), tariff=OFFICE_TARIFF, curtailment=[measure])).timeseries
+    used = frame[frame["curtailed_kw"] > 0]
+    assert len(used) == 3
+    assert used["in_demand_hours"].all()

@@ -95,13 +95,13 @@ def _levels(bundle: Bundle) -> Iterator[Variable]:
         "The month's highest demand window in any demand charge's hours",
         level_of=lambda _, state: max(state.peaks_kw, default=0.0),
     )
-    limited = [measure for measure in site.measures if measure.max_hours_per_month is not None]
+    limited = [measure for measure in site.measures if measure.monthly_hours is not None]
     yield Variable(
         "curtailment_hours_left",
         "output",
         "h",
         "Hours of curtailment left this month, over the measures that have such a limit",
-        sum(measure.max_hours_per_month or 0 for measure in limited),
+        sum(measure.monthly_hours or 0 for measure in limited),
         level_of=lambda case, state: sum(case.left(state, curtailed_hours_name(measure)) for measure in limited),
     )
     for name, store in site.stores.items():
