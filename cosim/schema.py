@@ -1,5 +1,6 @@
 """Validated, frozen sections of users' files, and errors that name the key and the fix."""
 
+import re
 import tomllib
 import types
 from collections.abc import Mapping
@@ -70,6 +71,8 @@ SectionT = TypeVar("SectionT", bound=Section)
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, limit_bytes=16 * 2**20)
+    # Lines pasted from a web page have no-break spaces around the equals sign.
+    text = re.sub(r"(?m)^[\w.\xa0 ]+=[\xa0 ]*", lambda match: match[0].replace("\xa0", " "), text)
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

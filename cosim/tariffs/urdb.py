@@ -70,6 +70,8 @@ class Converter:
         return [tiers or [{}] for tiers in periods]
 
     def price(self, field: str, tier: Table) -> float:
+        if tier.get("rate", 0) in (None, ""):
+            self.note(field, "has an empty rate, which is taken as zero.")
         return round(self.number(field, tier.get("rate") or 0) + self.number(field, tier.get("adj") or 0), 12)
 
     def limit(self, field: str, tier: Table) -> float | None:
@@ -112,7 +114,7 @@ class Converter:
             yield period | ({"sell_rate": sells[0]} if sells else {})
 
     def energy_limit(self, tier: Table) -> Table:
-        field, unit = "energyratestructure", str(tier.get("unit") or "kWh")
+        field, unit = "energyratestructure", str(tier.get("unit") or "kWh").strip()
         base, _, daily = unit.lower().partition(" ")
         if base not in ("kwh", "kwh/kw", "kwh/kva", "kwh/hp") or daily not in ("", "daily"):
             raise self.error(field, f"has the unknown unit {unit!r}")
@@ -208,7 +210,7 @@ class Converter:
         ):
             if not self.record.get(field):
                 continue
-            amount, unit = self.number(field, self.record[field]), str(self.record.get(unit_field) or "$/month").lower()
+            amount, unit = self.number(field, self.record[field]), str(self.record.get(unit_field) or "$/month").strip().lower()
             if unit not in ("$/month", "$/day", "$/year"):
                 raise self.error(unit_field, f"has the unknown unit {unit!r}")
             # A record that has both spellings states one charge twice.
