@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from cosim.errors import InputError
-from cosim.files import read_text, replacing
+from cosim.files import flush_to_disk, read_text, replacing
 
 FORMAT = 1
 SUMMARY = "summary.json"
@@ -73,6 +73,7 @@ def write_folder(folder: Path, files: Mapping[str, str | Path]) -> None:
                 shutil.copyfile(content, scratch)
             else:
                 scratch.write_text(content, encoding="utf-8", newline="\n")
+            flush_to_disk(scratch)
         (folder / list(files)[-1]).unlink(missing_ok=True)
 
 

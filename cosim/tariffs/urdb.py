@@ -210,7 +210,10 @@ class Converter:
         ):
             if not self.record.get(field):
                 continue
-            amount, unit = self.number(field, self.record[field]), str(self.record.get(unit_field) or "$/month").strip().lower()
+            amount, unit = (
+                self.number(field, self.record[field]),
+                str(self.record.get(unit_field) or "$/month").strip().lower(),
+            )
             if unit not in ("$/month", "$/day", "$/year"):
                 raise self.error(unit_field, f"has the unknown unit {unit!r}")
             # A record that has both spellings states one charge twice.
