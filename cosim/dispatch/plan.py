@@ -10,7 +10,7 @@ from cosim.dispatch.bills import Outlook
 from cosim.dispatch.builder import Builder
 from cosim.dispatch.condense import Condenser
 from cosim.dispatch.floors import Floors
-from cosim.dispatch.linear import Matrix
+from cosim.dispatch.linear import Expr, Matrix, as_expr
 from cosim.dispatch.solver import Relaxation, solve
 from cosim.dispatch.whole import MISS_COST, Whole
 from cosim.state import PlantState
@@ -135,7 +135,7 @@ def make_plan(
 
 
 def _value(whole: Whole, relaxation: Relaxation, load_kw: FloatArray, stress_kw: FloatArray, steps: int) -> _Valued:
-    relaxation.solve()
+    cost = relaxation.solve()
     values, duals, step = relaxation.values(), relaxation.duals(), int(whole.b.nodes.step[0])
     peaks = whole.bills.peaks[int(whole.b.month[0])]
     columns = [int(peak.columns[0]) for peak in peaks.values()]
@@ -143,16 +143,23 @@ def _value(whole: Whole, relaxation: Relaxation, load_kw: FloatArray, stress_kw:
     highest_kw = (covered * load_kw).max(axis=1, initial=0.0)
     span_kw = np.maximum(highest_kw - values[columns], 0.05 * highest_kw + 1)
     is_before_worst = np.arange(len(load_kw)) < np.where(covered, stress_kw, -np.inf).argmax(axis=1)[:, None]
+    best_kw, top_kw = values[columns], np.maximum(highest_kw, values[columns])
+    slopes, beyond_cost = _slopes(relaxation, columns, best_kw, span_kw)
+    unavoidable = _unavoidable(whole, relaxation, steps)
+    if columns:
+        unshaved_cost = beyond_cost - slopes[-1] @ (best_kw + _RUNGS[-1] * span_kw - top_kw)
+        if _shaving_loses(whole, relaxation, values, unshaved_cost - cost):
+            best_kw, slopes = top_kw, np.tile(slopes[-1], (len(_RUNGS), 1))
     return _Valued(
         charges=list(peaks),
         cost=float(whole.bills.cost.value(values)[0]),
         prices={name: duals[rows[0]] for name, rows in whole.price_rows.items()},
         pace=_paces(whole, values, steps),
-        best_kw=values[columns],
+        best_kw=best_kw,
         span_kw=span_kw,
         wait=(covered & is_before_worst).sum(axis=1) / np.maximum(covered.sum(axis=1), 1),
-        slopes=_slopes(relaxation, columns, values[columns], span_kw),
-        unavoidable=_unavoidable(whole, relaxation, steps),
+        slopes=slopes,
+        unavoidable=unavoidable,
     )
 
 
@@ -181,15 +188,47 @@ def _hold_tiers(matrix: Matrix, picks: list[float] | None, seconds: float) -> li
     return picks
 
 
-def _slopes(relaxation: Relaxation, columns: list[int], best_kw: FloatArray, spans_kw: FloatArray) -> FloatArray:
-    """A higher peak costs its rate, less the running that it spares. Returns [rung, charge]."""
-    slopes = np.zeros((len(_RUNGS), len(columns)))
+def _slopes(
+    relaxation: Relaxation, columns: list[int], best_kw: FloatArray, spans_kw: FloatArray
+) -> tuple[FloatArray, float]:
+    """A higher peak costs its rate, less the running that it spares. Returns [rung, charge], and the top's cost."""
+    slopes, cost = np.zeros((len(_RUNGS), len(columns))), 0.0
     for row, rung in zip(slopes, _RUNGS, strict=True) if columns else ():
         for column, kw in zip(columns, best_kw + rung * spans_kw, strict=True):
             relaxation.bound(column, kw)
-        relaxation.solve()
+        cost = relaxation.solve()
         row[:] = relaxation.reduced_costs()[columns]
-    return np.maximum.accumulate(np.maximum(slopes, 0), axis=0)
+    return np.maximum.accumulate(np.maximum(slopes, 0), axis=0), cost
+
+
+def _shaving_loses(whole: Whole, relaxation: Relaxation, values: FloatArray, gain: float) -> bool:
+    """The LP shaves with a unit that is partly on. Wholly on, its minimum load may cost more than shaving gains.
+
+    This spoils `relaxation` for other uses.
+    """
+    b, flows, matrix = whole.b, whole.plant.flows, relaxation.matrix
+    peaks, import_kw = whole.bills.peaks[int(b.month[0])], as_expr(flows.import_kw, b.nodes.size).value(values)
+    at_peak = np.zeros(b.nodes.size, dtype=bool)
+    for position, peak in peaks.items():
+        at_peak |= b.case.peak_steps[position, b.nodes.step] & (import_kw >= peak.value(values)[0] - 1e-4)
+    raised: list[int] = []
+    most_loss, gas_price = 0.0, max(b.site.gas.steps(b.case.timeline.months[int(b.month[0])].month, 1)[0])
+    for unit, on in zip(b.site.units, flows.generator_on, strict=True):
+        if unit.is_switched and isinstance(on, Expr):
+            share = on.value(values)
+            partly = at_peak & (share > 1e-6) & (share < 1 - 1e-6)
+            raised += on.columns[partly].tolist()
+            hourly = unit.fuel_kw(unit.min_kw, 1) * gas_price + unit.min_kw * unit.om_per_kwh
+            most_loss += float(((1 - share) * hourly * b.nodes.weight * b.nodes.hours)[partly].sum())
+    # Most plans gain far more than could be lost, and need no further solve.
+    if not raised or most_loss <= gain:
+        return False
+    for column in (int(peak.columns[0]) for peak in peaks.values()):
+        relaxation.bound(column, values[column], values[column])
+    for column in raised:
+        relaxation.bound(column, matrix.upper[column], matrix.upper[column])
+    loss = relaxation.try_solve() - float(np.dot(matrix.cost, values)) - matrix.offset
+    return gain < loss < np.inf
 
 
 def _by_step(whole: Whole, amounts: FloatArray) -> FloatArray:
