@@ -200,3 +200,11 @@ def test_a_limit_on_episodes_is_not_spent_at_night(sites):
     # Once the last peak hour has passed, what is left may go.
     assert used.loc[:"2018-07-11 17:00", "in_demand_hours"].all()
     assert used["in_demand_hours"].any()
+
+
+def test_a_peak_is_not_shaved_where_the_minimum_load_costs_more(sites):
+    """Cutting 110 kW to 100 gains $200. At $0.06 over the grid, 80 hours cost $48 at 10 kW, but $432 at 90 kW."""
+    day = [100] * 9 + [110] * 4 + [100] * 11
+    tariff = {"energy": [{"rate": 0.1}], "demand": [{"rate": 20}]}
+    site = sites.static(day * 20, tariff=tariff, generator=[ENGINE | {"min_load": 0.9}], control={"scenarios": 2})
+    assert cosim.run(site).summary["generator_kwh"] == 0
