@@ -20,6 +20,7 @@ PAPERS_GAP = 1e-3
 _PATIENCE_SECONDS = 20
 _INTEGRAL = 1e-7
 _MOST_NODES = 60
+_WALL_CLOCK = 2
 
 
 class SolveError(RuntimeError):
@@ -59,6 +60,9 @@ class Relaxation:
             return [v if -INFINITY < v < INFINITY else math.copysign(infinity, v) for v in values]
 
         self._lp.setRealParam(pyscipopt.SCIP_LPPARAM.LPTILIM, max(seconds, 1e-3))
+        # On programs this small, presolving and reading the CPU clock each cost as much as solving.
+        self._lp.setIntParam(pyscipopt.SCIP_LPPARAM.PRESOLVING, 0)
+        self._lp.setIntParam(pyscipopt.SCIP_LPPARAM.TIMING, _WALL_CLOCK)
         self._lp.addCols([[]] * len(matrix.cost), matrix.cost, wide(matrix.lower), wide(matrix.upper))
         self._lp.addRows(matrix.rows, wide(matrix.left), wide(matrix.right))
 
