@@ -98,6 +98,11 @@ def _alone(overrides):
     return seconds, int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
 
+def alone(overrides):
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_alone, overrides).result()
+
+
 def scaling():
     year = cosim.read_loads(yardstick().loads.file)
     with tempfile.TemporaryDirectory() as folder:
@@ -106,19 +111,17 @@ def scaling():
         decade = Path(folder) / "decade.csv"
         pd.concat([year[: 52 * 168]] * 11)[: len(index)].set_axis(index).to_csv(decade)
         cases = {
-            "one year": ({}, 1),
             "15-minute steps": ({"control.step_minutes": 15}, 4),
             "100 scenarios": ({"control.scenarios": 100}, 10),
             "Ten years": ({"loads.file": str(decade)}, 10),
         }
-        base = None
+        # A plain year runs between the cases, since a machine's speed drifts.
+        after = alone({})[0]
         for name, (overrides, work) in cases.items():
-            with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-                seconds, megabytes = pool.submit(_alone, overrides).result()
-            if base:
-                value = f"{seconds / base:.1f} times the time, {megabytes:.0f} MB"
-                report(name, value, f"at most {work}; under 1 GB", seconds / base <= work and megabytes < 1024)
-            base = base or seconds
+            before, (seconds, megabytes), after = after, alone(overrides), alone({})[0]
+            ratio = seconds / mean((before, after))
+            value = f"{ratio:.1f} times the time, {megabytes:.0f} MB"
+            report(name, value, f"at most {work}; under 1 GB", ratio <= work and megabytes < 1024)
 
 
 if __name__ == "__main__":
