@@ -30,15 +30,19 @@ def through_fmpy(path, loads):
     return cost
 
 
-if __name__ == "__main__":
-    site = yardstick()
+def ratio(site, fmu):
     result, static = timed(lambda: cosim.run(site))
     static += timed(lambda: subprocess.run([sys.executable, "-c", "import cosim; cosim.run"], check=True))[1]
+    loads = result.timeseries[["electric_kw", "heating_kw", "cooling_kw", "other_gas_kw", "generator_available"]]
+    cost, seconds = timed(lambda: through_fmpy(fmu, loads))
+    assert abs(cost - result.summary["cost"]["total"]) < 0.01
+    return seconds / static
+
+
+if __name__ == "__main__":
+    site = yardstick()
     with tempfile.TemporaryDirectory() as folder:
         fmu = str(cosim.export_fmu(site, Path(folder) / "site.fmu")[0])
-        loads = result.timeseries[["electric_kw", "heating_kw", "cooling_kw", "other_gas_kw", "generator_available"]]
-        cost, seconds = timed(lambda: through_fmpy(fmu, loads))
-    assert abs(cost - result.summary["cost"]["total"]) < 0.01
-    report(
-        "A year through FMPy, against static mode", f"{seconds / static:.2f}", "at most 1.3", seconds / static <= 1.3
-    )
+        low, _, median, _, high = sorted(ratio(site, fmu) for _ in range(5))
+    value = f"{median:.2f} (median of five, {low:.2f} to {high:.2f})"
+    report("A year through FMPy, against static mode", value, "at most 1.3", median <= 1.3)
