@@ -248,6 +248,12 @@ class Site(Section):
         """A copy with whole sections replaced."""
         return Site(**{name: getattr(self, name) for name in self.model_fields_set} | sections)
 
+    def with_defaults(self) -> dict[str, Any]:
+        """As a summary holds it. A building's boiler and chiller are fitted, so their defaults would mislead."""
+        fitted = ("boiler", "chiller") if self.building else ()
+        given = {name: getattr(self, name).model_dump(mode="json", exclude_unset=True) for name in fitted}
+        return self.model_dump(mode="json") | given
+
     def with_control(self, **keys: Any) -> "Site":
         return self.changed(control=Control(**self.control.model_dump(exclude_unset=True) | keys))
 

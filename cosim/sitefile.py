@@ -1,6 +1,7 @@
 """Reading a site file, with `--set` overrides, and writing one."""
 
 import copy
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -67,6 +68,8 @@ def _with_tariff_file(section: dict[str, Any], place: str, folder: Path) -> dict
 
 def parse_value(text: str) -> Any:
     """A TOML value, or else the text as it is."""
+    if re.fullmatch(r"[+-]?(\.\d+|\d+\.)", text):
+        return float(text)
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):

@@ -77,3 +77,10 @@ def test_a_written_site_reads_back_the_same_from_anywhere(tmp_path):
     (tmp_path / "copy.toml").write_text(to_toml(site))
     assert "site-packages" not in to_toml(site)
     assert cosim.load_site(tmp_path / "copy.toml").model_dump() == site.model_dump()
+
+
+def test_a_buildings_plant_is_not_listed_with_defaults_that_it_does_not_use():
+    site = cosim.load_site("flores")
+    listed = site.with_defaults()
+    assert (listed["boiler"], listed["chiller"]) == ({"efficiency": 0.9}, {})
+    assert listed["control"]["scenarios"] == 10

@@ -2,7 +2,7 @@
 
 import html
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any
@@ -73,17 +73,37 @@ def _figure_json(figure: go.Figure) -> str:
 
 
 def _settings(value: Any, key: str = "") -> list[tuple[str, str]]:
-    """Every key that has a value, by its dotted name."""
+    """Every key that has a value, by its dotted name. Lists of entries are left to `_entry_rows`."""
     if isinstance(value, Mapping):
         return [row for name, each in value.items() for row in _settings(each, f"{key}.{name}".lstrip("."))]
-    if isinstance(value, list) and value and isinstance(value[0], Mapping):
-        return [row for number, each in enumerate(value, 1) for row in _settings(each, f"{key}.{number}")]
-    if value in (None, [], 0, [0]):
+    if value in (None, [], 0, [0]) or _is_entries(value):
         return []
     if isinstance(value, str):
         # A client has no use for the folders of our machine.
         return [(key, PurePath(value).name if PurePath(value).is_absolute() else value)]
+    if isinstance(value, list):
+        return [(key, " ".join(value) if key == "notes" else json.dumps(value, ensure_ascii=False))]
     return [(key, json.dumps(value))]
+
+
+def _is_entries(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], Mapping)
+
+
+def _input_rows(name: str, value: Any) -> Iterator[tuple[str, str]]:
+    """A row for a section, and one for each entry of a list in it, such as each generator or demand charge."""
+    if text := ", ".join(f"{key} = {each}" if key else each for key, each in _settings(value)):
+        yield name, text
+    yield from _entry_rows(name, value)
+
+
+def _entry_rows(name: str, value: Any) -> Iterator[tuple[str, str]]:
+    if _is_entries(value):
+        for number, each in enumerate(value, 1):
+            yield from _input_rows(f"{name} {number}", each)
+    elif isinstance(value, Mapping):
+        for key, each in value.items():
+            yield from _entry_rows(f"{name} {key}", each)
 
 
 def render(summary: Mapping[str, Any], lead: str, cards: Sequence[Card], parts: Sequence[Part]) -> str:
@@ -94,11 +114,7 @@ def render(summary: Mapping[str, Any], lead: str, cards: Sequence[Card], parts: 
         cards=cards,
         parts=parts,
         warnings=summary.get("warnings", ()),
-        settings=[
-            (key, ", ".join(f"{k} = {v}" if k else v for k, v in _settings(each)))
-            for key, each in summary["site"].items()
-            if _settings(each, key)
-        ],
+        settings=[row for name, section in summary["site"].items() for row in _input_rows(name, section)],
         versions=summary["versions"],
         figure_json=_figure_json,
         plotly=get_plotlyjs(),

@@ -101,6 +101,9 @@ def _groups(done: pd.DataFrame, keys: Sequence[str]) -> list[tuple[str, pd.DataF
 
 
 def _sweep_charts(done: pd.DataFrame, keys: list[str]) -> Iterator[Part]:
+    done = done.infer_objects()
+    # A key's values may mix numbers and text, which cannot be sorted together.
+    done = done.astype({key: str for key in keys if not pd.api.types.is_numeric_dtype(done[key])})
     keys = [key for key in keys if done[key].nunique() > 1] or keys[:1]
     for cap in (key for key in keys if key.startswith("carbon.cap")):
         traces = [
@@ -160,8 +163,9 @@ def sizing_page(s: Mapping[str, Any]) -> str:
     dispatch, economics = s["dispatch"], s["dispatch"]["economics"]
     bought = "; ".join(f"{name}, {size}" for name, size in s["equipment"].items())
     lead = f"Best by the {s['method'].upper()} method: {bought or 'buy nothing'}."
+    dispatched = f"; {money(economics['npv'])} as dispatched" if economics else ""
     cards = [
-        Card("NPV after tax", money(s["npv"]), "estimated"),
+        Card("NPV after tax", money(s["npv"]), f"estimated{dispatched}"),
         Card("Generators", f"{s['generator_kw']:,.0f} kW"),
         Card("Absorption chiller", f"{s['absorption_kw']:,.0f} kW", "of cooling"),
         Card("Capital", money(s["capital_cost"])),
@@ -174,11 +178,10 @@ def sizing_page(s: Mapping[str, Any]) -> str:
         ]
         text = (
             f"The estimate has no outages. The dispatch meets {dispatch['outage_hours']:,.0f} unit-hours of them, "
-            "and does not know the future."
+            "and does not know the future. The economics below are those of the dispatch."
         )
-        parts.append(
-            Part("The estimate against a year's dispatch", text, None, ("", "Estimate", dispatch["strategy"]), rows)
-        )
+        header = ("", "Estimate", f"A year of {dispatch['strategy']}")
+        parts.append(Part("The estimate against a year's dispatch", text, None, header, rows))
     if "map" in s:
         parts += _ornl_parts(s)
     parts += [*economics_parts(economics), Part("Assumed", rows=list(s["assumptions"].items()))]

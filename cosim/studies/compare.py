@@ -79,6 +79,6 @@ def compare(
         "possible_savings": possible,
         "runs": each.to_dict("records"),
         "warnings": [*first.warnings, *warnings],
-        "site": site.model_dump(mode="json"),
+        "site": site.with_defaults(),
     }
     return StudyResult(summary, table.loc[names].reset_index())

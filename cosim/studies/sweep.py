@@ -41,6 +41,8 @@ def parse_vary(flags: Iterable[str]) -> dict[str, list[Any]]:
                 values[-1] += token
         if not key or not all(value.strip() for value in values):
             raise InputError(f"--vary {flag}: write it as KEY=v1,v2, such as generator.capacity_kw=300,500.")
+        if re.search(r"(^|,)\d{1,3},0\d\d(?!\d)", text):
+            raise InputError(f"--vary {flag}: commas separate values here. Write 1000, not 1,000.")
         if key in vary:
             raise InputError(f"--vary {key} is given twice. Put all its values in one.")
         vary[key] = [parse_value(value.strip()) for value in values]
@@ -127,7 +129,7 @@ def sweep(
         "reused": reused,
         "failed": int((table["error"] != "").sum()),
         "warnings": [*dict.fromkeys(message for job in jobs.values() for message in job.warnings), *warnings],
-        "site": base.model_dump(mode="json"),
+        "site": base.with_defaults(),
         "versions": next((each["versions"] for each in done.values() if "versions" in each), versions()),
     }
     result = StudyResult(summary, table[[*table.columns.drop("error"), "error"]])

@@ -1,5 +1,6 @@
 """The reports, in a real browser."""
 
+import re
 import shutil
 
 import numpy as np
@@ -55,6 +56,7 @@ def test_run(browser, sites, tmp_path):
     text, kinds = opened(browser, result.save(tmp_path / "out"))
     assert f"${result.summary['savings']:,.0f}" in text[:600]
     assert {"bar", "scatter", "heatmap"} <= kinds
+    assert re.search(r"^tariff demand 1\t.*rate = 20", text, re.MULTILINE)
 
 
 def test_compare(browser, sites, tmp_path):
@@ -77,6 +79,7 @@ def test_size(browser, sites, tmp_path):
     site = sites.static(office_loads(365, "2018-01-01"), **PLANT, gas={"price_per_kwh": 0.02})
     text, kinds = opened(browser, cosim.size(site).save(tmp_path / "out"))
     assert "Operating frequency" in text
+    assert "as dispatched" in text[:600]
     assert "contour" in kinds
 
 

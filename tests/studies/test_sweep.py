@@ -44,6 +44,18 @@ def test_values_split_at_commas_outside_quotes_and_lists():
     assert parse_vary(["a=1, 2.5,\"x,y\",[1,2],O'Hare,d'Arc"]) == {"a": [1, 2.5, "x,y", [1, 2], "O'Hare", "d'Arc"]}
 
 
+def test_numbers_as_people_type_them():
+    assert parse_vary(["a=.8,1.,0,100"]) == {"a": [0.8, 1, 0, 100]}
+    with pytest.raises(cosim.InputError, match="not 1,000"):
+        parse_vary(["a=500,1,000"])
+
+
+def test_values_may_mix_numbers_and_text(sites, tmp_path):
+    vary = {"gas.price_per_kwh": ["0.04", 0.025], "generator.capacity_kw": [50, 100]}
+    table = cosim.sweep(sites.static_file([100] * 24, **DEAR), vary, out=tmp_path, workers=1).table
+    assert table["savings"].tolist() == pytest.approx([48, 96, 120, 240])
+
+
 def test_every_combination_runs_and_a_bad_case_is_reported(sites, tmp_path):
     site, out = sites.static_file([100] * 24, **DEAR), tmp_path / "out"
     done = cli("sweep", site, "--vary", "generator.capacity_kw=50,-1,100", "gas.price_per_kwh=0.04,0.025", "--out", out)

@@ -43,6 +43,12 @@ class Option:
     most: float
     cost_each: float
 
+    def describe(self) -> str:
+        unit = "each" if isinstance(self.offer, Machine) else "per kWh" if self.section in _STORES else "per kW"
+        fixed = self.offer.fixed_cost if isinstance(self.offer, Sized) else 0
+        cost = f"{self.cost_each:,.0f} {unit}" + f" plus {fixed:,.0f}" * bool(fixed)
+        return f"{cost}, {self.offer.life_years} years; {self.offer.source}"
+
     def entry(self, amount: float) -> dict[str, Any]:
         offer = self.offer
         if isinstance(offer, Machine):
@@ -232,9 +238,7 @@ def size_dercam(site: Site, loads: pd.DataFrame) -> Design:
             design, savings, annualised = _equipped(site, entries), gain, cost
     level = levelised(site.economics.escalation.electricity_price, site.economics)
     npv = net_present_value(sum(asset.capital_cost for asset in design.assets), savings * level, site.economics)
-    assumptions = {
-        each.name: f"{each.cost_each:,.0f} each, {each.offer.life_years} years; {each.offer.source}" for each in options
-    }
+    assumptions = {each.name: each.describe() for each in options}
     more = {
         "annualised_cost": idle["baseline_cost"]["total"] - savings + annualised,
         "baseline_cost": idle["baseline_cost"]["total"],

@@ -76,7 +76,7 @@ def size(
             )
         },
         "warnings": [*site.read_warnings, *warnings],
-        "site": chosen.model_dump(mode="json"),
+        "site": chosen.with_defaults(),
         "versions": versions(),
     }
     # A closed loop fits the plant for itself.
