@@ -91,6 +91,9 @@ def validate(kind: type[SectionT], data: Mapping[str, Any], source: str, folder:
         problems = error.errors()
         unknown = {problem["loc"][:-1] for problem in problems if problem["type"] == "extra_forbidden"}
         problems = [p for p in problems if not (p["type"] == "missing" and p["loc"][:-1] in unknown)]
+        # Likewise, a list whose only entry is wrong also shows as an empty one.
+        holders = {problem["loc"][:-1] for problem in problems}
+        problems = [p for p in problems if not (p["type"] == "too_short" and p["loc"] in holders)]
         raise InputError("\n".join(f"{source}: {_explain(kind, data, p)}" for p in problems[:10])) from None
 
 

@@ -2,11 +2,18 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from cosim.schema import Efficiency, FilePath, Fraction, Listed, NonNegative, Number, Positive, Section, Whole
 
-Rates = Annotated[tuple[Annotated[Number, Field(gt=-1, le=1)], ...], Field(min_length=1), Listed]
+
+def _yearly_change(value: float) -> float:
+    if not -1 < value <= 1:
+        raise ValueError(f"is {value:g}, but it is a fraction above -1 and up to 1. Did you mean {value / 100:g}?")
+    return value
+
+
+Rates = Annotated[tuple[Annotated[Number, AfterValidator(_yearly_change)], ...], Field(min_length=1), Listed]
 
 
 class Escalation(Section):

@@ -165,11 +165,14 @@ class Timeline:
         shares = np.diff(cuts) / np.diff(wanted)[target]
         return np.bincount(target, values[source] * shares, minlength=onto.steps).astype(np.float64)
 
+    def civil_index(self) -> pd.DatetimeIndex:
+        if self.timezone is None:
+            return self.index
+        utc = (self.index - standard_offset(self.timezone, self.start.year)).tz_localize("UTC")
+        return utc.tz_convert(self.timezone).tz_localize(None)
+
     def clock(self, holidays: frozenset[date] = frozenset()) -> Clock:
-        civil = self.index
-        if self.timezone is not None:
-            utc = (civil - standard_offset(self.timezone, self.start.year)).tz_localize("UTC")
-            civil = utc.tz_convert(self.timezone).tz_localize(None)
+        civil = self.civil_index()
         days = civil.to_numpy().astype("datetime64[D]")
         return Clock(
             month=civil.month.to_numpy(np.int64),

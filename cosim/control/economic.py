@@ -18,6 +18,7 @@ _CLEAR_KW = 1.0
 
 class Economic(Rule):
     name = "economic"
+    holds_import = True
 
     def start(self, case: Case) -> None:
         super().start(case)

@@ -15,7 +15,7 @@ from cosim.conditions import Conditions
 from cosim.control.interface import Command, Controller, Observation
 from cosim.control.margins import month_margins
 from cosim.control.operate import heat_led_kw, load_led_kw, prefers_cooling, shared_out
-from cosim.errors import InputError
+from cosim.errors import InputError, warn
 from cosim.forecast.scenarios import Forecaster
 from cosim.when import share
 
@@ -23,8 +23,13 @@ from cosim.when import share
 class Rule(Controller):
     """Keeps the month's marginal prices, from the mean forecast. `memory` is all that a rule remembers."""
 
+    holds_import = False
+
     def start(self, case: Case) -> None:
         super().start(case)
+        idle = ["curtailment", "reschedulable", "chilled_water_tank", *["battery"] * (not self.holds_import)]
+        if present := [f"[{section}]" for section in idle if getattr(case.site, section)]:
+            warn(f"The {self.name} strategy leaves {' and '.join(present)} idle. Choose an optimiser to use them.")
         self.forecaster = Forecaster(case, None)
         self.memory: dict[str, Any] = {"month": -1}
 

@@ -56,6 +56,8 @@ class Settlement:
     """One step."""
 
     def __init__(self, case: Case, state: PlantState, at: Conditions, command: Command) -> None:
+        if not isinstance(command, Command):
+            raise RunError(f"The controller's observe returned {command!r}. Return a cosim.Command.")
         self.case, self.site, self.state, self.at, self.command = case, case.site, state, at, command
         self._ranges = generator_ranges(case, state, at)
         stores = self.site.stores.items()

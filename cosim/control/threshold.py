@@ -19,6 +19,7 @@ class Threshold(Rule):
     """The limit holds in the hours of any demand charge, or always if there is none. It rises to a peak that is set."""
 
     name = "threshold"
+    holds_import = True
 
     def start(self, case: Case) -> None:
         super().start(case)

@@ -110,6 +110,7 @@ def _with_sun(site: Site, loads: pd.DataFrame, place: str) -> pd.DataFrame:
     solar = site.solar
     if solar is None:
         if "pv_kw" in loads and site.pv is None:
+            warn("There is no [pv], so the pv_kw column is taken for an existing array, and lowers the baseline too.")
             return loads.assign(
                 electric_kw=loads["electric_kw"] - loads["pv_kw"], existing_pv_kw=loads["pv_kw"], pv_kw=0.0
             )

@@ -212,7 +212,16 @@ def pick_loads(request: Request, table: Table, free: list[int]) -> list[Pick]:
     unnamed = [column for column in free if column not in {pick.column for pick in picks}]
     picks += [pick for pick in _clean_picks(request, table, unnamed) if pick.name not in named]
     is_timeseries = {"grid_kw", "gas_kw", "electric_kw", "other_gas_kw"} <= set(table.header)
-    if not is_timeseries:
+    if is_timeseries:
+        # An array that was dispatched is not the building's own, and grid_kw is net of either kind.
+        if "pv_available_kw" in table.header or "grid_kw" in request.source.electric_column:
+            picks = [pick for pick in picks if pick.name != "pv_kw" or pick.name in named]
+        if "electric_kw" not in named:
+            request.warn(
+                "it is a run's timeseries, so the loads before dispatch are read. "
+                "For the meter after dispatch, set loads.electric_column to grid_kw."
+            )
+    else:
         picks += _detected(request, table, [c for c in free if c not in {pick.column for pick in picks}], picks)
         _report_unread(request, table, free, picks)
     return [pick._replace(unit=_unit(request, table, pick)) if pick.name.endswith("_kw") else pick for pick in picks]

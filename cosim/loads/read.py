@@ -35,7 +35,10 @@ def read_loads(
 
     `year` is for files that have none. `options` are the site file's [loads] keys, such as `electric_unit="kWh"`.
     """
-    return read_load_file(_source(path, year=year, **options), timezone, boiler_efficiency=boiler_efficiency)
+    loads = read_load_file(_source(path, year=year, **options), timezone, boiler_efficiency=boiler_efficiency)
+    if timezone:
+        loads.attrs["timezone"] = timezone  # for `Tariff.bill`
+    return loads
 
 
 def read_load_file(

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from cosim.errors import InputError
+from cosim.errors import InputError, warn
 from cosim.hosts.inputs import series_onto
 from cosim.loads.read import read_load_file, read_prices
 from cosim.loads.source import LoadFile
@@ -48,6 +48,8 @@ def bill_file(path: Path, tariffs: Sequence[str], timezone: str | None, settings
         *tables, last = key.removeprefix("loads.").split(".")
         (keys.setdefault(tables[0], {}) if tables else keys)[last] = value
     loads = read_load_file(validate(LoadFile, keys | {"file": path}, "--set"), timezone)
+    if "pv_kw" in loads:
+        warn(f"{path}: the bill is for the load less pv_kw. To bill the load alone, set loads.ignore_columns to pv_kw.")
     grid_kw, bills = loads["electric_kw"] - loads.get("pv_kw", 0.0), []
     for source, tariff in zip(tariffs, read, strict=True):
         price = loads.get("price_per_kwh") if tariff.real_time or len(read) == 1 else None

@@ -14,6 +14,8 @@ from cosim.schema import Section
 from cosim.site import EQUIPMENT_SECTIONS, Site
 from cosim.tariffs.describe import describe, describe_gas
 
+_MOST_KG_PER_KWH = 2
+
 
 @dataclass
 class Finding:
@@ -55,12 +57,15 @@ def warn_of_oddities(site: Site) -> None:
         warn("The tariff has no energy rates and no demand charges.")
     if site.units and site.tariff.export_rule == "net_metering":
         warn('Exports are net metered. If your utility denies gas generators that, set tariff.export = "none".')
+    for key in ("grid_kg_per_kwh", "gas_kg_per_kwh"):
+        if (factor := getattr(site.carbon, key)) > _MOST_KG_PER_KWH:
+            warn(f"carbon.{key} is {factor:g}, far above coal's. If that is in grams, give {factor / 1000:g}.")
     if site.absorber and not site.heat_capacity_kw:
         warn("No generator recovers heat, so the absorption chiller cannot run. Set generator.heat_to_power.")
     for measure in site.measures:
         limits = measure.max_hours_per_month, measure.max_episodes_per_month, measure.allowed_hours
         if all(limit is None for limit in limits) and not (measure.cost_per_kwh or measure.cost_per_episode):
-            warn(f"Curtailment {measure.name} has no limit and no cost, so it will be used all the time.")
+            warn(f"Curtailment {measure.name} has no limit and no cost, so optimisers use it all the time.")
 
 
 def _check_loads(site: Site) -> tuple[Case, list[Finding]]:
@@ -129,6 +134,12 @@ def _keys(section: Section, given: bool) -> str:
     shown = {
         key: value for key, value in values.items() if (key in section.model_fields_set) == given and (given or value)
     }
-    return ", ".join(
-        f"{key} = {value:g}" if isinstance(value, float) else f"{key} = {value}" for key, value in shown.items()
-    )
+    return ", ".join(f"{key} = {_written(value)}" for key, value in shown.items())
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_written(each)}" for key, each in value.items() if each is not None) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_written, value))}]"
+    return f"{value:g}" if isinstance(value, float) else str(value)

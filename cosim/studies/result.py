@@ -1,5 +1,6 @@
 """A run's results, in memory and as a folder."""
 
+import errno
 import json
 import os
 import shutil
@@ -39,6 +40,13 @@ def timeseries_csv(frame: pd.DataFrame) -> str:
     return (frame.round(6) + 0.0).to_csv(date_format=_STAMP, float_format="%.12g", lineterminator="\n")
 
 
+_ADVICE = {
+    **dict.fromkeys((errno.ENOSPC, errno.EDQUOT), "Free some space, or choose another place."),
+    **dict.fromkeys((errno.EEXIST, errno.ENOTDIR), "A file stands where a folder is needed. Choose another name."),
+    errno.EISDIR: "Give the name of a file.",
+}
+
+
 def summary_json(summary: Mapping[str, Any]) -> str:
     return json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
 
@@ -48,9 +56,8 @@ def writing_to(place: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(
-            f"{place} cannot be written: {error.strerror or error}. Free some space, or choose another place."
-        ) from None
+        advice = _ADVICE.get(error.errno or 0, "Choose another place.")
+        raise InputError(f"{place} cannot be written: {error.strerror or error}. {advice}") from None
 
 
 def check_writable(folder: Path) -> None:

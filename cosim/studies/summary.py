@@ -130,7 +130,8 @@ _ENERGY_COLUMNS = (
 
 def _period(timeline: Timeline, control: Timeline, windows: Timeline) -> dict[str, Any]:
     return {
-        "start": f"{timeline.start:%Y-%m-%d}",
+        # A summer's day on the wall clock starts the evening before in standard time.
+        "start": f"{timeline.civil_index()[0]:%Y-%m-%d}",
         "end": f"{timeline.index[-1]:%Y-%m-%d}",
         "days": timeline.steps * timeline.step_hours / 24,
         "step_minutes": timeline.step_minutes,

@@ -138,10 +138,11 @@ class Tariff(Section):
     ) -> pd.DataFrame:
         """A row a month, a column for each kind of charge, and `total`.
 
-        `grid_kw` holds interval means stamped at their start, with exports negative. The last two
-        arguments are for standby charges.
+        `grid_kw` holds interval means stamped at their start, with exports negative. `timezone` is by
+        default the one that `read_loads` was given. The last two arguments are for standby charges.
         """
         from cosim.tariffs.bill import by_month, itemise
 
+        timezone = timezone or grid_kw.attrs.get("timezone")
         lines = itemise(self, grid_kw, timezone, price_per_kwh, generator_kw, generator_capacity_kw)
         return by_month(lines)

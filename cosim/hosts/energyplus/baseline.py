@@ -178,7 +178,10 @@ def _setpoint_shed_kw(
 
 def _warn_of_gaps(site: Site, readings: pd.DataFrame) -> None:
     if count := int(readings["severe_errors"].iloc[0]):
-        warn(f"EnergyPlus reports {count} severe errors in the model as it stands. Read them in eplusout.err.")
+        warn(
+            f"EnergyPlus reports {count} severe error{'s' * (count > 1)} in the model as it stands. "
+            "See energyplus/eplusout.err in the results of `cosim run --strategy none`."
+        )
     if readings["unbilled_fuel_kw"].any():
         warn("The model burns a fuel other than natural gas. It is in neither the costs nor the emissions.")
     for kind in ("heating", "cooling"):
