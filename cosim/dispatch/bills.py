@@ -88,7 +88,7 @@ class Bills:
             fuel_kw = sum(unit.fuel_kw(unit.capacity_kw, 1) for unit in site.units)
             most_kw = fuel_kw + np.abs(site.boiler.gas.input_kw(at.heating_kw) + at.other_gas_kw).max()
             most_kwh = float(most_kw * 744 + self.b.state.totals.get(GAS_KWH, 0.0))
-            gas = tiered_cost(self.b.program, totals[GAS_KWH], most_kwh, prices, [[(x, x)] for x in limits])
+            gas = tiered_cost(self.b.program, totals[GAS_KWH], most_kwh, prices, [[(x, x)] for x in limits], -most_kwh)
         cost: Expr = electricity + gas + site.gas.fixed_per_month * share + totals[RUNNING_COST]
         return cost
 
@@ -102,6 +102,8 @@ class Bills:
             demand_kw = self._overall_peak(month)
             demand_kw = self._at_least(demand_kw, *floors) if floors else demand_kw
         most_kwh = (self.big_kw + self.b.site.generator_capacity_kw + float(self.b.at.pv_kw.max())) * 744
+        most_kwh += abs(self.b.state.totals.get(TIER_KWH, 0.0))
+        least_kwh = -most_kwh if self.tariff.export_rule == "net_metering" else 0.0
         for share, tiers in energy_tier_mix(self.b.case, month):
             limits = [
                 [
@@ -110,9 +112,8 @@ class Bills:
                 ]
                 for tier in tiers
             ]
-            cost = (
-                tiered_cost(self.b.program, totals[TIER_KWH], most_kwh, [t.rate for t in tiers], limits) * share + cost
-            )
+            rates = [tier.rate for tier in tiers]
+            cost = tiered_cost(self.b.program, totals[TIER_KWH], most_kwh, rates, limits, least_kwh) * share + cost
         return cost
 
     def _demand_cost(self, month: int, floors: list[Any]) -> Any:

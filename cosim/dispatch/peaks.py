@@ -103,11 +103,17 @@ def demand_cost(b: Builder, position: int, billed_kw: Expr, big_kw: float) -> Ex
 
 
 def tiered_cost(
-    program: Program, amount: Expr, most: float, prices: Sequence[float], limits: Sequence[Sequence[tuple[Any, float]]]
+    program: Program,
+    amount: Expr,
+    most: float,
+    prices: Sequence[float],
+    limits: Sequence[Sequence[tuple[Any, float]]],
+    least: float = 0.0,
 ) -> Expr:
     """last price · amount + Σ (price − next price) · min(amount, limit)
 
-    A tier's limit is the lowest of some options, each given with a bound on its value.
+    The amount lies between `least` and `most`. A tier's limit is the lowest of some options, each given with a bound
+    on its value.
     """
     cost = amount * prices[-1]
     for price, following, options in zip(prices, prices[1:], limits, strict=False):
@@ -115,13 +121,13 @@ def tiered_cost(
             continue
         # A constant above the amount's bound never binds; cutting it keeps big-M small.
         bounded = [(min(x, most), min(x, most)) if type(x) is not Expr else (x, big) for x, big in options]
-        cost = cost + _minimum(program, [(amount, most), *bounded], most, price > following) * (price - following)
+        cost = cost + _minimum(program, [(amount, most), *bounded], least, price > following) * (price - following)
     return cost
 
 
-def _minimum(program: Program, options: Sequence[tuple[Any, float]], most: float, is_costly: bool) -> Expr:
+def _minimum(program: Program, options: Sequence[tuple[Any, float]], least: float, is_costly: bool) -> Expr:
     size = options[0][0].size
-    minimum = program.variables(size, -most)
+    minimum = program.variables(size, least)
     if not is_costly:
         for option, _ in options:
             program.at_most(minimum, option)
@@ -129,6 +135,10 @@ def _minimum(program: Program, options: Sequence[tuple[Any, float]], most: float
     # A falling price makes the cost concave: binaries pick the option that is lowest.
     picks = [program.variables(size, 0.0, 1.0, integer=True) for _ in options]
     program.equal(sum(picks), 1.0)
+    program.branch_first += [column for pick in picks for column in pick.columns.tolist()]
     for (option, big), pick in zip(options, picks, strict=True):
-        program.at_most(option - (1 - pick) * (big + most), minimum)
+        program.at_most(option - (1 - pick) * (big - least), minimum)
+    # Whole picks keep this anyway; it lifts the relaxation's bound.
+    lows = (least if type(option) is Expr else option for option, _ in options)
+    program.at_most(sum(pick * low for pick, low in zip(picks, lows, strict=True)), minimum)
     return minimum

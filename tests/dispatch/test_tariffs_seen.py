@@ -17,6 +17,9 @@ EXACT = {
     "rising tiers": {"energy": [{"tiers": [{"rate": 0.05} | DAY, {"rate": 0.2}]}]},
     "falling tiers": {"energy": [{"tiers": [{"rate": 0.3} | DAY, {"rate": 0.08}]}]},
     "hours-use tiers": {"energy": [{"tiers": FALLING}]},
+    "blocks within hours-use tiers": {
+        "energy": [{"tiers": [FALLING[0] | {"rate": 0.3, "up_to_kwh": 10_000}, *FALLING]}]
+    },
     "demand tiers": {"energy": [{"rate": 0.08}], "demand": [{"tiers": [{"rate": 0.1, "up_to_kw": 200}, {"rate": 9}]}]},
     "falling demand": {
         "energy": [{"rate": 0.08}],
