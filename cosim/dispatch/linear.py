@@ -4,7 +4,7 @@ A solver's own expression objects cost microseconds a term. These cost microseco
 lets a program be built anew at every step.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -93,8 +93,6 @@ class Matrix:
     rows: list[list[tuple[int, float]]]
     left: list[float]
     right: list[float]
-    branch_first: list[int] = field(default_factory=list)
-    """Integers without which the relaxation's bound says little."""
 
 
 class Program:
@@ -106,7 +104,6 @@ class Program:
         self._terms: list[tuple[IntArray, IntArray, Any]] = []
         self._objective: list[Expr] = []
         self.integer: list[int] = []
-        self.branch_first: list[int] = []
 
     def variables(self, size: int, lower: Any = 0.0, upper: Any = INFINITY, integer: BoolArray | bool = False) -> Expr:
         columns = np.arange(len(self._lower), len(self._lower) + size)
@@ -156,8 +153,7 @@ class Program:
         edges = np.searchsorted(row_of, np.arange(len(self._left) + 1)).tolist()
         rows = [entries[start:stop] for start, stop in pairwise(edges)]
         bounds = list(self._lower), list(self._upper)
-        sides = self._left, self._right
-        return Matrix(cost.tolist(), float(offset), *bounds, list(self.integer), rows, *sides, self.branch_first)
+        return Matrix(cost.tolist(), float(offset), *bounds, list(self.integer), rows, self._left, self._right)
 
 
 def _as_list(value: Any, size: int) -> list[float]:

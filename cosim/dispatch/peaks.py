@@ -135,7 +135,6 @@ def _minimum(program: Program, options: Sequence[tuple[Any, float]], least: floa
     # A falling price makes the cost concave: binaries pick the option that is lowest.
     picks = [program.variables(size, 0.0, 1.0, integer=True) for _ in options]
     program.equal(sum(picks), 1.0)
-    program.branch_first += [column for pick in picks for column in pick.columns.tolist()]
     for (option, big), pick in zip(options, picks, strict=True):
         program.at_most(option - (1 - pick) * (big - least), minimum)
     # Whole picks keep this anyway; it lifts the relaxation's bound.

@@ -143,8 +143,6 @@ def solve(matrix: Matrix, seconds: float, gap: float, is_mostly_linear: bool = F
         model.addVar(vtype="I" if column in integer else "C", lb=_finite(lower), ub=_finite(upper), obj=cost)
         for column, (lower, upper, cost) in enumerate(zip(matrix.lower, matrix.upper, matrix.cost, strict=True))
     ]
-    for column in integer.intersection(matrix.branch_first):
-        model.chgVarBranchPriority(variables[column], 1)
     terms = [Term(variable) for variable in variables]
     for row, left, right in zip(matrix.rows, matrix.left, matrix.right, strict=True):
         if row:

@@ -72,6 +72,7 @@ def test_a_folder_that_cannot_be_made_is_refused_before_the_run(sites, tmp_path)
     (tmp_path / "file").write_text("")
     done = cli("run", sites.static_file([100] * 24), "--out", tmp_path / "file" / "out")
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert "cannot be written" in done.stderr
     assert "A file stands where a folder is needed" in done.stderr
 
 
