@@ -12,7 +12,6 @@ import sys
 import threading
 import time
 import traceback
-from array import array
 from collections.abc import Callable
 from typing import Any, BinaryIO
 
@@ -26,6 +25,11 @@ class Link:
         self.api, self.exchange, self.spec, self.inbox, self.outbox = api, api.exchange, spec, inbox, outbox
         self.is_resolved = self.is_live = False
         self.written = [float("nan")] * len(spec["outputs"])
+        self.command, self.last_data = struct.Struct(f"{len(self.written)}d"), b""
+        self.reading = struct.Struct(f"{len(spec['probes']) + 1}d")
+        # Some fifty calls a step: these skip the wrappers' checks, and keep the interpreter's lock.
+        self.calls = calls = ctypes.PyDLL(api.api._name)
+        calls.getMeterValue.restype = calls.getVariableValue.restype = calls.systemTimeStep.restype = ctypes.c_double
 
     def send(self, tag: bytes, payload: bytes) -> None:
         self.outbox.write(HEADER.pack(tag, len(payload)) + payload)
@@ -34,6 +38,7 @@ class Link:
     def resolve(self, state: Any) -> None:
         """Look every name up once. A bad handle would read as zero, so a required name that is missing ends the run."""
         exchange, unknown = self.exchange, []
+        self.state = ctypes.c_void_p(state)
         self.reads: list[tuple[int, Callable[..., float], int, float]] = []
         self.means: list[tuple[int, int, float]] = []
         for position, probe in enumerate(self.spec["probes"]):
@@ -51,13 +56,14 @@ class Link:
                 elif probe["kind"] == "mean":
                     self.means.append((position, handle, weight))
                 else:
-                    read = self.api.api.getMeterValue if is_meter else self.api.api.getVariableValue
+                    read = self.calls.getMeterValue if is_meter else self.calls.getVariableValue
                     self.reads.append((position, read, handle, weight))
-        self.handles = []
-        for names, required in self.spec["outputs"]:
-            find = exchange.get_actuator_handle if len(names) == 3 else exchange.get_ems_global_handle
-            self.handles.append(find(state, *names))
-            unknown += [["actuator", *names]] * (required and self.handles[-1] < 0)
+        self.writes: list[tuple[int, int, bool]] = []
+        for position, (names, required) in enumerate(self.spec["outputs"]):
+            is_global = len(names) == 1
+            handle = (exchange.get_ems_global_handle if is_global else exchange.get_actuator_handle)(state, *names)
+            self.writes += [(position, handle, is_global)] * (handle >= 0)
+            unknown += [["actuator", *names]] * (required and handle < 0)
         if unknown:
             points = [[each.what, each.name, each.type, each.key] for each in exchange.get_api_data(state)]
             self.send(UNKNOWN, json.dumps({"unknown": unknown, "known": points}).encode())
@@ -79,38 +85,41 @@ class Link:
             self.step_hours = exchange.zone_time_step(state)
         self.values = [0.0] * len(self.spec["probes"])
         if self.written:
-            self.write(state)
+            self.write()
 
-    def write(self, state: Any) -> None:
-        data = self.inbox.read(8 * len(self.written))
-        if len(data) < 8 * len(self.written):
+    def write(self) -> None:
+        data = self.inbox.read(self.command.size)
+        if len(data) < self.command.size:
             os._exit(1)
-        values = array("d", data).tolist()
-        for (names, _), handle, value, before in zip(
-            self.spec["outputs"], self.handles, values, self.written, strict=True
-        ):
-            if handle < 0 or value == before or (value != value and before != before):
+        if data == self.last_data:
+            return
+        values, calls, state = list(self.command.unpack(data)), self.calls, self.state
+        for position, handle, is_global in self.writes:
+            value, before = values[position], self.written[position]
+            if value == before or (value != value and before != before):
                 continue
-            if len(names) == 1:
-                self.exchange.set_ems_global_value(state, handle, value)
+            if is_global:
+                calls.setEMSGlobalVariableValue(state, handle, ctypes.c_double(value))
             elif value == value:
-                self.exchange.set_actuator_value(state, handle, value)
+                calls.setActuatorValue(state, handle, ctypes.c_double(value))
             else:
-                self.exchange.reset_actuator(state, handle)
-        self.written = values
+                calls.resetActuator(state, handle)
+        self.written, self.last_data = values, data
 
-    def end_substep(self, state: Any) -> None:
+    def end_substep(self, _: Any) -> None:
         """An HVAC variable holds only the last substep, so its mean is summed here."""
         if self.is_live:
-            share, read = self.exchange.system_time_step(state) / self.step_hours, self.api.api.getVariableValue
+            values, read, state = self.values, self.calls.getVariableValue, self.state
+            share = self.calls.systemTimeStep(state) / self.step_hours
             for position, handle, weight in self.means:
-                self.values[position] += read(state, handle) * weight * share
+                values[position] += read(state, handle) * weight * share
 
-    def end_step(self, state: Any) -> None:
+    def end_step(self, _: Any) -> None:
         if self.is_live:
+            values, state = self.values, self.state
             for position, read, handle, weight in self.reads:
-                self.values[position] += read(state, handle) * weight
-            self.send(STEP, array("d", [*self.values, self.exchange.day_of_month(state)]).tobytes())
+                values[position] += read(state, handle) * weight
+            self.send(STEP, self.reading.pack(*values, self.calls.dayOfMonth(state)))
 
 
 def _guarded(callback: Callable[[Any], None]) -> Callable[[Any], None]:
