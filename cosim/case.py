@@ -66,6 +66,10 @@ class Case:
         covered = [self.rates.covers(charge, self.timeline) for charge in self.site.tariff.peaks]
         return np.array(covered, dtype=bool).reshape(-1, self.timeline.steps)
 
+    def peaks_at(self, step: int) -> list[int]:
+        """The positions in `tariff.peaks` that a control step counts toward."""
+        return [position for position, counts in enumerate(self.peak_steps[:, step].tolist()) if counts]
+
     @cached_property
     def period_shares(self) -> FloatArray:
         """For each energy rate, the part of each control step that it covers."""

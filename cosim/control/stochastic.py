@@ -75,7 +75,7 @@ class FullStochastic(_Rolling):
         self.counts.solves += 1
         peaks = whole.bills.peaks[int(case.timeline.month[step])]
         peaks_kw = {position: float(peak.value(solution.values).min()) for position, peak in peaks.items()}
-        return Decision(whole.plant.solved(solution.values, 1)[0], free_import_kw(case, state, step, peaks_kw))
+        return Decision(whole.plant.present(solution.values), free_import_kw(case, state, step, peaks_kw))
 
 
 class Stochastic(_Rolling):

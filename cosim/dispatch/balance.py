@@ -19,11 +19,25 @@ class Plant:
     levels: dict[str, Expr]
     backlogs: list[Expr]
 
+    def present(self, solution: FloatArray) -> Flows:
+        """The flows of the first node, as numbers."""
+
+        def number(value: Any) -> Any:
+            if isinstance(value, Expr):
+                return value.first_value(solution)
+            if type(value) is list:
+                return list(map(number, value))
+            if type(value) is dict:
+                return dict(zip(value, map(number, value.values()), strict=True))
+            return value.item(0) if type(value) is np.ndarray else value
+
+        return Flows(*map(number, vars(self.flows).values()))
+
     def solved(self, solution: FloatArray, nodes: int) -> list[Flows]:
         """The flows of the first nodes, as numbers."""
 
         def numbers(value: Any) -> Any:
-            if type(value) is Expr:
+            if isinstance(value, Expr):
                 return value.value(solution)[:nodes].tolist()
             if type(value) is list:
                 return [list(each) for each in zip(*map(numbers, value), strict=True)] or [[] for _ in range(nodes)]
@@ -71,7 +85,7 @@ def use_heat_only_while_on(b: Builder, flows: Flows) -> None:
     Whole solutions keep this anyway. Without it, a unit that is half on would seem to use all of its heat.
     """
     on = [on for unit, on in zip(b.site.units, flows.generator_on, strict=True) if unit.heat_to_power]
-    if not on or any(type(each) is not Expr for each in on):
+    if not on or not all(isinstance(each, Expr) for each in on):
         return
     b.program.at_most(flows.heating_kw, sum(on) * np.maximum(b.at.usable_heating_kw, 0))
     if b.site.absorber and "chilled_tank" not in b.site.stores:
@@ -120,7 +134,7 @@ def balance_power(b: Builder, flows: Flows) -> None:
     """import − export = the site's balance (the papers' eq. 5)"""
     site, at = b.site, b.at
     flows.import_kw = b.variables()
-    if np.any(at.max_export_kw):
+    if np.count_nonzero(at.max_export_kw):
         battery = site.stores.get("battery")
         made_kw = site.generator_capacity_kw + np.maximum(at.pv_kw, 0) + (battery.max_discharge_kw if battery else 0)
         most_kw = np.minimum(at.max_export_kw, made_kw + np.abs(at.electric_kw))

@@ -17,14 +17,25 @@ STEERING_PER_KWH = 1e-5
 
 
 class Builder:
-    """With `one_way`, binaries keep stores and the meter from flowing both ways in one step."""
+    """With `one_way`, binaries keep stores and the meter from flowing both ways in one step.
+
+    `as_numbers` gives `at` in plain numbers, which are quicker. It is for one node of a plant without memory.
+    """
 
     def __init__(
-        self, case: Case, nodes: Nodes, state: PlantState, one_way: bool = False, knows_future: bool = False
+        self,
+        case: Case,
+        nodes: Nodes,
+        state: PlantState,
+        one_way: bool = False,
+        knows_future: bool = False,
+        *,
+        as_numbers: bool = False,
     ) -> None:
         self.case, self.site, self.nodes, self.state = case, case.site, nodes, state
         self.program = Program()
-        self.at = case.conditions(nodes.table, nodes.hours)
+        table, hours = (nodes.table[:, 0].tolist(), nodes.hours.item()) if as_numbers else (nodes.table, nodes.hours)
+        self.at = case.conditions(table, hours)
         self.month = case.timeline.month[nodes.step]
         self._one_way, self.knows_future = one_way, knows_future
         self._opposed: list[tuple[Expr, Expr]] = []

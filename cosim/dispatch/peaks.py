@@ -120,7 +120,7 @@ def tiered_cost(
         if math.isclose(price, following, abs_tol=1e-12):
             continue
         # A constant above the amount's bound never binds; cutting it keeps big-M small.
-        bounded = [(min(x, most), min(x, most)) if type(x) is not Expr else (x, big) for x, big in options]
+        bounded = [(x, big) if isinstance(x, Expr) else (min(x, most), min(x, most)) for x, big in options]
         cost = cost + _minimum(program, [(amount, most), *bounded], least, price > following) * (price - following)
     return cost
 
@@ -138,6 +138,6 @@ def _minimum(program: Program, options: Sequence[tuple[Any, float]], least: floa
     for (option, big), pick in zip(options, picks, strict=True):
         program.at_most(option - (1 - pick) * (big - least), minimum)
     # Whole picks keep this anyway; it lifts the relaxation's bound.
-    lows = (least if type(option) is Expr else option for option, _ in options)
+    lows = (least if isinstance(option, Expr) else option for option, _ in options)
     program.at_most(sum(pick * low for pick, low in zip(picks, lows, strict=True)), minimum)
     return minimum

@@ -16,7 +16,7 @@ from cosim.dispatch.builder import Builder
 from cosim.dispatch.condense import Condenser, has_memory
 from cosim.dispatch.floors import Floors
 from cosim.dispatch.linear import Expr, as_expr
-from cosim.dispatch.nodes import Nodes, fan
+from cosim.dispatch.nodes import Nodes, fan, lone
 from cosim.dispatch.peaks import add_daily_demand, add_month_peak
 from cosim.dispatch.plan import Plan
 from cosim.dispatch.solver import solve_small
@@ -61,7 +61,7 @@ class Stepper:
         case, steps = self.case, self.reach(step) - step - 1
         future, probability, branch = table[:, :, 1 : steps + 1], np.ones(1), None
         if not steps:
-            return fan(case, step, hours, present, future[:, :1])
+            return lone(step, hours, present)
         if self._has_memory and (count := future.shape[1]) > 1:
             charged = case.peak_steps[:, step + 1 : step + 1 + steps].any(axis=0)
             order = np.argsort(-(stress[0, :, 1 : steps + 1] - 1e6 * ~charged).max(axis=1), kind="stable")
@@ -93,9 +93,9 @@ class Stepper:
         without the peaks spends none, its optimum is that of the whole.
         """
         case, step = self.case, self.case.step_at(state.seconds)
-        if self._has_memory or case.peak_steps[:, step].any():
+        if self._has_memory or case.peaks_at(step):
             return None
-        decision = self.decide(fan(case, step, hours, present, np.empty((len(present), 1, 0))), state, plan, outlook)
+        decision = self.decide(lone(step, hours, present), state, plan, outlook)
         return None if any(on > 0.5 for on in decision.flows.curtailing) else decision
 
     def decide(
@@ -107,7 +107,7 @@ class Stepper:
             later = self.window_end(step)
             floors = [Floors(case, state, position, later, stress[:, :, later - step :]) for position in plan.charges]
         for one_way in (False, True):
-            b = Builder(case, nodes, state, one_way)
+            b = Builder(case, nodes, state, one_way, as_numbers=nodes.size == 1 and not self._has_memory)
             plant = add_plant(b)
             _price_ledgers(b, plant, plan, outlook)
             lowest_kw = {} if floors is None else _price_peaks(b, plant.flows, plan, floors)
@@ -115,11 +115,11 @@ class Stepper:
             if not b.flows_both_ways(values):
                 break
         free_kw = {position: float(peak.value(values).min()) for position, peak in lowest_kw.items()}
-        return Decision(plant.solved(values, 1)[0], free_import_kw(case, state, step, free_kw))
+        return Decision(plant.present(values), free_import_kw(case, state, step, free_kw))
 
 
 def free_import_kw(case: Case, state: PlantState, step: int, free_kw: dict[int, float]) -> float:
-    charged = np.flatnonzero(case.peak_steps[:, step]).tolist()
+    charged = case.peaks_at(step)
     return min((free_kw.get(position, state.peaks_kw[position]) for position in charged), default=math.inf)
 
 

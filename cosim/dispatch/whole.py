@@ -129,7 +129,7 @@ def settle_present(whole: Whole, solution: Solution) -> Solution:
     """
     flows: Flows = whole.plant.flows
     switches = [*flows.generator_on, flows.absorption_on, *flows.curtailing]
-    present = {int(switch.columns[0]) for switch in switches if type(switch) is Expr}
+    present = {int(switch.columns[0]) for switch in switches if isinstance(switch, Expr)}
     matrix = whole.b.program.matrix()
     for column in set(matrix.integer) - present:
         matrix.lower[column] = matrix.upper[column] = round(solution.values[column])

@@ -1,5 +1,6 @@
 """The building's own boiler and chiller, whose work the new equipment displaces."""
 
+from bisect import bisect
 from functools import cached_property
 from itertools import pairwise
 from typing import Annotated
@@ -29,20 +30,26 @@ class InputCurve:
     def __init__(self, points: Points, input_per_kw: float) -> None:
         self._input_per_kw = input_per_kw
         # A far point carries the last efficiency on to any load.
-        far = (1e12, 1e12 * points[-1][1] / points[-1][0]) if points else None
-        self._table = np.array([(0, 0), *points, far]).T if points else None
+        points = ((0.0, 0.0), *points, (1e12, 1e12 * points[-1][1] / points[-1][0])) if points else ()
+        self._loads_kw, self._inputs_kw = [point[0] for point in points], [point[1] for point in points]
+        self._table = np.array(points).T
+        self._slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(points)]
 
     def input_kw(self, load_kw: Quantity) -> Quantity:
-        if self._table is None:
+        if not self._slopes:
             return load_kw * self._input_per_kw
-        return np.interp(load_kw, self._table[0], self._table[1])
+        if type(load_kw) is not float:
+            return np.interp(load_kw, self._table[0], self._table[1])
+        # numpy is slow on one number, and its result slows all arithmetic that follows.
+        below = bisect(self._loads_kw, load_kw, hi=len(self._slopes)) - 1
+        return 0.0 if below < 0 else self._slopes[below] * (load_kw - self._loads_kw[below]) + self._inputs_kw[below]
 
     def saved_per_kw(self, load_kw: Quantity, relief_kw: float) -> Quantity:
         """Input saved per kW when up to `relief_kw` of the load is taken away."""
-        if self._table is None:
+        if not self._slopes:
             return self._input_per_kw
         # With no load to take away, the plant's average stands in: that is what charging a tank costs.
-        load_kw = load_kw + (load_kw <= 0) * self._table[0, -2]
+        load_kw = load_kw + (load_kw <= 0) * self._loads_kw[-2]
         left_kw = (load_kw > relief_kw) * (load_kw - max(relief_kw, 1e-3))
         return (self.input_kw(load_kw) - self.input_kw(left_kw)) / (load_kw - left_kw)
 
