@@ -50,20 +50,25 @@ def emissions_kg(flows: Flows, at: Conditions) -> Quantity:
 
 
 def upkeep_cost(flows: Flows, at: Conditions) -> Quantity:
-    site = at.site
-    units = list(zip(site.units, flows.generator_kw, flows.generator_starts, strict=True))
-    hourly = sum(kw * unit.om_per_kwh for unit, kw, _ in units)
-    hourly += sum(flows.discharge_kw[name] * store.om_per_kwh for name, store in site.stores.items())
-    if site.absorber:
-        hourly += flows.absorption_kw * site.absorber.om_per_kwh
-    return hourly * at.hours + sum(starts * unit.start_cost for unit, _, starts in units)
+    site, hourly, starting = at.site, 0.0, 0.0
+    for position, unit in enumerate(site.units):
+        hourly = hourly + flows.generator_kw[position] * unit.om_per_kwh
+        starting = starting + flows.generator_starts[position] * unit.start_cost
+    for name, store in site.stores.items():
+        hourly = hourly + flows.discharge_kw[name] * store.om_per_kwh
+    if chiller := site.absorber:
+        hourly = hourly + flows.absorption_kw * chiller.om_per_kwh
+    return hourly * at.hours + starting
 
 
 def flexibility_cost(flows: Flows, at: Conditions) -> Quantity:
-    measures = list(zip(at.site.measures, flows.curtailed_kw, flows.curtailment_starts, strict=True))
-    hourly = sum(kw * measure.cost_per_kwh for measure, kw, _ in measures)
-    hourly += sum(kw * load.cost_per_kwh for load, kw in zip(at.site.shifts, flows.deferred_kw, strict=True))
-    return hourly * at.hours + sum(starts * measure.cost_per_episode for measure, _, starts in measures)
+    site, hourly, starting = at.site, 0.0, 0.0
+    for position, measure in enumerate(site.measures):
+        hourly = hourly + flows.curtailed_kw[position] * measure.cost_per_kwh
+        starting = starting + flows.curtailment_starts[position] * measure.cost_per_episode
+    for position, load in enumerate(site.shifts):
+        hourly = hourly + flows.deferred_kw[position] * load.cost_per_kwh
+    return hourly * at.hours + starting
 
 
 def district_kw(flows: Flows, at: Conditions) -> tuple[Quantity, Quantity]:

@@ -86,7 +86,8 @@ class Case:
         return self.timeline.minute // (self.steps_per_window * self.timeline.step_minutes)
 
     def step_at(self, seconds: float) -> int:
-        return min(int(seconds / self.step_seconds + 1e-9), self.timeline.steps - 1)
+        step, steps = int(seconds / self.step_seconds + 1e-9), self.timeline.steps
+        return step if step < steps else steps - 1
 
     def hours_left(self, state: PlantState) -> float:
         return (self.timeline.steps * self.step_seconds - state.seconds) / 3600

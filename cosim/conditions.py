@@ -1,7 +1,7 @@
 """What the site faces in a step, and what flows in it.
 
 Each field is a number for one step, or an array or linear expression for many. So one set of balances
-serves the hosts and the optimiser.
+serves the hosts and the optimiser. They run many times a step, so sums are plain loops, which start quickest.
 """
 
 from dataclasses import dataclass, field
@@ -44,15 +44,16 @@ class Conditions:
         for kw in table[rows.flexible]:
             flexible_kw.append(smaller(kw, left_kw))
             left_kw = left_kw - flexible_kw[-1]
-        self.sheddable_kw, self.deferrable_kw = flexible_kw[: len(site.measures)], flexible_kw[len(site.measures) :]
+        measures, boiler = len(site.measures), site.boiler
+        self.sheddable_kw, self.deferrable_kw = flexible_kw[:measures], flexible_kw[measures:]
 
         self.electric_per_cooling = site.chiller.electric.saved_per_kw(self.cooling_kw, site.cooling_capacity_kw)
-        self.gas_per_heat = site.boiler.gas.saved_per_kw(self.heating_kw, site.heat_capacity_kw)
+        self.gas_per_heat = boiler.gas.saved_per_kw(self.heating_kw, site.heat_capacity_kw)
         # No more chiller or heater power can be saved than the building draws.
         self.usable_cooling_kw = smaller(self.cooling_kw, load_kw / (self.electric_per_cooling + 1e-12))
         self.usable_heating_kw = self.heating_kw
-        if site.boiler.electric_per_kw:
-            self.usable_heating_kw = smaller(self.heating_kw, load_kw / site.boiler.electric_per_kw)
+        if boiler.electric_per_kw:
+            self.usable_heating_kw = smaller(self.heating_kw, load_kw / boiler.electric_per_kw)
         # A building that exports by itself may go on doing so.
         self.max_export_kw = site.tariff.max_export_kw + (load_kw - self.electric_kw)
 
@@ -90,7 +91,10 @@ class Flows:
         return self.absorption_kw + self.released_kw("chilled_tank")
 
     def recoverable_heat_kw(self, site: Site) -> Quantity:
-        return sum(kw * unit.heat_to_power for unit, kw in zip(site.units, self.generator_kw, strict=True))
+        total_kw = 0.0
+        for position, unit in enumerate(site.units):
+            total_kw = self.generator_kw[position] * unit.heat_to_power + total_kw
+        return total_kw
 
     def heat_supply_kw(self, site: Site) -> Quantity:
         return self.recoverable_heat_kw(site) + self.solar_heat_kw
@@ -101,11 +105,13 @@ class Flows:
         self.solar_heat_kw = max(min(self.solar_heat_kw, used_kw - self.recoverable_heat_kw(site)), 0.0)
 
     def absorber_heat_kw(self, site: Site) -> Quantity:
-        return self.absorption_kw * (1 / site.absorber.cop) if site.absorber else 0.0
+        return self.absorption_kw * (1 / chiller.cop) if (chiller := site.absorber) else 0.0
 
     def fuel_kw(self, site: Site) -> Quantity:
-        each = zip(site.units, self.generator_kw, self.generator_on, strict=True)
-        return sum(unit.fuel_kw(kw, on) for unit, kw, on in each)
+        total_kw = 0.0
+        for position, unit in enumerate(site.units):
+            total_kw = unit.fuel_kw(self.generator_kw[position], self.generator_on[position]) + total_kw
+        return total_kw
 
     def grid_balance_kw(self, at: Conditions) -> Quantity:
         """load − generation − PV − battery − load shed or put off − chiller and heater power saved"""
@@ -113,7 +119,7 @@ class Flows:
         supply_kw = sum(self.generator_kw) + self.pv_kw + self.released_kw("battery")
         dropped_kw = sum(self.curtailed_kw) + sum(self.deferred_kw) - sum(self.made_up_kw)
         saved_kw = self.displaced_cooling_kw() * at.electric_per_cooling + self.heating_kw * site.boiler.electric_per_kw
-        parasitic_kw = site.absorber.power_kw(self.absorption_kw, self.absorption_on) if site.absorber else 0.0
+        parasitic_kw = chiller.power_kw(self.absorption_kw, self.absorption_on) if (chiller := site.absorber) else 0.0
         return parasitic_kw - (supply_kw + dropped_kw + saved_kw) + at.electric_kw
 
     def gas_balance_kw(self, at: Conditions) -> Quantity:

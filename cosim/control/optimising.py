@@ -3,7 +3,7 @@
 import math
 import time
 from abc import abstractmethod
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 from cosim.case import Case
@@ -109,19 +109,23 @@ class OptimisingController(Controller):
         return float(held[key] - excess_kws / (window_s - passed_s))
 
     def _is_overtaken(self, observation: Observation) -> bool:
-        if [bool(up) for up in observation.generator_available] != self._held["available"]:
+        if list(map(bool, observation.generator_available)) != self._held["available"]:
             return True
-        least_kw = self._held.get("least_less_load_kw", -math.inf) + _net_kw(observation)
+        if self._held.get("costly_kw") is None:
+            return False
+        least_kw = self._held["least_less_load_kw"] + _net_kw(observation)
         return bool(least_kw > self._target_kw(observation, "costly_kw") + 0.005 * abs(observation.electric_kw))
 
     def _command(self, observation: Observation) -> Command:
-        held: dict[str, Any] = {
-            key: math.inf if value is None else value for key, value in self._held["command"].items()
-        }
-        command = Command(**held)
-        if (most_kw := self._target_kw(observation, "most_kw")) == math.inf:
-            return command
-        return replace(command, max_import_kw=most_kw, min_import_kw=most_kw if self._held["two_way"] else -math.inf)
+        command = Command(**self._held["command"])
+        if command.heating_kw is None:
+            command.heating_kw = math.inf
+        if command.pv_kw is None:
+            command.pv_kw = math.inf
+        command.max_import_kw = self._target_kw(observation, "most_kw")
+        if command.max_import_kw < math.inf and self._held["two_way"]:
+            command.min_import_kw = command.max_import_kw
+        return command
 
 
 _HELD_FIELDS = [name for name in Command.__slots__ if name not in ("max_import_kw", "min_import_kw", "actuators")]

@@ -10,7 +10,7 @@ from cosim.conditions import Conditions, Flows
 from cosim.control.interface import Command
 from cosim.control.rations import affordable_kw, stoppable_kw
 from cosim.errors import RunError
-from cosim.plant.base import TOLERANCE
+from cosim.plant.base import TOLERANCE, RunState
 from cosim.state import PlantState
 
 T = TypeVar("T")
@@ -260,8 +260,14 @@ class Settlement:
 
 def mark_switches(flows: Flows, state: PlantState) -> None:
     """Set `on` and `starts` from the outputs."""
-    flows.generator_on = [float(kw > 0) for kw in flows.generator_kw]
-    flows.generator_starts = [on * (not run.on) for on, run in zip(flows.generator_on, state.generators, strict=True)]
+    flows.generator_on, flows.generator_starts = _switches(flows.generator_kw, state.generators)
     flows.absorption_on = float(flows.absorption_kw > 0)
-    flows.curtailing = [float(kw > 0) for kw in flows.curtailed_kw]
-    flows.curtailment_starts = [on * (not run.on) for on, run in zip(flows.curtailing, state.curtailment, strict=True)]
+    flows.curtailing, flows.curtailment_starts = _switches(flows.curtailed_kw, state.curtailment)
+
+
+def _switches(outputs_kw: list[float], runs: list[RunState]) -> tuple[list[float], list[float]]:
+    on, starts = [0.0] * len(runs), [0.0] * len(runs)
+    for position, kw in enumerate(outputs_kw):
+        if kw > 0:
+            on[position], starts[position] = 1.0, float(not runs[position].on)
+    return on, starts

@@ -74,19 +74,24 @@ class Forecaster:
         self._slot = timeline.minute % MINUTES_PER_DAY // timeline.step_minutes
         # For each step of today: the sum of load × hours for each column, and the hours seen.
         self._day = -1
-        self._today = np.zeros((MINUTES_PER_DAY // timeline.step_minutes, self.columns + 1))
+        self._today = self._empty_day()
+
+    def _empty_day(self) -> list[list[float]]:
+        return [[0.0] * (self.columns + 1) for _ in range(MINUTES_PER_DAY // self.case.timeline.step_minutes)]
 
     def get_state(self) -> dict[str, Any]:
-        return {"day": self._day, "today": self._today.tolist()}
+        return {"day": self._day, "today": [list(sums) for sums in self._today]}
 
     def set_state(self, state: dict[str, Any]) -> None:
-        self._day, self._today = state["day"], np.array(state["today"], dtype=float)
+        self._day, self._today = state["day"], [list(sums) for sums in state["today"]]
 
     def see(self, step: int, loads: Sequence[float], hours: float) -> None:
-        if (day := int(self.case.timeline.day[step])) != self._day:
-            self._day = day
-            self._today[:] = 0
-        self._today[self._slot[step]] += [*(value * hours for value in loads[: self.columns]), hours]
+        if (day := self.case.timeline.day.item(step)) != self._day:
+            self._day, self._today = day, self._empty_day()
+        sums = self._today[self._slot.item(step)]
+        for column in range(self.columns):
+            sums[column] += loads[column] * hours
+        sums[-1] += hours
 
     def draw(self, first: int, stop: int, most: int | None = None) -> Draw:
         """The same arguments always give the same scenarios, so a saved state need not hold them."""
@@ -163,8 +168,9 @@ class Forecaster:
         usual = model.mean[month, :, self._type[step]]
         deviation, low, high = model.factor[month, :, self._type[step]].T
         persistence = model.persistence[month]
-        hours = self._today[: slot + 1, -1]
-        seen = self._today[: slot + 1, self._varies].T / (hours + _TINY)
+        sums = np.array(self._today[: slot + 1]).T
+        hours = sums[-1]
+        seen = sums[self._varies] / (hours + _TINY)
 
         # Noise that persists tells less than independent noise would.
         variance = (model.noise[month, :, :, 0] ** 2).mean(axis=1) * (1 + persistence) / (1 - persistence) + _TINY

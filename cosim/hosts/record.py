@@ -28,16 +28,11 @@ class Recorder:
 
     def add(self, flows: Flows, state: PlantState, column: Sequence[float]) -> None:
         """`state` is that after the step."""
-        stores = self.site.stores
-        self._rows[self.steps] = (
-            *(flows.import_kw, flows.export_kw, flows.gas_kw, flows.absorption_kw, flows.heating_kw, flows.pv_kw),
-            flows.solar_heat_kw,
-            *(*flows.generator_kw, *flows.curtailed_kw, *flows.deferred_kw, *flows.made_up_kw),
-            *(flows.charge_kw[name] for name in stores),
-            *(flows.discharge_kw[name] for name in stores),
-            *(state.stored_kwh[name] for name in stores),
-            *column,
-        )
+        row = [flows.import_kw, flows.export_kw, flows.gas_kw, flows.absorption_kw, flows.heating_kw, flows.pv_kw]
+        row += [flows.solar_heat_kw, *flows.generator_kw, *flows.curtailed_kw, *flows.deferred_kw, *flows.made_up_kw]
+        if stores := self.site.stores:
+            row += [each[name] for each in (flows.charge_kw, flows.discharge_kw, state.stored_kwh) for name in stores]
+        self._rows[self.steps] = [*row, *column]
         self.steps += 1
 
     def history(self) -> tuple[Flows, Conditions, dict[str, FloatArray], FloatArray]:

@@ -1,6 +1,7 @@
 """The coming step's loads, which the engine works out only after the command is due."""
 
 from datetime import datetime
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -30,18 +31,22 @@ class Nowcast:
     def __init__(self, building: Building, baseline: Baseline, inputs: Inputs) -> None:
         loops, readings = building.loops.used, baseline.readings
         self._case, self._inputs, self._hours = inputs.case, inputs, inputs.timeline.step_hours
-        self._heating = [number for number, loop in enumerate(loops) if loop.kind == "heating"]
-        self._cooling = [number for number, loop in enumerate(loops) if loop.kind == "cooling"]
-        self._names = [[f"loop {n} {part}" for n in range(len(loops))] for part in ("load", "delivered", "electric")]
-        plant_kw = [
-            columns(readings, "loop", numbers, "electric").sum(axis=1) for numbers in (self._heating, self._cooling)
+        self._loops = [
+            (n, loop.kind == "heating", f"loop {n} load", f"loop {n} delivered", f"loop {n} electric")
+            for n, loop in enumerate(loops)
         ]
-        self._usual = np.column_stack(
-            [inputs.loads[["electric_kw", "other_gas_kw", "pv_kw", "price_per_kwh", "solar_heat_kw"]], *plant_kw]
+        by_kind = ([n for n, loop in enumerate(loops) if loop.kind == kind] for kind in ("heating", "cooling"))
+        plant_kw = [columns(readings, "loop", numbers, "electric").sum(axis=1) for numbers in by_kind]
+        loads_kw = inputs.loads[["electric_kw", "other_gas_kw", "pv_kw", "price_per_kwh", "solar_heat_kw"]]
+        parts = (
+            np.column_stack([loads_kw, *plant_kw]),
+            baseline.loop_kw,
+            columns(readings, "loop", range(len(loops)), "load") - baseline.loop_kw,
+            inputs.loads[inputs.case.flexible_columns].to_numpy(),
         )
-        self._usual_loop_kw = baseline.loop_kw
-        self._out_of_reach_kw = columns(readings, "loop", range(len(loops)), "load") - baseline.loop_kw
-        self._potential_kw = inputs.loads[inputs.case.flexible_columns].to_numpy()
+        # Side by side, so that a step takes one look-up.
+        self._usual = np.hstack(parts)
+        self._parts = [slice(*edges) for edges in pairwise(accumulate((part.shape[1] for part in parts), initial=0))]
         self._drift_kw, self._loop_drift_kw = 0.0, [0.0] * len(loops)
         self._error_kw = 0.0
         self._saved_per_cooling: float | None = None
@@ -52,26 +57,30 @@ class Nowcast:
         self.loop_kw: list[float] = []
 
     def observation(self, step: int, time: datetime, state: PlantState) -> Observation:
-        electric_kw, other_gas_kw, pv_kw, price, solar_heat_kw, self._heater_kw, self._chiller_kw = self._usual[
-            step
-        ].tolist()
+        loads, self._usual_kw, self._out_of_reach_kw, potential_kw = map(
+            self._usual[step].tolist().__getitem__, self._parts
+        )
+        electric_kw, other_gas_kw, pv_kw, price, solar_heat_kw, self._heater_kw, self._chiller_kw = loads
         self._band = min(int(self._chiller_kw / self._band_kw), _BANDS - 1)
-        self._electric_kw, self._usual_kw = electric_kw, self._usual_loop_kw[step].tolist()
-        each = zip(self._usual_kw, self._loop_drift_kw, strict=True)
-        self.loop_kw = [max(kw + drift_kw, 0.0) if kw else 0.0 for kw, drift_kw in each]
+        self._electric_kw, self.loop_kw = electric_kw, []
+        heating_kw = cooling_kw = 0.0
+        for number, heats, _, _, _ in self._loops:
+            usual_kw = self._usual_kw[number]
+            self.loop_kw.append(kw := max(usual_kw + self._loop_drift_kw[number], 0.0) if usual_kw else 0.0)
+            heating_kw, cooling_kw = (heating_kw + kw, cooling_kw) if heats else (heating_kw, cooling_kw + kw)
         return Observation(
             time,
             self._hours,
             state,
             electric_kw + self._drift_kw,
-            sum([self.loop_kw[number] for number in self._heating], 0.0),
-            sum([self.loop_kw[number] for number in self._cooling], 0.0),
+            heating_kw,
+            cooling_kw,
             other_gas_kw,
             pv_kw,
             price,
             solar_heat_kw,
             self._inputs.available[:, step].tolist(),
-            self._potential_kw[step].tolist(),
+            potential_kw,
             self._inputs.announced_prices(self._case.step_at(state.seconds)),
         )
 
@@ -99,19 +108,21 @@ class Nowcast:
         self, step: int, asked: Flows, flows: Flows, reading: dict[str, float], at: Conditions, column: list[float]
     ) -> None:
         """Turn `at` and `column` into the loads as they were, by adding our own effects back to the meters."""
-        loads, delivered, inputs = self._names
-        each = zip(loads, delivered, self._out_of_reach_kw[step].tolist(), strict=True)
-        loop_kw = [max(reading[load] + reading.get(ours, 0.0) - kw, 0.0) for load, ours, kw in each]
-        self._loop_drift_kw = [kw - usual_kw for kw, usual_kw in zip(loop_kw, self._usual_kw, strict=True)]
-        at.heating_kw = column[HEATING] = sum([loop_kw[number] for number in self._heating], 0.0)
-        at.cooling_kw = column[COOLING] = sum([loop_kw[number] for number in self._cooling], 0.0)
+        at.heating_kw = at.cooling_kw = heater_kw = chiller_kw = 0.0
+        for number, heats, load, delivered, electric in self._loops:
+            kw = max(reading[load] + reading.get(delivered, 0.0) - self._out_of_reach_kw[number], 0.0)
+            self._loop_drift_kw[number] = kw - self._usual_kw[number]
+            if heats:
+                at.heating_kw, heater_kw = at.heating_kw + kw, heater_kw + reading[electric]
+            else:
+                at.cooling_kw, chiller_kw = at.cooling_kw + kw, chiller_kw + reading[electric]
+        column[HEATING], column[COOLING] = at.heating_kw, at.cooling_kw
         at.other_gas_kw = column[OTHER_GAS] = at.other_gas_kw + flows.gas_kw - flows.gas_balance_kw(at)
 
         grid_kw, cooling_kw = flows.import_kw - flows.export_kw, flows.displaced_cooling_kw()
         estimated_kw = cooling_kw * at.electric_per_cooling + flows.heating_kw * at.site.boiler.electric_per_kw
         metered_kw = at.electric_kw + grid_kw - flows.grid_balance_kw(at) - estimated_kw
-        heater_saved_kw = self._heater_kw - sum([reading[inputs[number]] for number in self._heating])
-        chiller_saved_kw = self._chiller_kw - sum([reading[inputs[number]] for number in self._cooling])
+        heater_saved_kw, chiller_saved_kw = self._heater_kw - heater_kw, self._chiller_kw - chiller_kw
         self._drift_kw = metered_kw + heater_saved_kw + chiller_saved_kw - self._electric_kw
         at.electric_kw = column[ELECTRIC] = (
             metered_kw + heater_saved_kw * self._has_heated + chiller_saved_kw * bool(cooling_kw)

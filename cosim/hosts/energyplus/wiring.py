@@ -1,7 +1,6 @@
 """Between the plant's flows and the engine: actuator values going in, and what really happened coming out."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -35,6 +34,7 @@ class Wiring:
         for number, (name, actuator) in enumerate(objects.add_generators(model, site.units)):
             names.append(actuator)
             self.probes[f"generator {number}"] = Probe("end", (("Generator Produced AC Electricity Rate", name, 1e-3),))
+        self._generator_probes = [f"generator {number}" for number in range(len(site.units))]
         if site.solar:
             names.append(objects.add_pv(model, site.solar, site.solar.capacity_kw))
             self.probes["pv"] = Probe("end", (("Generator Produced DC Electricity Rate", objects.PV_NAME, 1e-3),))
@@ -51,12 +51,13 @@ class Wiring:
 
         is_served = {"heating": bool(site.heat_capacity_kw or site.hot_tank), "cooling": bool(site.cooling_capacity_kw)}
         self.linked = [number for number, loop in enumerate(building.loops.used) if is_served[loop.kind]]
-        for number in self.linked:
+        self._links = [(n, building.loops.used[n].kind, f"loop {n} delivered") for n in self.linked]
+        for number, _, probe in self._links:
             loop = building.loops.used[number]
             charges = loop.kind == "cooling" and "chilled_tank" in site.stores
             request, delivered = objects.add_loop_link(model, loop, number, building.settings.max_water_c, charges)
             names.append(request)
-            self.probes[f"loop {number} delivered"] = Probe("mean", ((delivered, "EMS", 1e-3),))
+            self.probes[probe] = Probe("mean", ((delivered, "EMS", 1e-3),))
 
         fractions = np.array([building.fractions(m) for m in site.flexible]).reshape(
             len(site.flexible), len(building.groups)
@@ -93,10 +94,16 @@ class Wiring:
     ) -> list[float]:
         """In the order of `outputs`. Loops whose load turns out higher may take `spare_heat_kw` more."""
         site = self.site
-        powers_kw = (sum(flows.generator_kw), flows.absorption_kw, flows.heating_kw, sum(flows.curtailed_kw))
-        values = [kw * 1000 for kw in (*powers_kw, sum(flows.deferred_kw) - sum(flows.made_up_kw))]
-        values += [stored_kwh.get(tank, 0.0) * 3.6e6 for tank in ("hot_tank", "chilled_tank")]
-        values += [kw * 1000 for kw in flows.generator_kw]
+        values = [
+            sum(flows.generator_kw) * 1000,
+            flows.absorption_kw * 1000,
+            flows.heating_kw * 1000,
+            sum(flows.curtailed_kw) * 1000,
+            (sum(flows.deferred_kw) - sum(flows.made_up_kw)) * 1000,
+            stored_kwh.get("hot_tank", 0.0) * 3.6e6,
+            stored_kwh.get("chilled_tank", 0.0) * 3.6e6,
+            *[kw * 1000 for kw in flows.generator_kw],
+        ]
         if site.solar:
             taken = flows.pv_kw / at.pv_kw if at.pv_kw > 0 else 0.0
             values.append(objects.PV_CELL_EFFICIENCY * (1 - site.solar.losses) * taken)
@@ -105,13 +112,11 @@ class Wiring:
         if self._has_parasitic and site.absorber:
             values.append(site.absorber.power_kw(flows.absorption_kw, flows.absorption_on))
 
-        loops = self.building.loops.used
         request_kw = {"heating": flows.heating_kw + spare_heat_kw, "cooling": flows.displaced_cooling_kw()}
         load_kw = {"heating": 0.0, "cooling": 0.0}
-        for number in self.linked:
-            load_kw[loops[number].kind] += loop_kw[number] + _TRACE_KW
-        for number in self.linked:
-            kind = loops[number].kind
+        for number, kind, _ in self._links:
+            load_kw[kind] += loop_kw[number] + _TRACE_KW
+        for number, kind, _ in self._links:
             values.append(1000 * request_kw[kind] * (loop_kw[number] + _TRACE_KW) / load_kw[kind])
         is_flexing = any(flows.curtailed_kw) or any(flows.deferred_kw) or any(flows.made_up_kw)
         return values + (self._flexed(step, flows) if is_flexing else self._released)
@@ -135,25 +140,29 @@ class Wiring:
 
     def measured(self, asked: Flows, reading: Mapping[str, float]) -> Flows:
         """The flows as the engine took them. A loop may take less than it was offered."""
-        site, loops = self.site, self.building.loops.used
-        flows = replace(asked, charge_kw=dict(asked.charge_kw), discharge_kw=dict(asked.discharge_kw))
-        flows.generator_kw = [reading[f"generator {number}"] for number in range(len(site.units))]
+        site = self.site
+        flows = Flows(*vars(asked).values())
+        flows.charge_kw, flows.discharge_kw = {}, {}
+        flows.generator_kw = [reading[name] for name in self._generator_probes]
         flows.pv_kw = reading.get("pv", 0.0)
         delivered_kw = {"heating": 0.0, "cooling": 0.0}
-        for number in self.linked:
-            delivered_kw[loops[number].kind] += reading[f"loop {number} delivered"]
-        released_kw = {"battery": reading.get("battery", 0.0)}
+        for _, kind, probe in self._links:
+            delivered_kw[kind] += reading[probe]
 
         tank_kw = asked.released_kw("chilled_tank")
         flows.absorption_kw = min(asked.absorption_kw, max(delivered_kw["cooling"] - min(tank_kw, 0.0), 0.0))
         if flows.absorption_kw < _TRACE_KW:
             flows.absorption_kw = 0.0
-        released_kw["chilled_tank"] = delivered_kw["cooling"] - flows.absorption_kw
         flows.heating_kw = delivered_kw["heating"]
-        short_kw = flows.heating_kw + flows.absorber_heat_kw(site) - flows.heat_supply_kw(site)
-        released_kw["hot_tank"] = max(short_kw, min(asked.released_kw("hot_tank"), 0.0))
-        for name in site.stores:
-            flows.charge_kw[name], flows.discharge_kw[name] = max(-released_kw[name], 0.0), max(released_kw[name], 0.0)
+        if site.stores:
+            short_kw = flows.heating_kw + flows.absorber_heat_kw(site) - flows.heat_supply_kw(site)
+            released_kw = {
+                "battery": reading.get("battery", 0.0),
+                "chilled_tank": delivered_kw["cooling"] - flows.absorption_kw,
+                "hot_tank": max(short_kw, min(asked.released_kw("hot_tank"), 0.0)),
+            }
+            flows.charge_kw = {name: max(-released_kw[name], 0.0) for name in site.stores}
+            flows.discharge_kw = {name: max(released_kw[name], 0.0) for name in site.stores}
         if flows.solar_heat_kw:
             flows.trim_solar_heat(site)
         grid_kw = reading["grid_kw"]
