@@ -93,7 +93,7 @@ class Case:
         return (self.timeline.steps * self.step_seconds - state.seconds) / 3600
 
     def month_end(self, step: int) -> int:
-        return int(self.timeline.month_edges[self.timeline.month[step] + 1])
+        return int(self.timeline.month_edges.item(self.timeline.month.item(step) + 1))
 
     def day_end(self, step: int) -> int:
         return int(np.searchsorted(self.timeline.day, self.timeline.day[step] + 1))

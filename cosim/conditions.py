@@ -4,7 +4,8 @@ Each field is a number for one step, or an array or linear expression for many. 
 serves the hosts and the optimiser. They run many times a step, so sums are plain loops, which start quickest.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from operator import attrgetter
 from typing import Any
 
 from cosim.plant.base import Quantity
@@ -83,6 +84,11 @@ class Flows:
     export_kw: Quantity = 0.0
     gas_kw: Quantity = 0.0
 
+    def in_order(self) -> tuple[Any, ...]:
+        """The fields, as the constructor takes them."""
+        values: tuple[Any, ...] = _FLOW_FIELDS(self)
+        return values
+
     def released_kw(self, store: str) -> Quantity:
         return self.discharge_kw[store] - self.charge_kw[store] if store in self.charge_kw else 0.0
 
@@ -126,3 +132,6 @@ class Flows:
         """generator fuel + boiler gas for the heating that is left + other gas"""
         building_kw = at.site.boiler.gas.input_kw(at.heating_kw) + at.other_gas_kw
         return self.fuel_kw(at.site) - self.heating_kw * at.gas_per_heat + building_kw
+
+
+_FLOW_FIELDS = attrgetter(*(each.name for each in fields(Flows)))

@@ -1,6 +1,6 @@
 """The whole plant: its equipment, tied together by the balances of heat, cooling and power."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,17 +21,7 @@ class Plant:
 
     def present(self, solution: FloatArray) -> Flows:
         """The flows of the first node, as numbers."""
-
-        def number(value: Any) -> Any:
-            if isinstance(value, Expr):
-                return value.first_value(solution)
-            if type(value) is list:
-                return list(map(number, value))
-            if type(value) is dict:
-                return dict(zip(value, map(number, value.values()), strict=True))
-            return value.item(0) if type(value) is np.ndarray else value
-
-        return Flows(*map(number, vars(self.flows).values()))
+        return Flows(*[_first_value(value, solution) for value in self.flows.in_order()])
 
     def solved(self, solution: FloatArray, nodes: int) -> list[Flows]:
         """The flows of the first nodes, as numbers."""
@@ -45,8 +35,18 @@ class Plant:
                 return [dict(zip(value, each, strict=True)) for each in numbers(list(value.values()))]
             return value[:nodes].tolist() if type(value) is np.ndarray else [value] * nodes
 
-        by_field = [numbers(getattr(self.flows, field.name)) for field in fields(Flows)]
+        by_field = [numbers(value) for value in self.flows.in_order()]
         return [Flows(*node) for node in zip(*by_field, strict=True)]
+
+
+def _first_value(value: Any, solution: FloatArray) -> Any:
+    if isinstance(value, Expr):
+        return value.first_value(solution)
+    if type(value) is list:
+        return [_first_value(each, solution) for each in value]
+    if type(value) is dict:
+        return {name: _first_value(each, solution) for name, each in value.items()}
+    return value.item(0) if type(value) is np.ndarray else value
 
 
 def add_plant(b: Builder) -> Plant:
@@ -55,7 +55,7 @@ def add_plant(b: Builder) -> Plant:
     add_absorber(b, flows)
     add_solar(b, flows)
     add_curtailment(b, flows)
-    plant = Plant(flows, add_stores(b, flows), add_rescheduling(b, flows))
+    plant = Plant(flows, add_stores(b, flows), add_rescheduling(b, flows) if b.site.shifts else [])
     balance_site(b, flows)
     return plant
 

@@ -1,5 +1,6 @@
 """What every constraint family works on."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from cosim.case import Case
 from cosim.dispatch.linear import INFINITY, Expr, Program
 from cosim.dispatch.nodes import Nodes
 from cosim.state import PlantState
-from cosim.timeline import FloatArray
+from cosim.timeline import FloatArray, IntArray
 
 BREACH_COST = 1e6
 """For cutting a run short, which only a load below the minimum output can force."""
@@ -36,9 +37,13 @@ class Builder:
         self.program = Program()
         table, hours = (nodes.table[:, 0].tolist(), nodes.hours.item()) if as_numbers else (nodes.table, nodes.hours)
         self.at = case.conditions(table, hours)
-        self.month = case.timeline.month[nodes.step]
         self._one_way, self.knows_future = one_way, knows_future
         self._opposed: list[tuple[Expr, Expr]] = []
+
+    @cached_property
+    def month(self) -> IntArray:
+        """Of each node."""
+        return np.asarray(self.case.timeline.month[self.nodes.step])
 
     def variables(self, upper: Any = INFINITY) -> Expr:
         """One for each node."""

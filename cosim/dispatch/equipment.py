@@ -14,8 +14,8 @@ from cosim.timeline import BoolArray, FloatArray
 
 def add_generators(b: Builder, flows: Flows) -> None:
     """min · on ≤ output ≤ capacity · on,  on ≤ available"""
-    permitted = b.case.known[b.case.rows.available, b.nodes.step]
-    for unit, run, available, may_run in zip(b.site.units, b.state.generators, b.at.available, permitted, strict=True):
+    each = zip(b.site.units, b.state.generators, b.at.available, strict=True)
+    for row, (unit, run, available) in enumerate(each, b.case.rows.available.start):
         output = b.variables(available * unit.capacity_kw)
         on: Any = 0.0
         starts: Any = 0.0
@@ -30,6 +30,7 @@ def add_generators(b: Builder, flows: Flows) -> None:
             if unit.min_down_hours:
                 keep_resting(b, on, starts, run, unit.min_down_hours)
             if unit.ramp_kw_per_hour:
+                may_run = b.case.known[row, b.nodes.step]
                 limit_ramp(b, unit, output, on, run, breach + np.maximum(may_run - available, 0))
         flows.generator_kw.append(output)
         flows.generator_on.append(on)

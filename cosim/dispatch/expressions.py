@@ -92,7 +92,8 @@ class Scalar(Expr):
             return self._plus(other, 1.0)
         if kind is Expr:
             return Expr.__add__(self, other)
-        return Scalar(self.factors, self.constant + (other.item() if kind is np.ndarray else other))
+        other = other.item() if kind is np.ndarray else other
+        return Scalar(self.factors, self.constant + other) if other else self
 
     __radd__ = __add__
 

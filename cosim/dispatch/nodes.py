@@ -82,9 +82,7 @@ def lone(step: int, hours: float, present: Sequence[float]) -> Nodes:
     """The present step, with no future."""
     one, true, zero = np.array([1.0]), np.array([True]), np.array([0])
     own = np.array(present)[:, None], np.array([step]), np.array([hours])
-    nodes = Nodes(*own, np.array([NOW]), one, true, true, zero, zero, one)
-    nodes.weight = one
-    return nodes
+    return Nodes(*own, np.array([NOW]), one, true, true, zero, zero, one)
 
 
 def fan(

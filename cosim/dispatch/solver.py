@@ -103,27 +103,33 @@ def solve_small(matrix: Matrix, seconds: float) -> Solution:
     Setting up SCIP's own search costs more than such a program does, so this branches on the warm LP,
     and hands over only when the tree grows.
     """
-    relaxation = Relaxation(matrix, seconds)
-    best = Solution(np.empty(0), math.inf)
-    nodes = 0
+    search = _Search(Relaxation(matrix, seconds))
+    search.visit()
+    return search.best if search.best and search.nodes <= _MOST_NODES else solve(matrix, seconds, gap=0)
 
-    def search() -> None:
-        nonlocal best, nodes
-        nodes += 1
-        if nodes > _MOST_NODES or (objective := relaxation.try_solve()) >= best.objective - 1e-6:
+
+class _Search:
+    """Depth first, the nearer side of each binary first."""
+
+    def __init__(self, relaxation: Relaxation) -> None:
+        self._relaxation, self.nodes = relaxation, 0
+        self.best: Solution | None = None
+
+    def visit(self) -> None:
+        relaxation, matrix = self._relaxation, self._relaxation.matrix
+        self.nodes += 1
+        to_beat = self.best.objective - 1e-6 if self.best else math.inf
+        if self.nodes > _MOST_NODES or (objective := relaxation.try_solve()) >= to_beat:
             return
         values = relaxation.values()
-        column = next((c for c in matrix.integer if _INTEGRAL < values[c] < 1 - _INTEGRAL), None)
-        if column is None:
-            best = Solution(values, objective)
-            return
-        for side in (round(values[column]), 1 - round(values[column])):
-            relaxation.bound(column, side, side)
-            search()
-        relaxation.bound(column, matrix.lower[column], matrix.upper[column])
-
-    search()
-    return best if nodes <= _MOST_NODES and best.objective < math.inf else solve(matrix, seconds, gap=0)
+        for column in matrix.integer:
+            if _INTEGRAL < (value := values.item(column)) < 1 - _INTEGRAL:
+                for side in (round(value), 1 - round(value)):
+                    relaxation.bound(column, side, side)
+                    self.visit()
+                relaxation.bound(column, matrix.lower[column], matrix.upper[column])
+                return
+        self.best = Solution(values, objective)
 
 
 def solve(matrix: Matrix, seconds: float, gap: float, is_mostly_linear: bool = False) -> Solution:

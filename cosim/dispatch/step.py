@@ -26,6 +26,7 @@ from cosim.timeline import FloatArray, IntArray
 
 LOOK_AHEAD_HOURS = 24
 _NODE_ENDS_HOURS = (1, 2, 3, 5, 7, 10, 14, 19)
+_PRESENT = np.zeros(1, dtype=np.int64)
 _TIE = 0.02
 """Off or on a limit's price, where using it now and later tie: follow the plan's pace, or without one, wait."""
 _PREMIUM = 1.0
@@ -126,10 +127,9 @@ def free_import_kw(case: Case, state: PlantState, step: int, free_kw: dict[int, 
 def _price_ledgers(b: Builder, plant: Plant, plan: Plan, outlook: Outlook) -> None:
     """Σ price · amount, with what is left of each limit as a bound"""
     case, nodes, program = b.case, b.nodes, b.program
-    step = int(nodes.step[0])
-    present = np.zeros(1, dtype=np.int64)
-    in_month = b.month == b.month[0]
-    month_hours = (case.month_end(step) - step - 1) * case.timeline.step_hours + nodes.hours[0]
+    step, is_lone = nodes.step.item(0), nodes.size == 1
+    weight = 1.0 if is_lone else nodes.weight
+    month_hours = (case.month_end(step) - step - 1) * case.timeline.step_hours + nodes.hours.item(0)
     for ledger in case.ledgers:
         amount, price = as_expr(ledger.amount(plant.flows, b.at), nodes.size), plan.prices[ledger.name]
         if ledger.limit is not None:
@@ -139,7 +139,7 @@ def _price_ledgers(b: Builder, plant: Plant, plan: Plan, outlook: Outlook) -> No
             price *= ledger.unit != "h" or left - reserved < month_hours - 1e-6
             if ledger.name in plan.pace:
                 ahead = program.variables(1)
-                program.at_most(amount[present] - ahead, plan.pace[ledger.name][step - plan.first] - so_far)
+                program.at_most(amount[_PRESENT] - ahead, plan.pace[ledger.name][step - plan.first] - so_far)
                 program.minimise(ahead * (price * _PREMIUM))
             price *= 1 - _TIE if ledger.name in plan.pace else 1 + _TIE
             if ledger.is_soft:
@@ -147,12 +147,12 @@ def _price_ledgers(b: Builder, plant: Plant, plan: Plan, outlook: Outlook) -> No
                 # A surplus that later months would like to spend is wanted, not owed; a cap's share for them is owed.
                 owed = reserved if ledger.limit else min(reserved, 0)
                 allowed = left - owed - plan.unavoidable[ledger.name][step - plan.first]
-                program.at_most(amount[present] - miss, allowed)
+                program.at_most(amount[_PRESENT] - miss, allowed)
                 program.minimise(miss * MISS_COST)
             else:
-                program.at_most(nodes.total(amount, in_month), max(left, 0))
-        program.minimise(amount * (nodes.weight * price))
-    if nodes.size > 1:
+                program.at_most(amount if is_lone else nodes.total(amount, b.month == b.month[0]), max(left, 0))
+        program.minimise(amount * (weight * price))
+    if not is_lone:
         _price_leftovers(b, plant, plan)
 
 

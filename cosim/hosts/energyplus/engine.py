@@ -68,10 +68,11 @@ class Session:
         self.pid = process.pid
 
     def send(self, data: bytes) -> None:
-        # If the engine has died, the next read says why.
-        with suppress(OSError):
+        try:
             self._outbox.write(data)
             self._outbox.flush()
+        except OSError:
+            return  # the engine has died, and the next read says why
 
     def write(self, values: Sequence[float]) -> None:
         self.send(array("d", values).tobytes())

@@ -141,7 +141,7 @@ class Wiring:
     def measured(self, asked: Flows, reading: Mapping[str, float]) -> Flows:
         """The flows as the engine took them. A loop may take less than it was offered."""
         site = self.site
-        flows = Flows(*vars(asked).values())
+        flows = Flows(*asked.in_order())
         flows.charge_kw, flows.discharge_kw = {}, {}
         flows.generator_kw = [reading[name] for name in self._generator_probes]
         flows.pv_kw = reading.get("pv", 0.0)
