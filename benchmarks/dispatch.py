@@ -1,6 +1,6 @@
 """The dispatch targets, each as a ratio measured in this run. Takes about a quarter of an hour.
 
-python benchmarks/dispatch.py [quality] [decision] [engine] [scaling]
+python benchmarks/dispatch.py [quality] [decision] [engine] [closed] [scaling]
 """
 
 import re
@@ -10,7 +10,7 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
-from statistics import mean
+from statistics import mean, median
 
 import idfkit
 import pandas as pd
@@ -75,20 +75,32 @@ def bare_year_seconds():
         return timed(lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True))[1]
 
 
-def engine():
+def against_bare(measure, site, target, rounds):
+    """Each round lies between two bare years, since a machine's speed drifts. Returns the site's savings."""
+    bare, ratios = [bare_year_seconds()], []
+    for _ in range(rounds):
+        saving, seconds = summary(site, "stochastic")
+        bare.append(bare_year_seconds())
+        ratios.append(seconds / mean(bare[-2:]))
+    measure += f", against a bare EnergyPlus year ({mean(bare):.0f} s)"
+    report(measure, spread(ratios), f"at most {target}", median(ratios) <= target)
+    return saving
+
+
+def spread(ratios):
+    return f"{median(ratios):.2f}" + f" ({min(ratios):.2f} to {max(ratios):.2f})" * (len(ratios) > 1)
+
+
+def closed():
     office = cosim.load_site("office", YEAR)
     static_inputs(office)
-    before = bare_year_seconds()
-    static, closed = summary(yardstick(), "stochastic")[1], summary(office, "stochastic")[1]
-    bare = (before + bare_year_seconds()) / 2
-    saving, seconds = summary(everything(), "stochastic")
+    against_bare("Closed-loop year with its baseline cached", office, 2, rounds=5)
+
+
+def engine():
+    against_bare("Yardstick year", yardstick(), 1, rounds=1)
+    saving = against_bare("Static year with all equipment", everything(), 5, rounds=1)
     other = summary(everything(), "deterministic")[0]
-    for measure, spent, target in (
-        (f"Yardstick year, against a bare EnergyPlus year ({bare:.0f} s)", static, 1),
-        ("Closed-loop year with its baseline cached, against that", closed, 2),
-        ("Static year with all equipment, against that", seconds, 5),
-    ):
-        report(measure, f"{spent / bare:.2f}", f"at most {target}", spent / bare <= target)
     report("Its savings, against `deterministic`'s", f"{saving / other:.3f}", "above 1", saving > other)
 
 
@@ -125,5 +137,5 @@ def scaling():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["quality", "decision", "engine", "scaling"]:
+    for part in sys.argv[1:] or ["quality", "decision", "engine", "closed", "scaling"]:
         globals()[part]()

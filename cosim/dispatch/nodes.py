@@ -74,6 +74,8 @@ class Nodes:
 
     def total(self, amount: Expr, within: BoolArray) -> Expr:
         """Each branch's sum of an amount over some of the nodes."""
+        if len(self.probability) == 1 and within.all():
+            return (amount * self.repeats).summed(self.branches, 1)
         pairs = np.flatnonzero(within[self.members])
         return (amount * self.repeats)[self.members[pairs]].summed(self.branches[pairs], len(self.probability))
 

@@ -1,5 +1,6 @@
 """The timeseries of a run: what happened, step by step."""
 
+from array import array
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -23,7 +24,7 @@ class Recorder:
         self.case, self.site, self.timeline = case, case.site, timeline
         site = case.site
         self._sizes = [len(site.units), len(site.measures), len(site.shifts), len(site.shifts), *[len(site.stores)] * 3]
-        self._rows = np.zeros((timeline.steps, _TOTALS + sum(self._sizes) + case.rows.count))
+        self._values, self._width = array("d"), _TOTALS + sum(self._sizes) + case.rows.count
         self.steps = 0
 
     def add(self, flows: Flows, state: PlantState, column: Sequence[float]) -> None:
@@ -32,13 +33,15 @@ class Recorder:
         row += [flows.solar_heat_kw, *flows.generator_kw, *flows.curtailed_kw, *flows.deferred_kw, *flows.made_up_kw]
         if stores := self.site.stores:
             row += [each[name] for each in (flows.charge_kw, flows.discharge_kw, state.stored_kwh) for name in stores]
-        self._rows[self.steps] = [*row, *column]
+        row += column
+        self._values.fromlist(row)
         self.steps += 1
 
     def history(self) -> tuple[Flows, Conditions, dict[str, FloatArray], FloatArray]:
         """Flows, conditions and storage levels so far, as arrays, and the table of conditions."""
         site = self.site
-        totals, *lists, table = np.split(self._rows[: self.steps].T.copy(), np.cumsum([_TOTALS, *self._sizes]))
+        rows = np.frombuffer(self._values).reshape(self.steps, self._width)
+        totals, *lists, table = np.split(rows.T.copy(), np.cumsum([_TOTALS, *self._sizes]))
         generator_kw, curtailed_kw, deferred_kw, made_up_kw, *stored = map(list, lists)
         charge_kw, discharge_kw, levels = (dict(zip(site.stores, rows, strict=True)) for rows in stored)
         flows = Flows(

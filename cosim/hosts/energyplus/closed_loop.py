@@ -2,6 +2,8 @@
 
 import math
 import tempfile
+from array import array
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -57,7 +59,7 @@ class ClosedLoop:
         building, case, timeline, wiring = self.building, inputs.case, inputs.timeline, self.wiring
         state, books, nowcast = PlantState.initial(case.site), Books(case), Nowcast(building, baseline, inputs)
         self.recorder = recorder = Recorder(case, timeline)
-        self._rows = np.zeros((timeline.steps, len(wiring.probes)))
+        self._values = array("d")
         wiring.follow(baseline)
         controller.start(case)
         building.write(folder)
@@ -65,6 +67,8 @@ class ClosedLoop:
         names, own_names = list(wiring.probes), [*self._variables, *self._meters]
         zones = list(building.zones.names.values())
         first_zone = names.index(f"zone {next(iter(building.zones.names))} temperature") if zones else 0
+        of_plant = [name for name in names if not name.startswith("zone ")]
+        pick_plant = itemgetter(*map(names.index, of_plant))
         # Before the first step, the engine's warm-up leaves the zones as the baseline's first step shows them.
         values = [float(baseline.readings[name].iloc[0]) if name in baseline.readings else 0.0 for name in names]
         values += [math.nan] * len(own_names)
@@ -76,12 +80,14 @@ class ClosedLoop:
             for step, time in enumerate(timeline.index.to_pydatetime()):
                 observation = nowcast.observation(step, time, state)
                 observation.zone_temperatures_c = dict(zip(zones, values[first_zone:], strict=False))
-                observation.readings = dict(zip(own_names, values[len(names) :], strict=False))  # type: ignore[arg-type]
+                if own_names:
+                    observation.readings = dict(zip(own_names, values[len(names) :], strict=False))  # type: ignore[arg-type]
                 command = controller.observe(observation)
                 column = observation.column(case)
                 at = case.conditions(column, timeline.step_hours)
                 asked = nowcast.settle(state, at, command)
-                self._take_actuators(command, own_values)
+                if command.actuators:
+                    self._take_actuators(command, own_values)
                 spare_kw = _spare_heat_kw(asked, at, command)
                 session.write(
                     wiring.values(step, asked, at, nowcast.loop_kw, spare_kw, state.stored_kwh)
@@ -90,13 +96,13 @@ class ClosedLoop:
 
                 values = session.read()
                 check_day(timeline, step, values[-1], days)
-                reading = dict(zip(names, values, strict=False))
+                reading = dict(zip(of_plant, pick_plant(values), strict=False))
                 flows = wiring.measured(asked, reading)
                 mark_switches(flows, state)
                 nowcast.correct(step, asked, flows, reading, at, column)
                 books.advance(state, flows, at)
                 recorder.add(flows, state, column)
-                self._rows[step] = values[: len(names)]
+                self._values.fromlist(values)
                 if progress:
                     progress("Closed loop", (step + 1) / timeline.steps)
             session.finish()
@@ -110,7 +116,9 @@ class ClosedLoop:
     def readings(self) -> pd.DataFrame:
         assert self.recorder is not None
         steps = self.recorder.steps
-        return pd.DataFrame(self._rows[:steps], self.recorder.timeline.index[:steps], list(self.wiring.probes))
+        names = list(self.wiring.probes)
+        rows = np.frombuffer(self._values).reshape(steps, len(self._probes) + 1)[:, : len(names)]
+        return pd.DataFrame(rows, self.recorder.timeline.index[:steps], names)
 
 
 def _spare_heat_kw(flows: Flows, at: Conditions, command: Command) -> float:
