@@ -127,6 +127,14 @@ class Controller(ABC):
     def observe(self, observation: Observation) -> Command:
         """The command for the coming step."""
 
+    def promised_rest_hours(self, observation: Observation) -> float:
+        """After `observe`: how long its commands will ask for nothing, whatever the loads, if no unit fails or returns.
+
+        It counts from the step's start. The closed loop then runs quicker: it calls `observe`, but may not read
+        the commands.
+        """
+        return 0.0
+
     def get_state(self) -> dict[str, Any]:
         """All that the controller remembers, as data that JSON can hold."""
         return {}

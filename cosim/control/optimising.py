@@ -47,12 +47,12 @@ class OptimisingController(Controller):
     def observe(self, observation: Observation) -> Command:
         case, seconds = self.case, observation.state.seconds
         step = case.step_at(seconds)
-        hours = ((step + 1) * case.step_seconds - seconds) / 3600
+        self._see(observation, step)
         if self._held["step"] != step or self._is_overtaken(observation):
             started = time.perf_counter()
             try:
                 with on_timeout(self._count_timeout):
-                    self._hold(self.decide(observation, step, hours), observation, step)
+                    self._hold(self.decide(observation, step, self._hours_left(seconds)), observation, step)
             except SolveError as error:
                 self._counts.fallbacks += 1
                 self._held = {"step": -1}
@@ -61,6 +61,22 @@ class OptimisingController(Controller):
             finally:
                 self._counts.seconds += time.perf_counter() - started
         return self._command(observation)
+
+    def _see(self, observation: Observation, step: int) -> None:
+        """Called at every step of the host, before any decision."""
+
+    def _hours_left(self, seconds: float) -> float:
+        return ((self.case.step_at(seconds) + 1) * self.case.step_seconds - seconds) / 3600
+
+    def promised_rest_hours(self, observation: Observation) -> float:
+        # In demand hours a rising load can bring a new decision, and a subclass may change any command.
+        is_own = getattr(self.observe, "__func__", None) is OptimisingController.observe
+        if not is_own or self._held["step"] < 0 or self._held.get("costly_kw") is not None:
+            return 0.0
+        command = self._held["command"]
+        asked = [*command["generator_kw"], *command["curtail"], *command["defer_kw"], *command["make_up_kw"]]
+        asked += [command["absorption_kw"], command["battery_kw"], command["hot_tank_kw"], command["chilled_tank_kw"]]
+        return 0.0 if any(asked) else self._hours_left(observation.state.seconds)
 
     def _count_timeout(self) -> None:
         self._counts.timeouts += 1

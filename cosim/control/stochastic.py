@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cosim.case import Case
-from cosim.control.interface import Command, Observation
+from cosim.control.interface import Observation
 from cosim.control.optimising import OptimisingController
 from cosim.dispatch.bills import Outlook
 from cosim.dispatch.condense import Condenser
@@ -43,9 +43,8 @@ class _Rolling(OptimisingController):
         self._forecaster.set_state(state["forecast"])
         self._outlook, self._outlook_month = Outlook(**state["outlook"]), state["outlook_month"]
 
-    def observe(self, observation: Observation) -> Command:
-        self._forecaster.see(self.case.step_at(observation.state.seconds), observation.loads, observation.hours)
-        return super().observe(observation)
+    def _see(self, observation: Observation, step: int) -> None:
+        self._forecaster.see(step, observation.loads, observation.hours)
 
     def _renew_outlook(self, observation: Observation, step: int, hours: float) -> None:
         if (month := int(self.case.timeline.month[step])) == self._outlook_month:

@@ -18,6 +18,7 @@ from cosim.hosts.energyplus.baseline import Baseline, check_day
 from cosim.hosts.energyplus.building import Building
 from cosim.hosts.energyplus.engine import RELEASE, Output, Probe, simulate
 from cosim.hosts.energyplus.nowcast import Nowcast
+from cosim.hosts.energyplus.rests import Rests
 from cosim.hosts.energyplus.wiring import Wiring
 from cosim.hosts.inputs import Inputs
 from cosim.hosts.record import Progress, Recorder
@@ -74,6 +75,7 @@ class ClosedLoop:
         values += [math.nan] * len(own_names)
         own_values = dict.fromkeys(self._actuators, RELEASE)
         days = timeline.index.day.tolist()
+        rests, held_until = Rests(inputs, controller), 0
         if progress:
             progress("Closed loop", 0)
         with simulate(building.engine, folder, building.model.name, self._probes, self._outputs) as session:
@@ -85,14 +87,15 @@ class ClosedLoop:
                 command = controller.observe(observation)
                 column = observation.column(case)
                 at = case.conditions(column, timeline.step_hours)
-                asked = nowcast.settle(state, at, command)
-                if command.actuators:
+                if step >= held_until:
+                    asked = nowcast.settle(state, at, command)
                     self._take_actuators(command, own_values)
-                spare_kw = _spare_heat_kw(asked, at, command)
-                session.write(
-                    wiring.values(step, asked, at, nowcast.loop_kw, spare_kw, state.stored_kwh)
-                    + list(own_values.values())
-                )
+                    spare_kw = _spare_heat_kw(asked, at, command)
+                    outputs = wiring.values(step, asked, at, nowcast.loop_kw, spare_kw, state.stored_kwh)
+                    held_until = step + rests.steps(step, observation, asked)
+                    session.write([*outputs, *own_values.values()], held_until - step)
+                else:
+                    asked.import_kw, asked.export_kw = max(at.electric_kw, 0.0), max(-at.electric_kw, 0.0)
 
                 values = session.read()
                 check_day(timeline, step, values[-1], days)

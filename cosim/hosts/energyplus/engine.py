@@ -74,8 +74,9 @@ class Session:
         except OSError:
             return  # the engine has died, and the next read says why
 
-    def write(self, values: Sequence[float]) -> None:
-        self.send(array("d", values).tobytes())
+    def write(self, values: Sequence[float], steps: int = 1) -> None:
+        """The outputs' values, for as many calls of `read` as `steps`."""
+        self.send(array("d", [*values, steps]).tobytes())
 
     def read(self) -> list[float]:
         """A step's probes, and then its day of the month."""

@@ -165,6 +165,15 @@ def add_loop_link(model: Objects, loop: Loop, number: int, max_water_c: float, c
     ]
     add_program(model, f"{v}_setup", "UserDefinedComponentModel", setup)
 
+    add_program(model, f"{v}_run", "UserDefinedComponentModel", _link_lines(v, loop, max_water_c, charges_tank))
+    add_program(model, f"{v}_clear", "BeginTimestepBeforePredictor", [f"SET {v}_delivered = 0"])
+    label = f"{PREFIX} {loop.kind.title()} Rate into {loop.name}"
+    _report(model, label, f"{v}_delivered", "SystemTimestep", "W")
+    return (f"{v}_request",), label
+
+
+def _link_lines(v: str, loop: Loop, max_water_c: float, charges_tank: bool) -> list[str]:
+    """The engine runs these dozens of times a step, so each case takes as few operations as it can."""
     if loop.kind == "heating":
         room = [f"SET room_k = @Min {v}_set_c {max_water_c}", f"SET room_k = room_k - {v}_in_c"]
     else:
@@ -173,27 +182,24 @@ def add_loop_link(model: Objects, loop: Loop, number: int, max_water_c: float, c
         f"SET {v}_asked_flow = @Min 0 {v}_request",
         f"SET {v}_asked_flow = (0 - {v}_asked_flow) / ({v}_cp * {_TANK_RISE_K})",
     ]
-    lines = [
-        *asks_flow * charges_tank,
-        # The engine runs this many times a step, so the idle case leaves at once.
-        f"IF ({v}_request == 0) || ({v}_flow <= 0)",
-        f"SET {v}_out_c = {v}_in_c",
-        f"SET {v}_delivered = 0",
-        "RETURN",
-        "ENDIF",
+    change = [
         *room,
-        f"SET rate = {v}_flow * {v}_cp",
-        f"SET change_k = {v}_request / rate",
-        "IF change_k > 0",
         "SET room_k = @Max room_k 0",
+        f"SET change_k = {v}_request / rate",
         "SET change_k = @Min change_k room_k",
-        f"ELSEIF change_k + {2 * _TANK_RISE_K} < 0",
-        f"SET change_k = 0 - {2 * _TANK_RISE_K}",
-        "ENDIF",
+    ]
+    return [
+        *asks_flow * charges_tank,
+        f"IF {v}_request == 0",
+        f"SET {v}_out_c = {v}_in_c",
+        f"ELSEIF {v}_flow > 0",
+        f"SET rate = {v}_flow * {v}_cp",
+        *change,
+        *[f"SET least_k = 0 - {2 * _TANK_RISE_K}", "SET change_k = @Max change_k least_k"] * charges_tank,
         f"SET {v}_delivered = change_k * rate",
         f"SET {v}_out_c = {v}_in_c {'+' if loop.kind == 'heating' else '-'} change_k",
+        "ELSE",
+        f"SET {v}_out_c = {v}_in_c",
+        f"SET {v}_delivered = 0",
+        "ENDIF",
     ]
-    add_program(model, f"{v}_run", "UserDefinedComponentModel", lines)
-    label = f"{PREFIX} {loop.kind.title()} Rate into {loop.name}"
-    _report(model, label, f"{v}_delivered", "SystemTimestep", "W")
-    return (f"{v}_request",), label

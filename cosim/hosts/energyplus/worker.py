@@ -25,7 +25,8 @@ class Link:
         self.api, self.exchange, self.spec, self.inbox, self.outbox = api, api.exchange, spec, inbox, outbox
         self.is_resolved = self.is_live = False
         self.written = [float("nan")] * len(spec["outputs"])
-        self.command, self.last_data = struct.Struct(f"{len(self.written)}d"), b""
+        self.command, self.last_data = struct.Struct(f"{len(self.written) + 1}d"), b""
+        self.steps_left = 0
         self.reading = struct.Struct(f"{len(spec['probes']) + 1}d")
         # Some fifty calls a step: these skip the wrappers' checks, and keep the interpreter's lock.
         self.calls = calls = ctypes.PyDLL(api.api._name)
@@ -33,7 +34,9 @@ class Link:
 
     def send(self, tag: bytes, payload: bytes) -> None:
         self.outbox.write(HEADER.pack(tag, len(payload)) + payload)
-        self.outbox.flush()
+        # While a command still holds, the parent is left asleep.
+        if tag != STEP or self.steps_left <= 0:
+            self.outbox.flush()
 
     def resolve(self, state: Any) -> None:
         """Look every name up once. A bad handle would read as zero, so a required name that is missing ends the run."""
@@ -84,16 +87,18 @@ class Link:
                 return
             self.step_hours = exchange.zone_time_step(state)
         self.values = [0.0] * len(self.spec["probes"])
-        if self.written:
+        if self.written and self.steps_left <= 0:
             self.write()
+        self.steps_left -= 1
 
     def write(self) -> None:
         data = self.inbox.read(self.command.size)
         if len(data) < self.command.size:
             os._exit(1)
+        *values, steps = self.command.unpack(data)
+        self.steps_left, calls, state = int(steps), self.calls, self.state
         if data == self.last_data:
             return
-        values, calls, state = list(self.command.unpack(data)), self.calls, self.state
         for position, handle, is_global in self.writes:
             value, before = values[position], self.written[position]
             if value == before or (value != value and before != before):
