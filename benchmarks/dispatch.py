@@ -1,12 +1,14 @@
-"""The dispatch targets, each as a ratio measured in this run. Takes about a quarter of an hour.
+"""The dispatch targets, each as a ratio measured in this run. Takes about half an hour.
 
 python benchmarks/dispatch.py [quality] [decision] [engine] [closed] [scaling]
 """
 
+import os
 import re
 import subprocess
 import sys
 import tempfile
+import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -105,14 +107,22 @@ def engine():
 
 
 def _alone(overrides):
-    seconds = summary(yardstick(**overrides), "stochastic")[1]
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    site, started = yardstick(**overrides), time.process_time()
+    summary(site, "stochastic")
+    seconds = time.process_time() - started
     # Not getrusage, whose peak is inherited from the parent.
     return seconds, int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
 
-def alone(overrides):
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(_alone, overrides).result()
+def against_plain_years(overrides):
+    """Processor time against plain years that share its core meanwhile, so that both meet the machine's drift."""
+    with ProcessPoolExecutor(2, get_context("spawn"), max_tasks_per_child=1) as pool:
+        case, plain = pool.submit(_alone, overrides), []
+        while not case.done():
+            plain.append(pool.submit(_alone, {}).result()[0])
+    seconds, megabytes = case.result()
+    return seconds / mean(plain), megabytes
 
 
 def scaling():
@@ -127,13 +137,10 @@ def scaling():
             "100 scenarios": ({"control.scenarios": 100}, 10),
             "Ten years": ({"loads.file": str(decade)}, 10),
         }
-        # A plain year runs between the cases, since a machine's speed drifts.
-        after = alone({})[0]
         for name, (overrides, work) in cases.items():
-            before, (seconds, megabytes), after = after, alone(overrides), alone({})[0]
-            ratio = seconds / mean((before, after))
-            value = f"{ratio:.1f} times the time, {megabytes:.0f} MB"
-            report(name, value, f"at most {work}; under 1 GB", ratio <= work and megabytes < 1024)
+            ratios, megabytes = zip(*(against_plain_years(overrides) for _ in range(3)), strict=True)
+            value = f"{spread(ratios)} times the time, {max(megabytes):.0f} MB"
+            report(name, value, f"at most {work}; under 1 GB", median(ratios) <= work and max(megabytes) < 1024)
 
 
 if __name__ == "__main__":
