@@ -153,9 +153,9 @@ class Bills:
     def _ratchet_elsewhere(self) -> Expr:
         """What the program's peaks add to the bills of the months outside it."""
         case, cost = self.b.case, as_expr(0.0, self.size)
-        for month in range(len(case.timeline.months)) if self.tariff.ratchet else ():
-            if month in self.peaks or len(floors := self._ratchet_floors(month)) == 1:
-                continue
+        reached = {month for own in self.peaks for month in case.rates.ratchet_reach[own]}
+        for month in sorted(reached - self.peaks.keys()):
+            floors = self._ratchet_floors(month)
             steps = slice(*case.timeline.month_edges[month : month + 2])
             price = sum(
                 max(self.tariff.demand_steps(charge)[0][-1], 0) * case.rates.demand_scale(charge, month)

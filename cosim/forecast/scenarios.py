@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -118,20 +117,27 @@ class Forecaster:
         available = np.ones((len(case.site.units), count, stop - first))
         for paths, unit in zip(available, case.site.units, strict=True) if self.is_random else ():
             paths[:] = [availability_path(unit, hours, random) for _ in paths]
-        event_price = np.array([self._event_price(first, stop, random) for _ in range(count)])
+        event_price = self._event_prices(first, stop, count, random)
         table = case.table(steps, loads, available, event_price)
         return Draw(first, stop, loads, surprise, noise, available, event_price, table)
 
-    def _event_price(self, first: int, stop: int, random: np.random.Generator) -> FloatArray:
+    def _event_prices(self, first: int, stop: int, count: int, random: np.random.Generator) -> FloatArray:
         rates, events = self.case.rates, self.case.site.tariff.critical_peak
         if events is None:
-            return np.zeros(stop - first)
-        last_known = self.case.timeline.index[self.case.announced_until(first, events.notice_hour) - 1].date()
-        days = [day for day in rates.event_days if day <= last_known]
-        for year in range(last_known.year, self.case.timeline.index[stop - 1].year + 1) if self.is_random else ():
-            open_days = [day for day in events.callable_days(year, rates.holidays) if day >= last_known + timedelta(1)]
-            days += events.draw(open_days, [day for day in days if day.year == year], random)
-        return rates.event_price(days, slice(first, stop))
+            return np.zeros((count, stop - first))
+        index = self.case.timeline.index
+        first_year = index[first].year
+        last_known = index[self.case.announced_until(first, events.notice_hour) - 1].date()
+        known = [day for day in rates.event_days if first_year <= day.year and day <= last_known]
+        years = range(last_known.year, index[stop - 1].year + 1) if self.is_random else ()
+        open_days = {y: [day for day in events.callable_days(y, rates.holidays) if day > last_known] for y in years}
+        prices = np.empty((count, stop - first))
+        for row in prices:
+            days = list(known)
+            for year in years:
+                days += events.draw(open_days[year], [day for day in known if day.year == year], random)
+            row[:] = rates.event_price(days, slice(first, stop))
+        return prices
 
     def reach(self, step: int, news: News) -> int:
         """The step from which today's loads and the present outages no longer change a draw."""

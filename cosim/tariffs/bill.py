@@ -163,7 +163,8 @@ class Billing:
         """Net metering never pays cash: a credit offsets later energy charges until its calendar year ends."""
         credit = 0.0
         for month in self.timeline.months:
-            due = sum(entry.cost for entry in energy if entry.month == str(month))
+            name = str(month)
+            due = sum(entry.cost for entry in energy if entry.month == name)
             credit *= month.month != 1
             used = min(due, credit)
             credit -= used
@@ -210,7 +211,10 @@ class Billing:
 
     def minimums(self, lines: list[Line]) -> list[Line]:
         timeline, added = self.timeline, []
-        totals = np.array([sum(e.cost for e in lines if e.month == str(period)) for period in timeline.months])
+        by_month = dict.fromkeys(map(str, timeline.months), 0.0)
+        for entry in lines:
+            by_month[entry.month] += entry.cost
+        totals = np.array(list(by_month.values()))
         for month, period in enumerate(timeline.months):
             if (minimum := self.rates.minimum_cost(month)) and minimum > totals[month]:
                 added.append(line(period, "minimum", "Up to the monthly minimum", 1, "month", minimum - totals[month]))

@@ -130,6 +130,22 @@ class Rates:
 
     def ratchet_sources(self, month: int) -> tuple[list[int], float]:
         """The months of the timeline whose peaks set this month's floor, and the highest that does from before it."""
+        return self._ratchet_sources[month]
+
+    @cached_property
+    def _ratchet_sources(self) -> list[tuple[list[int], float]]:
+        return [self._find_ratchet_sources(month) for month in range(len(self.timeline.months))]
+
+    @cached_property
+    def ratchet_reach(self) -> list[list[int]]:
+        """For each month, those whose floor its peak can set."""
+        reach: list[list[int]] = [[] for _ in self._ratchet_sources]
+        for month, (sources, _) in enumerate(self._ratchet_sources):
+            for source in sources:
+                reach[source].append(month)
+        return reach
+
+    def _find_ratchet_sources(self, month: int) -> tuple[list[int], float]:
         ratchet, months = self.tariff.ratchet, self.timeline.months
         if ratchet is None:
             return [], 0.0
