@@ -38,7 +38,7 @@ class Books:
             spare_kw = flows.recoverable_heat_kw(site) - flows.absorber_heat_kw(site) - flows.heating_kw
             state.banked_heat_kwh = max(state.banked_heat_kwh + spare_kw * hours, 0.0)
             state.boiler_heat_kwh = max(state.boiler_heat_kwh + (at.heating_kw - flows.heating_kw) * hours, 0.0)
-        self._meter(state, flows.import_kw, round(state.seconds + hours * 3600, 6))
+        self._meter(state, flows.import_kw, round((state.seconds + hours * 3600) * 1e6) / 1e6)
         if (following := self.case.step_at(state.seconds)) != step:
             self._turn_over(state, step, following)
 

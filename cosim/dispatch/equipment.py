@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.conditions import Flows
+from cosim.conditions import Flows, smaller
 from cosim.dispatch.builder import Builder
 from cosim.dispatch.linear import Expr
 from cosim.plant.base import TOLERANCE, RunState
@@ -86,7 +86,7 @@ def add_absorber(b: Builder, flows: Flows) -> None:
     if chiller is None:
         return
     room_kw: Any = chiller.capacity_kw if "chilled_tank" in b.site.stores else b.at.usable_cooling_kw
-    flows.absorption_kw = b.variables(np.minimum(room_kw, chiller.capacity_kw))
+    flows.absorption_kw = b.variables(smaller(room_kw, chiller.capacity_kw))
     if chiller.is_switched:
         flows.absorption_on = b.switches()
         _limit_output(b, flows.absorption_kw, flows.absorption_on, chiller.min_kw, chiller.capacity_kw)

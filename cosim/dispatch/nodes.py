@@ -80,11 +80,14 @@ class Nodes:
         return (amount * self.repeats)[self.members[pairs]].summed(self.branches[pairs], len(self.probability))
 
 
+_ONE, _TRUE, _ZERO, _NOW = (np.broadcast_to(value, 1) for value in (1.0, True, 0, NOW))
+"""Read-only, since every lone step shares them."""
+
+
 def lone(step: int, hours: float, present: Sequence[float]) -> Nodes:
     """The present step, with no future."""
-    one, true, zero = np.array([1.0]), np.array([True]), np.array([0])
     own = np.array(present)[:, None], np.array([step]), np.array([hours])
-    return Nodes(*own, np.array([NOW]), one, true, true, zero, zero, one)
+    return Nodes(*own, _NOW, _ONE, _TRUE, _TRUE, _ZERO, _ZERO, _ONE)
 
 
 def fan(

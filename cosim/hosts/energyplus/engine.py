@@ -1,6 +1,7 @@
 """Starting the engine's process, stepping it, and explaining its failures."""
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -143,6 +144,12 @@ def _explain_unknown(report: dict[str, Any], folder: Path) -> str:
     return "\n".join(lines)
 
 
+def _environment() -> dict[str, str]:
+    """The engine roams a large heap, and is quicker on huge pages. Only glibc reads this, and the last entry wins."""
+    tunables = filter(None, ["glibc.malloc.hugetlb=1", os.environ.get("GLIBC_TUNABLES")])
+    return {**os.environ, "GLIBC_TUNABLES": ":".join(tunables)}
+
+
 @contextmanager
 def _spawn(
     engine: Path, folder: Path, arguments: list[str], probes: Sequence[Probe], outputs: Sequence[Output]
@@ -158,6 +165,7 @@ def _spawn(
             stdout=subprocess.PIPE,
             stderr=console,
             cwd=folder,
+            env=_environment(),
         )
     try:
         session = Session(process, folder)
