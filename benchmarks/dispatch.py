@@ -109,10 +109,12 @@ def engine():
 def _alone(overrides):
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     site, started = yardstick(**overrides), time.process_time()
-    summary(site, "stochastic")
+    counts = cosim.run(site, strategy="stochastic").summary["solver"]
     seconds = time.process_time() - started
+    assert counts["fallbacks"] == 0
     # Not getrusage, whose peak is inherited from the parent.
-    return seconds, int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+    megabytes = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+    return seconds, counts["solves"], megabytes
 
 
 def against_plain_years(overrides):
@@ -120,9 +122,9 @@ def against_plain_years(overrides):
     with ProcessPoolExecutor(2, get_context("spawn"), max_tasks_per_child=1) as pool:
         case, plain = pool.submit(_alone, overrides), []
         while not case.done():
-            plain.append(pool.submit(_alone, {}).result()[0])
-    seconds, megabytes = case.result()
-    return seconds / mean(plain), megabytes
+            plain.append(pool.submit(_alone, {}).result())
+    seconds, solves, megabytes = case.result()
+    return seconds / mean(each[0] for each in plain), solves / plain[0][1], megabytes
 
 
 def scaling():
@@ -135,12 +137,14 @@ def scaling():
         cases = {
             "15-minute steps": ({"control.step_minutes": 15}, 4),
             "100 scenarios": ({"control.scenarios": 100}, 10),
-            "Ten years": ({"loads.file": str(decade)}, 10),
+            # Years differ in their days and plans, so here the work is counted.
+            "Ten years": ({"loads.file": str(decade)}, None),
         }
         for name, (overrides, work) in cases.items():
-            ratios, megabytes = zip(*(against_plain_years(overrides) for _ in range(3)), strict=True)
+            ratios, solves, megabytes = zip(*(against_plain_years(overrides) for _ in range(3)), strict=True)
             value = f"{spread(ratios)} times the time, {max(megabytes):.0f} MB"
-            report(name, value, f"at most {work}; under 1 GB", median(ratios) <= work and max(megabytes) < 1024)
+            target = f"at most {work or f'{solves[0]:.2f}, the ratio of solves'}; under 1 GB"
+            report(name, value, target, median(ratios) <= (work or solves[0]) and max(megabytes) < 1024)
 
 
 if __name__ == "__main__":
