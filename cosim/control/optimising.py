@@ -134,10 +134,9 @@ class OptimisingController(Controller):
 
     def _command(self, observation: Observation) -> Command:
         command = Command(**self._held["command"])
-        if command.heating_kw is None:
-            command.heating_kw = math.inf
-        if command.pv_kw is None:
-            command.pv_kw = math.inf
+        for key, value in self._held["command"].items():
+            if value is None:
+                setattr(command, key, math.inf)
         command.max_import_kw = self._target_kw(observation, "most_kw")
         if command.max_import_kw < math.inf and self._held["two_way"]:
             command.min_import_kw = command.max_import_kw

@@ -82,6 +82,9 @@ class Scalar(Expr):
         """`factors` is by column. It is shared between expressions, so never changed."""
         self.factors, self.constant = factors, constant
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Scalar, (self.factors, self.constant)
+
     @property
     def terms(self) -> list[Terms]:  # type: ignore[override]
         return [(None, np.array([column]), factor) for column, factor in self.factors.items()]
@@ -91,7 +94,7 @@ class Scalar(Expr):
         if kind is Scalar:
             return self._plus(other, 1.0)
         if kind is Expr:
-            return Expr.__add__(self, other)
+            return Expr(other.size, self.terms + other.terms, self.constant + other.constant)
         other = other.item() if kind is np.ndarray else other
         return Scalar(self.factors, self.constant + other) if other else self
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from cosim.dispatch.expressions import Expr, Scalar, as_expr
+from cosim.dispatch.expressions import Expr, Scalar, Terms, as_expr
 from cosim.timeline import BoolArray, FloatArray, IntArray
 
-__all__ = ["INFINITY", "Expr", "Matrix", "Program", "as_expr"]
+__all__ = ["INFINITY", "Expr", "Matrix", "Program", "Terms", "as_expr"]
 
 INFINITY = 1e20
 _NEGLIGIBLE = 1e-12

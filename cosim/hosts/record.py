@@ -33,7 +33,7 @@ class Recorder:
         row += [flows.solar_heat_kw, *flows.generator_kw, *flows.curtailed_kw, *flows.deferred_kw, *flows.made_up_kw]
         if stores := self.site.stores:
             row += [each[name] for each in (flows.charge_kw, flows.discharge_kw, state.stored_kwh) for name in stores]
-        row += column
+        row.extend(column)
         self._values.fromlist(row)
         self.steps += 1
 

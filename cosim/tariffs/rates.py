@@ -130,7 +130,8 @@ class Rates:
 
     def ratchet_sources(self, month: int) -> tuple[list[int], float]:
         """The months of the timeline whose peaks set this month's floor, and the highest that does from before it."""
-        return self._ratchet_sources[month]
+        sources, earlier_kw = self._ratchet_sources[month]
+        return list(sources), earlier_kw
 
     @cached_property
     def _ratchet_sources(self) -> list[tuple[list[int], float]]:

@@ -208,3 +208,16 @@ def test_a_peak_is_not_shaved_where_the_minimum_load_costs_more(sites):
     tariff = {"energy": [{"rate": 0.1}], "demand": [{"rate": 20}]}
     site = sites.static(day * 20, tariff=tariff, generator=[ENGINE | {"min_load": 0.9}], control={"scenarios": 2})
     assert cosim.run(site).summary["generator_kwh"] == 0
+
+
+def test_a_decision_may_ask_for_all_that_there_is(sites):
+    class FlatOut(Stochastic):
+        def decide(self, observation, step, hours):
+            decision = super().decide(observation, step, hours)
+            decision.flows.generator_kw, decision.flows.generator_on = [100.0], [1.0]
+            decision.flows.absorption_kw = float("inf")
+            return decision
+
+    loads = office_loads(days=1).assign(electric_kw=300.0, cooling_kw=50.0)
+    site = sites.static(loads, generator=[CHP], absorption_chiller={"capacity_kw": 10})
+    assert column(cosim.run(site, controller=FlatOut()), "absorption_cooling_kw") == [10] * 24

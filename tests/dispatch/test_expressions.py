@@ -1,9 +1,11 @@
 """Plain numbers and arrays give the same programs."""
 
+from copy import deepcopy
+
 import numpy as np
 import pytest
 
-from cosim.dispatch.linear import INFINITY, Program
+from cosim.dispatch.linear import INFINITY, Program, as_expr
 from cosim.plant.existing import InputCurve
 
 
@@ -32,6 +34,14 @@ def test_arithmetic_leaves_its_operands_alone():
     x, y = program.variables(1), program.variables(1)
     solution = np.array([2.0, 3.0])
     assert [each.first_value(solution) for each in (x * 1 + y, (x + 0) - y, x, y)] == [5, -1, 2, 3]
+
+
+def test_a_single_constant_is_added_to_every_entry():
+    assert (Program().variables(3) + as_expr(5.0, 1)).value(np.array([1.0, 2.0, 3.0])).tolist() == [6, 7, 8]
+
+
+def test_a_single_expression_can_be_copied():
+    assert deepcopy(Program().variables(1) * 2 + 1).first_value(np.array([3.0])) == 7
 
 
 @pytest.mark.parametrize(("load_kw", "input_kw"), [(-5, 0), (0, 0), (50, 15), (100, 30), (150, 40), (400, 100)])
