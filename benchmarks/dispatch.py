@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat, takewhile
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import mean, median
@@ -109,22 +110,20 @@ def engine():
 def _alone(overrides):
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     site, started = yardstick(**overrides), time.process_time()
-    counts = cosim.run(site, strategy="stochastic").summary["solver"]
+    summary(site, "stochastic")
     seconds = time.process_time() - started
-    assert counts["fallbacks"] == 0
     # Not getrusage, whose peak is inherited from the parent.
-    megabytes = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
-    return seconds, counts["solves"], megabytes
+    return seconds, int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
 
-def against_plain_years(overrides):
+def against_plain_years(overrides, years):
     """Processor time against plain years that share its core meanwhile, so that both meet the machine's drift."""
     with ProcessPoolExecutor(2, get_context("spawn"), max_tasks_per_child=1) as pool:
-        case, plain = pool.submit(_alone, overrides), []
-        while not case.done():
-            plain.append(pool.submit(_alone, {}).result())
-    seconds, solves, megabytes = case.result()
-    return seconds / mean(each[0] for each in plain), solves / plain[0][1], megabytes
+        case = pool.submit(_alone, overrides)
+        years = years or takewhile(lambda _: not case.done(), repeat({}))
+        plain = [pool.submit(_alone, year).result()[0] for year in years]
+    seconds, megabytes = case.result()
+    return seconds / mean(plain), megabytes
 
 
 def scaling():
@@ -132,19 +131,23 @@ def scaling():
     with tempfile.TemporaryDirectory() as folder:
         # 52 whole weeks over and over, so that weekdays stay weekdays.
         index = pd.date_range("2018-01-01", "2027-12-31 23:00", freq="h", name="timestamp")
-        decade = Path(folder) / "decade.csv"
-        pd.concat([year[: 52 * 168]] * 11)[: len(index)].set_axis(index).to_csv(decade)
+        decade = pd.concat([year[: 52 * 168]] * 11)[: len(index)].set_axis(index)
+
+        def saved(loads, name):
+            loads.to_csv(path := Path(folder) / f"{name}.csv")
+            return {"loads.file": str(path)}
+
+        # Years differ in their work, so the decade is set against its own.
+        singly = [saved(loads, number) for number, loads in decade.groupby(index.year)]
         cases = {
-            "15-minute steps": ({"control.step_minutes": 15}, 4),
-            "100 scenarios": ({"control.scenarios": 100}, 10),
-            # Years differ in their days and plans, so here the work is counted.
-            "Ten years": ({"loads.file": str(decade)}, None),
+            "15-minute steps": ({"control.step_minutes": 15}, None, 4),
+            "100 scenarios": ({"control.scenarios": 100}, None, 10),
+            "Ten years": (saved(decade, "decade"), singly, 10),
         }
-        for name, (overrides, work) in cases.items():
-            ratios, solves, megabytes = zip(*(against_plain_years(overrides) for _ in range(3)), strict=True)
+        for name, (overrides, years, work) in cases.items():
+            ratios, megabytes = zip(*(against_plain_years(overrides, years) for _ in range(3)), strict=True)
             value = f"{spread(ratios)} times the time, {max(megabytes):.0f} MB"
-            target = f"at most {work or f'{solves[0]:.2f}, the ratio of solves'}; under 1 GB"
-            report(name, value, target, median(ratios) <= (work or solves[0]) and max(megabytes) < 1024)
+            report(name, value, f"at most {work}; under 1 GB", median(ratios) <= work and max(megabytes) < 1024)
 
 
 if __name__ == "__main__":
