@@ -138,3 +138,30 @@ static long child_move(Child *child, char *data, size_t size, int is_write, int 
     }
 }
 #endif
+
+/* The caller waits while the child steps, and waking another core can cost half a step. So both keep to the caller's. */
+#ifdef __linux__
+#include <sched.h>
+typedef struct { cpu_set_t allowed; int is_held; } Core;
+
+static void core_share(Core *core, const Child *child) {
+    cpu_set_t one;
+    siginfo_t info;
+    int cpu = sched_getcpu();
+    core->is_held = 0;
+    if (cpu < 0 || cpu >= CPU_SETSIZE || sched_getaffinity(0, sizeof core->allowed, &core->allowed)) return;
+    /* If the host has reaped the child, its number may be another process's. */
+    if (!child->pid || waitid(P_PID, (id_t)child->pid, &info, WEXITED | WNOHANG | WNOWAIT)) return;
+    CPU_ZERO(&one);
+    CPU_SET(cpu, &one);
+    core->is_held = !sched_setaffinity(child->pid, sizeof one, &one) && !sched_setaffinity(0, sizeof one, &one);
+}
+
+static void core_release(Core *core) {
+    if (core->is_held) sched_setaffinity(0, sizeof core->allowed, &core->allowed);
+}
+#else
+typedef int Core;
+static void core_share(Core *core, const Child *child) { (void)core, (void)child; }
+static void core_release(Core *core) { (void)core; }
+#endif

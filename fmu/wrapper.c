@@ -4,6 +4,7 @@
  * cosim/hosts/fmi/child.py: two 32-bit numbers (kind, size), then that many bytes.
  */
 
+#define _GNU_SOURCE
 #include <math.h>
 #include <stdarg.h>
 #include <stdint.h>
@@ -72,8 +73,7 @@ static int move(Slave *slave, void *data, size_t size, int is_write) {
     return 1;
 }
 
-/* On OK, the caller frees reply->data. */
-static int call(Slave *slave, uint32_t request, const void *data, size_t size, Bytes *reply) {
+static int converse(Slave *slave, uint32_t request, const void *data, size_t size, Bytes *reply) {
     uint32_t header[2] = {request, (uint32_t)size};
     if (!child_is_running(&slave->child)) return report(slave, FAILED, "The controller's Python process is gone. Instantiate the FMU again.");
     char *message = malloc(sizeof header + size);
@@ -95,6 +95,16 @@ static int call(Slave *slave, uint32_t request, const void *data, size_t size, B
         if (!is_whole || header[0] == REFUSED) break;
     }
     return FAILED;
+}
+
+/* On OK, the caller frees reply->data. */
+static int call(Slave *slave, uint32_t request, const void *data, size_t size, Bytes *reply) {
+    if (request != STEP) return converse(slave, request, data, size, reply);
+    Core core;
+    core_share(&core, &slave->child);
+    int status = converse(slave, request, data, size, reply);
+    core_release(&core);
+    return status;
 }
 
 /* A request that is answered with all values. */

@@ -87,6 +87,13 @@ def test_a_month_equals_static_mode(fmu, site, masters):
     assert july["curtailment_hours_left"].iloc[-1] == 3 - (july["curtailed_kw"] > 0).sum()
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux shares a core")
+def test_the_master_keeps_its_cores(fmu, masters):
+    cores = psutil.Process().cpu_affinity()
+    masters(fmu).run(LOADS[:3])
+    assert psutil.Process().cpu_affinity() == cores
+
+
 def test_other_equipment_and_tariffs_equal_static_mode(sites, tmp_path, masters):
     loads = office_loads(3, "2018-07-30").assign(
         pv_kw=lambda t: t.cooling_kw / 5, price_per_kwh=lambda t: t.cooling_kw / 2000
