@@ -15,11 +15,17 @@ from cosim import moved
 from cosim.cli.commands import app
 from cosim.control.rules import Rule
 from tests.hosts.fmi.master import Master
+from tests.support import Fixed
 
 STORED = Path(__file__).with_name("format1")
 FUNCTIONS = {
     "compare": "site strategies static draws workers progress",
     "export_fmu": "site path fmi progress",
+    "make_controller": "strategy loads available",
+    "survive": "site progress",
+    "Case": "site timeline history window_minutes grid_kg_per_kwh other_fuels_kw before usual_outdoor_c setpoint_shares",
+    "Plugin": "site controller draw progress",
+    "Simulation": "site controller static draw progress",
     "load_result": "folder",
     "load_site": "path overrides",
     "read_loads": "path year timezone boiler_efficiency",
@@ -29,12 +35,15 @@ FUNCTIONS = {
     "sweep": "site vary out overrides static workers scheduler progress",
 }
 FIELDS = {
-    "Observation": "time hours state electric_kw heating_kw cooling_kw other_gas_kw pv_kw price_per_kwh solar_heat_kw generator_available potential_kw announced_prices zone_temperatures_c readings",
-    "Command": "generator_kw absorption_kw heating_kw heating_first curtail battery_kw hot_tank_kw chilled_tank_kw pv_kw defer_kw make_up_kw max_import_kw min_import_kw actuators",
+    "Observation": "time hours state electric_kw heating_kw cooling_kw other_gas_kw pv_kw price_per_kwh solar_heat_kw generator_available potential_kw announced_prices zone_temperatures_c readings outdoor_c outdoor_forecast_c grid_available",
+    "Command": "generator_kw absorption_kw heating_kw heating_first curtail battery_kw hot_tank_kw chilled_tank_kw pv_kw defer_kw make_up_kw max_import_kw min_import_kw actuators setpoints split_kw vent_kw offsets_c carries_outage",
     "Result": "summary timeseries bills energyplus_folder",
 }
 ATTRIBUTES = {
     "Controller": "name variables meters actuators start observe get_state set_state",
+    "Observation": "conditions",
+    "Plugin": "write_model attach result",
+    "Simulation": "reset step close result cost_so_far __enter__",
     "Result": "save",
     "Tariff": "bill",
     "Site": "changed with_control units measures shifts",
@@ -51,6 +60,7 @@ COMMANDS = {
     "size": "--out --method --set --estimate --static --draws --workers --scheduler",
     "fmu": "--out --fmi --set",
     "upgrade": "--out --energyplus",
+    "survive": "--out --set",
 }
 
 
@@ -119,6 +129,24 @@ def test_a_controller_finds_the_equipment_and_the_state_by_their_first_names():
     cosim.run(site, Watcher())
     assert seen[1] == (40, False, True, 10, 1)
     assert (site.battery.capacity_kwh, site.absorber.cop, site.generator[0].name, site.pv) == (50, 0.7, "engine", None)
+
+
+def test_a_controller_sets_single_units_by_key_or_by_name():
+    command = cosim.Command(setpoints={"battery_east": -10, "west": -5, "generator_engine_2": 30, "curtailment_1": 1})
+    first = cosim.run(STORED.with_name("eeb4d2c") / "site.toml", Fixed(lambda _: command)).timeseries.iloc[0]
+    names = ["battery_east_kw", "battery_west_kw", "generator_engine_1_kw", "generator_engine_2_kw", "curtailed_kw"]
+    assert first[names].tolist() == [-10, -5, 0, 30, 25]
+
+
+def test_a_controller_reads_the_case():
+    controller, loads = Fixed(), cosim.read_loads(STORED / "loads.csv")
+    cosim.run(STORED / "site.toml", controller)
+    case = controller.case
+    assert (case.site.name, case.timeline.steps, case.timeline.step_minutes) == ("Format 1", 48, 60)
+    assert (case.rates.buy_price[0], case.rates.buy_price[12]) == (0.08, 0.14)
+    assert sorted(case.history["electric_kw"]) == sorted(loads["electric_kw"])
+    assert case.before.empty
+    assert controller.seen[12].conditions(case).buy_price in (0.08, 0.14)
 
 
 def test_modules_are_found_where_they_were():
