@@ -7,7 +7,7 @@ from PySAM import Cashloan, Utilityrate5
 
 from cosim.equipment.solar import PV
 from cosim.sites.study_settings import Economics
-from cosim.studies.finance import cash_flow
+from cosim.studies.results.finance import cash_flow
 
 YEARS, SAVED, KWH = 16, 30_000, 175_200
 ARRAY = {"capacity_kw": 100, "capital_cost": 200_000, "om_per_year": 2000}

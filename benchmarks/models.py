@@ -18,7 +18,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import cosim
-from cosim.hosts.energyplus.baseline import run_baseline
+from cosim.hosts.energyplus.buildings.baseline import run_baseline
 from cosim.sites.file import site_from
 from tests.support import CHP, OFFICE_TARIFF, SHARED, meter_totals_kwh
 

@@ -13,7 +13,7 @@ import cosim
 from cosim.io import bundled
 from cosim.io.schema import read_toml
 from cosim.sites.file import site_from
-from cosim.studies.loads import site_loads
+from cosim.studies.tools.loads import site_loads
 
 BUILDINGS = ("LargeOffice", "MediumOffice", "SmallHotel", "MidriseApartment", "PrimarySchool", "SuperMarket")
 

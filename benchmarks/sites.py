@@ -26,7 +26,7 @@ def yardstick(**overrides: Any) -> cosim.Site:
         return cosim.load_site(YARDSTICK, overrides)
     import tempfile
 
-    from cosim.studies.loads import site_loads
+    from cosim.studies.tools.loads import site_loads
 
     print("The reference loads are absent, so the bundled office's stand in.", file=sys.stderr)
     path = Path(tempfile.mkdtemp()) / "office.csv"

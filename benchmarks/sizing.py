@@ -20,11 +20,11 @@ from results import SHARED
 from sites import YEAR, report, timed
 
 import cosim
-from cosim.studies.loads import site_loads
 from cosim.studies.sizing.appraiser import Appraiser
 from cosim.studies.sizing.catalogue import read_catalogue
 from cosim.studies.sizing.design import adding, sizing_year
 from cosim.studies.sizing.options import options_for
+from cosim.studies.tools.loads import site_loads
 
 DRAWS = int(os.environ.get("DRAWS", "4"))
 BUILDINGS = ("Hospital", "MediumOffice", "FullServiceRestaurant", "SuperMarket")

@@ -11,7 +11,7 @@ from dispatch import bare_year_seconds
 from sites import YEAR, everything, report, timed
 
 import cosim
-from cosim.studies.run import static_inputs
+from cosim.studies.running.run import static_inputs
 
 ENGINES = [{"capacity_kw": 700, "count": 3, "efficiency": 0.33, "availability": 0.95, "mean_outage_hours": 48}]
 BATTERY = {"capacity_kwh": 2000, "charge_kw": 500, "discharge_kw": 500, "reserve_fraction": 0.5}

@@ -15,7 +15,7 @@ from sites import YARDSTICK, report, timed, yardstick
 
 import cosim
 from cosim.dispatch.approximations import approximations
-from cosim.studies.run import static_inputs
+from cosim.studies.running.run import static_inputs
 
 URDB = YARDSTICK.parents[1] / "urdb"
 

@@ -19,10 +19,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from cosim.errors import InputError
-from cosim.hosts.energyplus.engine import find_engine
-from cosim.hosts.energyplus.inputs.dictionary import dotted
-from cosim.hosts.energyplus.model import Model
-from cosim.hosts.energyplus.reading import read_model
+from cosim.hosts.energyplus.formats.dictionary import dotted
+from cosim.hosts.energyplus.models.model import Model
+from cosim.hosts.energyplus.models.reading import read_model
+from cosim.hosts.energyplus.runtime.engine import find_engine
 from cosim.hosts.energyplus.upgrade import cache
 from cosim.io import bundled
 from cosim.io.files import cache_folder, digest, read_text, write_text

@@ -10,19 +10,19 @@ from cosim.version import __version__
 if TYPE_CHECKING:
     from cosim.control.interface import Command, Controller, Observation
     from cosim.control.strategies import make_controller
-    from cosim.dispatch.program_files import write_programs
+    from cosim.dispatch.solving.program_files import write_programs
     from cosim.loads.read import read_loads
     from cosim.sites.file import load_site
     from cosim.sites.site import Site
-    from cosim.studies.compare import compare
-    from cosim.studies.fmu import export_fmu
-    from cosim.studies.plugin import Plugin
-    from cosim.studies.result import Result, load_result
-    from cosim.studies.run import run
-    from cosim.studies.simulation import Simulation
+    from cosim.studies.batch.compare import compare
+    from cosim.studies.batch.sweep import sweep
+    from cosim.studies.results.result import Result, load_result
+    from cosim.studies.running.fmu import export_fmu
+    from cosim.studies.running.plugin import Plugin
+    from cosim.studies.running.run import run
+    from cosim.studies.running.simulation import Simulation
     from cosim.studies.sizing.size import size
     from cosim.studies.survival.survive import survive
-    from cosim.studies.sweep import sweep
     from cosim.system.case import Case
     from cosim.tariffs.read import read_tariff
     from cosim.tariffs.tariff import Tariff
@@ -62,18 +62,18 @@ _HOMES = {
     "system.case": ("Case",),
     "control.interface": ("Command", "Controller", "Observation"),
     "control.strategies": ("make_controller",),
-    "studies.plugin": ("Plugin",),
-    "studies.simulation": ("Simulation",),
-    "dispatch.program_files": ("write_programs",),
+    "studies.running.plugin": ("Plugin",),
+    "studies.running.simulation": ("Simulation",),
+    "dispatch.solving.program_files": ("write_programs",),
     "loads.read": ("read_loads",),
     "sites.site": ("Site",),
     "sites.file": ("load_site",),
-    "studies.compare": ("compare",),
+    "studies.batch.compare": ("compare",),
     "studies.survival.survive": ("survive",),
-    "studies.sweep": ("sweep",),
-    "studies.fmu": ("export_fmu",),
-    "studies.result": ("Result", "load_result"),
-    "studies.run": ("run",),
+    "studies.batch.sweep": ("sweep",),
+    "studies.running.fmu": ("export_fmu",),
+    "studies.results.result": ("Result", "load_result"),
+    "studies.running.run": ("run",),
     "studies.sizing.size": ("size",),
     "tariffs.read": ("read_tariff",),
     "tariffs.tariff": ("Tariff",),

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from cosim.control.interface import Command, Observation
 from cosim.errors import InputError
 from cosim.sites.site import Site
-from cosim.studies.result import Result
-from cosim.studies.simulation import Simulation
+from cosim.studies.results.result import Result
+from cosim.studies.running.simulation import Simulation
 from cosim.system.state import PlantState
 
 try:

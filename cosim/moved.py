@@ -7,15 +7,49 @@ from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
+_INTO_FOLDERS = {
+    "hosts.energyplus.formats": "document data_files preprocessors",
+    "hosts.energyplus.runtime": "worker plugin_host engine cache",
+    "hosts.energyplus.models": (
+        "model reading scripts plugins interfaces period clocks special_days weather gains objects"
+    ),
+    "hosts.energyplus.plant": "sources loops links probes fit plantcheck",
+    "hosts.energyplus.buildings": "building runs series thermostats shedding identification baseline",
+    "hosts.energyplus.loop": "wiring nowcast steps drivers closed_loop",
+    "hosts.energyplus.checks": "effects selfcheck",
+    "studies.results": "result table costs existing outages purchases finance summary shares",
+    "studies.running": "check prepared run plugin simulation fmu",
+    "studies.batch": "jobs workers compare sweep",
+    "studies.tools": "billing reconciliation loads upgrade",
+    "loads.tables": "units source request numbers patterns table workbook series filled",
+    "loads.time": "dates daylight zones stamps clocks spacing gaps years",
+    "loads.values": "columns rates reactive titles quantities outdoor rows channels",
+    "loads.formats": "greenbutton nem12 tabular wide utility_bills",
+    "dispatch.solving": "linear solver relax_and_fix program_files",
+    "control.operation": "projection islanding budgets state_update",
+}
+"""The modules that moved into each folder from the package above it."""
+_FORMATS = ("", ".dictionary", ".epjson", ".idf", ".record", ".validation")
 HOMES = {
+    **{
+        f"{folder.rpartition('.')[0]}.{name}": f"{folder}.{name}"
+        for folder, names in _INTO_FOLDERS.items()
+        for name in names.split()
+    },
+    **{f"hosts.energyplus.inputs{name}": f"hosts.energyplus.formats{name}" for name in _FORMATS},
+    "dispatch.benders": "studies.sizing.benders",
+    "dispatch.expressions": "maths.expressions",
+    "forecast.scenarios": "scenarios.forecaster",
+    "forecast.events": "scenarios.events",
+    "plant.existing": "equipment.building_plant",
     "accounts": "system.ledgers",
     "bundled": "io.bundled",
     "case": "system.case",
     "conditions": "system.conditions",
-    "control.books": "control.state_update",
+    "control.books": "control.operation.state_update",
     "control.margins": "control.marginal_prices",
-    "control.rations": "control.budgets",
-    "control.settle": "control.projection",
+    "control.rations": "control.operation.budgets",
+    "control.settle": "control.operation.projection",
     "files": "io.files",
     "plant.absorption": "equipment.absorption_chiller",
     "plant.base": "equipment.shapes.unit",
@@ -33,9 +67,9 @@ HOMES = {
 }
 _NAMES = {
     "conditions": {"Flows": "system.flows:Flows"},
-    "control.books": {"Books": "control.state_update:StateUpdate"},
+    "control.books": {"Books": "control.operation.state_update:StateUpdate"},
     "control.margins": {"month_margins": "control.marginal_prices:marginal_prices"},
-    "control.settle": {"Settlement": "control.projection:Projection"},
+    "control.settle": {"Settlement": "control.operation.projection:Projection"},
     "plant.base": {"Asset": "equipment.shapes.unit:Unit"},
     "plant.flexible": {"Measure": "equipment.shapes.flexible:FlexibleLoad"},
     "plant.storage": {"Storage": "equipment.shapes.store:Store"},
@@ -61,4 +95,5 @@ class _Finder:
 
 
 def install() -> None:
-    sys.meta_path.append(_Finder())
+    # First, or a module of a package that moved would be loaded a second time under its old name.
+    sys.meta_path.insert(0, _Finder())

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from cosim.cli.show import table
-from cosim.studies.billing import Bill
-from cosim.studies.reconciliation import findings
+from cosim.studies.tools.billing import Bill
+from cosim.studies.tools.reconciliation import findings
 
 
 def show_bills(each: Sequence[Bill], as_json: bool) -> None:

@@ -49,8 +49,8 @@ ProgramsFrom = Annotated[
 
 @contextmanager
 def _writing_programs(folder: Path | None, format: str, most: int, start: datetime | None) -> Iterator[None]:
-    from cosim.dispatch.program_files import write_programs
-    from cosim.studies.result import check_writable
+    from cosim.dispatch.solving.program_files import write_programs
+    from cosim.studies.results.result import check_writable
 
     if folder is None:
         yield
@@ -72,7 +72,7 @@ def _site_and_controller(name: str, settings: list[str] | None, strategy: str | 
     """The site under a built-in strategy, and the name of any controller of the user's that takes its place."""
     from cosim.control.named import is_class_name
     from cosim.sites.file import load_site, parse_settings
-    from cosim.studies.run import with_strategy
+    from cosim.studies.running.run import with_strategy
 
     keys = parse_settings(settings or ())
     if is_class_name(keys.get("control.strategy")):
@@ -111,8 +111,8 @@ def run(
 ) -> None:
     """Run a site: closed loop if it has [building], static if it has [loads]."""
     from cosim.cli import show
-    from cosim.studies import run as runs
-    from cosim.studies.result import check_writable
+    from cosim.studies.results.result import check_writable
+    from cosim.studies.running import run as runs
 
     loaded, controller = _site_and_controller(site, settings, strategy)
     check_writable(out)
@@ -140,7 +140,7 @@ def init(
     """Write a commented site file to start from."""
     from cosim.io import bundled
     from cosim.io.files import write_text
-    from cosim.studies.result import writing_to
+    from cosim.studies.results.result import writing_to
 
     if (
         folder is None
@@ -173,7 +173,7 @@ def check(site: SiteName, settings: Settings = None) -> None:
     """Validate a site in seconds, and show what was understood."""
     from cosim.cli import show
     from cosim.cli.load_map import load_map_lines
-    from cosim.studies.check import check_site
+    from cosim.studies.running.check import check_site
 
     for finding in check_site(_site(site, settings)):
         show.table(finding.title, finding.rows)
@@ -192,7 +192,7 @@ def upgrade(
 ) -> None:
     """Write a model at the engine's version, as IDF or epJSON by FILE's suffix."""
     from cosim.cli import show
-    from cosim.studies.upgrade import upgrade_model
+    from cosim.studies.tools.upgrade import upgrade_model
 
     show.table(model.name, upgrade_model(model, out, energyplus))
     print(f"Wrote {out}.")
@@ -203,8 +203,8 @@ def loads(site: SiteName, out: File, settings: Settings = None) -> None:
     """Write the building's end-use loads as a CSV that static mode reads."""
     from cosim.cli import show
     from cosim.io.files import write_text
-    from cosim.studies.loads import plant_settings, site_loads
-    from cosim.studies.result import check_writable, timeseries_csv, writing_to
+    from cosim.studies.results.result import check_writable, timeseries_csv, writing_to
+    from cosim.studies.tools.loads import plant_settings, site_loads
 
     loaded = _site(site, settings)
     if loaded.loads and out.resolve() == loaded.loads.file.resolve():
@@ -235,12 +235,12 @@ def bill(
     ] = None,
 ) -> None:
     """Itemised monthly electricity bills; several tariffs side by side."""
-    from cosim.cli import show
+    from cosim.cli.bills import show_bills
     from cosim.sites.file import parse_settings
-    from cosim.studies.billing import bill_file
+    from cosim.studies.tools.billing import bill_file
 
     keys = parse_settings(settings or ()) | ({} if year is None else {"year": year})
-    show.bills(bill_file(loads, [*tariff, *(more or ())], timezone, keys, against), as_json)
+    show_bills(bill_file(loads, [*tariff, *(more or ())], timezone, keys, against), as_json)
 
 
 @app.command()
@@ -257,8 +257,8 @@ def compare(
 ) -> None:
     """Run strategies on the same loads and outages."""
     from cosim.cli import show
-    from cosim.studies.compare import compare as run_strategies
-    from cosim.studies.result import check_writable
+    from cosim.studies.batch.compare import compare as run_strategies
+    from cosim.studies.results.result import check_writable
 
     loaded, names = _site(site, settings), (strategies or "").replace(",", " ").split()
     check_writable(out)
@@ -285,7 +285,7 @@ def sweep(
     from cosim.cli import show
     from cosim.report.money import currency_of
     from cosim.sites.file import parse_settings
-    from cosim.studies import sweep as sweeps
+    from cosim.studies.batch import sweep as sweeps
 
     keys, fixed = sweeps.parse_vary([*(vary or ()), *(more or ())]), parse_settings(settings or ())
     with show.progress_bar() as progress:
@@ -311,7 +311,7 @@ def sweep(
 def survive(site: SiteName, out: Folder, settings: Settings = None) -> None:
     """The probability of carrying the critical load through grid outages of each length."""
     from cosim.cli import show
-    from cosim.studies.result import check_writable
+    from cosim.studies.results.result import check_writable
     from cosim.studies.survival import survive as survival
 
     loaded = _site(site, settings)
@@ -331,7 +331,7 @@ def fmu(
 ) -> None:
     """Export the site's controller as a co-simulation FMU."""
     from cosim.cli import show
-    from cosim.studies.fmu import export_fmu
+    from cosim.studies.running.fmu import export_fmu
 
     loaded, controller = _site_and_controller(site, settings, strategy)
     with show.progress_bar() as progress:
@@ -359,7 +359,7 @@ def size(
 ) -> None:
     """Find the capacities with the best NPV as dispatched, and write them as a site file."""
     from cosim.cli import show
-    from cosim.studies.result import check_writable
+    from cosim.studies.results.result import check_writable
     from cosim.studies.sizing import size as sizing
 
     loaded, design = _site(site, settings), out / "site.toml"

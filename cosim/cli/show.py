@@ -18,8 +18,6 @@ from cosim.report.money import money as written
 if TYPE_CHECKING:
     import pandas as pd
 
-    from cosim.studies.billing import Bill
-
 
 def table(title: str, rows: Sequence[Sequence[str]], header: Sequence[str] = ()) -> None:
     """With a header, all columns but the first are figures. Cells are never read as markup."""
@@ -130,12 +128,6 @@ def bundled_things() -> None:
     table("Buildings", [(name,) for name in bundled.buildings()])
     table("Weather", [(name,) for name in bundled.weather()])
     table("Strategies", list(STRATEGIES.items()))
-
-
-def bills(each: Sequence["Bill"], as_json: bool) -> None:
-    from cosim.cli.bills import show_bills
-
-    show_bills(each, as_json)
 
 
 @in_its_currency

@@ -11,7 +11,7 @@ from cosim.control.marginal_prices import demand_rates
 from cosim.control.operate import hourly_cost, load_led_kw, operate, prefers_cooling, shared_out
 from cosim.control.rules import PeakShavingRule
 from cosim.equipment.shapes.unit import HEAT, TOLERANCE, Quantity
-from cosim.forecast.scenarios import Information
+from cosim.scenarios.forecaster import Information
 from cosim.system.case import Case
 from cosim.system.conditions import Conditions
 from cosim.system.flows import Flows

@@ -8,7 +8,7 @@ from typing import Any
 
 from cosim.control.interface import Command, Controller, Observation, SolverCounts
 from cosim.control.safe import safe_command
-from cosim.dispatch.solver import SolveError, on_timeout
+from cosim.dispatch.solving.solver import SolveError, on_timeout
 from cosim.dispatch.step import Decision
 from cosim.equipment.shapes.unit import COOLING, ELECTRICITY
 from cosim.errors import warn

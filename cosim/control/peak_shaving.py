@@ -14,10 +14,10 @@ from cosim.calendars.timeline import FloatArray
 from cosim.control.import_limits import Pool, lowest_limits_kw, step_limits_kw
 from cosim.control.interface import Command, Observation
 from cosim.control.marginal_prices import demand_rates
-from cosim.control.projection import Projection
+from cosim.control.operation.projection import Projection
 from cosim.control.recent_days import RecentDays
 from cosim.equipment.shapes.unit import ELECTRICITY, TOLERANCE
-from cosim.forecast.scenarios import Forecaster
+from cosim.scenarios.forecaster import Forecaster
 from cosim.system.case import PRICE, Case
 from cosim.system.conditions import BUY, Conditions
 

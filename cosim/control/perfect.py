@@ -18,7 +18,7 @@ from cosim.dispatch.extensive_form import solve_extensive_form
 from cosim.dispatch.foresight import memory_hours, solve_with_foresight
 from cosim.dispatch.nodes import fan
 from cosim.dispatch.outlook import make_outlook, outlook_end
-from cosim.dispatch.solver import SolveError
+from cosim.dispatch.solving.solver import SolveError
 from cosim.dispatch.step import Decision, free_import_kw
 from cosim.errors import InputError, warn
 from cosim.system.case import LOAD_COLUMNS, Case

@@ -9,9 +9,9 @@ from cosim.calendars.timeline import BoolArray, FloatArray
 from cosim.control.economic import Economic
 from cosim.control.interface import Controller, Observation
 from cosim.control.make_or_buy import MakeOrBuy
-from cosim.control.projection import Projection
+from cosim.control.operation.projection import Projection
+from cosim.control.operation.state_update import StateUpdate
 from cosim.control.rules import HeatFollowing, LoadFollowing
-from cosim.control.state_update import StateUpdate
 from cosim.control.stochastic import Stochastic
 from cosim.control.threshold import Threshold
 from cosim.system.case import LOAD_COLUMNS, PRICE, Case

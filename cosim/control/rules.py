@@ -18,7 +18,7 @@ from cosim.control.operate import heat_led_kw, load_led_kw, operate, prefers_coo
 from cosim.control.peak_shaving import PeakShaving
 from cosim.equipment.shapes.unit import ELECTRICITY, HEAT, Quantity
 from cosim.errors import InputError, warn
-from cosim.forecast.scenarios import Forecaster
+from cosim.scenarios.forecaster import Forecaster
 from cosim.sites.site import Site
 from cosim.system.case import Case
 from cosim.system.conditions import Conditions

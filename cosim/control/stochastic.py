@@ -17,10 +17,10 @@ from cosim.dispatch.nodes import fan, present_node
 from cosim.dispatch.outlook import make_outlook, outlook_end
 from cosim.dispatch.peak_cost import PeakCost, peak_cost
 from cosim.dispatch.shaving import Shaving
-from cosim.dispatch.solver import COARSE_GAP
+from cosim.dispatch.solving.solver import COARSE_GAP
 from cosim.dispatch.step import Decision, StepProblem, free_import_kw
 from cosim.equipment.shapes.unit import HEAT
-from cosim.forecast.scenarios import Forecaster, Information, ScenarioSet
+from cosim.scenarios.forecaster import Forecaster, Information, ScenarioSet
 from cosim.system.case import Case
 from cosim.system.state import PlantState
 

@@ -8,7 +8,7 @@ from cosim.control.interface import Command, Observation
 from cosim.control.operate import hourly_cost, load_led_kw, operate, prefers_cooling, shared_out
 from cosim.control.rules import PeakShavingRule
 from cosim.equipment.shapes.unit import Quantity
-from cosim.forecast.scenarios import Forecaster
+from cosim.scenarios.forecaster import Forecaster
 from cosim.system.case import Case
 from cosim.system.conditions import Conditions
 from cosim.tariffs.charges import cost_of

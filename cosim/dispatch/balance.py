@@ -9,8 +9,8 @@ from cosim.calendars.timeline import MINUTES_PER_DAY, FloatArray
 from cosim.dispatch.builder import Builder
 from cosim.dispatch.equipment import add_converters, add_sources, add_stores
 from cosim.dispatch.flexible import add_sheddable, add_shiftable
-from cosim.dispatch.linear import Expr, as_expr
 from cosim.dispatch.setpoints import add_setpoints, most_charging_kw
+from cosim.dispatch.solving.linear import Expr, as_expr
 from cosim.equipment.shapes.unit import COOLING, ELECTRICITY, HEAT, positive
 from cosim.system.flows import Flows
 

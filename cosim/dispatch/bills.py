@@ -9,8 +9,8 @@ import numpy as np
 
 from cosim.dispatch.balance import most_import_kw
 from cosim.dispatch.builder import Builder
-from cosim.dispatch.linear import INFINITY, Expr, as_expr
 from cosim.dispatch.peaks import add_daily_demand, add_month_peak, demand_cost, tiered_cost, unless_maximum_moves
+from cosim.dispatch.solving.linear import INFINITY, Expr, as_expr
 from cosim.equipment.shapes.unit import COOLING
 from cosim.plant.fuels import GAS
 from cosim.sites.site import Site

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from cosim.calendars.timeline import FloatArray, IntArray
-from cosim.dispatch.linear import INFINITY, Expr, Matrix, Origin, Program
 from cosim.dispatch.nodes import Nodes
+from cosim.dispatch.solving.linear import INFINITY, Expr, Matrix, Origin, Program
 from cosim.system.case import Case
 from cosim.system.state import PlantState
 

@@ -18,11 +18,11 @@ from cosim.dispatch.aggregation import Aggregator
 from cosim.dispatch.bills import Outlook
 from cosim.dispatch.builder import Builder
 from cosim.dispatch.extensive_form import MISS_COST, ExtensiveForm
-from cosim.dispatch.linear import Matrix
 from cosim.dispatch.peak_bounds import PeakBounds
 from cosim.dispatch.peak_slopes import PeakSlopes, ScenarioSlopes, scenario_slopes, with_whole_units
 from cosim.dispatch.shaving import Shaving
-from cosim.dispatch.solver import Relaxation, solve
+from cosim.dispatch.solving.linear import Matrix
+from cosim.dispatch.solving.solver import Relaxation, solve
 from cosim.system.case import Case
 from cosim.system.conditions import BUY, ELECTRIC
 from cosim.system.ledgers import ENERGY_COST, Ledger

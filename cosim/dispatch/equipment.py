@@ -6,7 +6,7 @@ import numpy as np
 
 from cosim.calendars.timeline import BoolArray, FloatArray
 from cosim.dispatch.builder import Builder
-from cosim.dispatch.linear import Expr
+from cosim.dispatch.solving.linear import Expr
 from cosim.equipment.shapes.converter import Converter
 from cosim.equipment.shapes.part_load import PartLoadCurve
 from cosim.equipment.shapes.store import Store

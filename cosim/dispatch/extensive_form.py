@@ -14,9 +14,9 @@ from cosim.calendars.timeline import BoolArray, FloatArray, IntArray
 from cosim.dispatch.balance import add_plant
 from cosim.dispatch.bills import Bills, Outlook
 from cosim.dispatch.builder import Builder
-from cosim.dispatch.linear import INFINITY, Expr, Matrix, as_expr
 from cosim.dispatch.nodes import Nodes
-from cosim.dispatch.solver import Solution, solve
+from cosim.dispatch.solving.linear import INFINITY, Expr, Matrix, as_expr
+from cosim.dispatch.solving.solver import Solution, solve
 from cosim.system.case import Case
 from cosim.system.ledgers import Ledger
 from cosim.system.state import PlantState

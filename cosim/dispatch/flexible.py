@@ -6,7 +6,7 @@ import numpy as np
 
 from cosim.dispatch.builder import Builder
 from cosim.dispatch.equipment import count_starts
-from cosim.dispatch.linear import Expr
+from cosim.dispatch.solving.linear import Expr
 from cosim.equipment.shapes.unit import TOLERANCE, RunState
 from cosim.system.flows import Flows
 

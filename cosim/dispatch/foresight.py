@@ -10,10 +10,10 @@ import numpy as np
 from cosim.calendars.timeline import FloatArray
 from cosim.dispatch.builder import SLACK_COST
 from cosim.dispatch.extensive_form import ExtensiveForm
-from cosim.dispatch.linear import INFINITY, Expr, Matrix
 from cosim.dispatch.peak_bounds import PeakBounds, residual_load_kw
-from cosim.dispatch.relax_and_fix import RelaxAndFix
-from cosim.dispatch.solver import COARSE_GAP, Relaxation, Solution, SolveError, solve, solve_briefly
+from cosim.dispatch.solving.linear import INFINITY, Expr, Matrix
+from cosim.dispatch.solving.relax_and_fix import RelaxAndFix
+from cosim.dispatch.solving.solver import COARSE_GAP, Relaxation, Solution, SolveError, solve, solve_briefly
 from cosim.sites.site import Site
 from cosim.system.flows import Flows
 from cosim.system.state import PlantState

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cosim.calendars.timeline import BoolArray, FloatArray, IntArray
-from cosim.dispatch.linear import Expr
+from cosim.dispatch.solving.linear import Expr
 from cosim.equipment.shapes.unit import TOLERANCE
 from cosim.system.case import Case
 

@@ -8,7 +8,7 @@ from cosim.dispatch.bills import Outlook
 from cosim.dispatch.builder import Builder
 from cosim.dispatch.extensive_form import ExtensiveForm
 from cosim.dispatch.peak_bounds import PeakBounds, residual_load_kw
-from cosim.dispatch.solver import COARSE_GAP, solve
+from cosim.dispatch.solving.solver import COARSE_GAP, solve
 from cosim.system.state import PlantState
 
 

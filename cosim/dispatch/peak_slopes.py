@@ -8,8 +8,8 @@ import numpy as np
 
 from cosim.calendars.timeline import FloatArray
 from cosim.dispatch.extensive_form import ExtensiveForm
-from cosim.dispatch.linear import Expr, as_expr
-from cosim.dispatch.solver import Relaxation
+from cosim.dispatch.solving.linear import Expr, as_expr
+from cosim.dispatch.solving.solver import Relaxation
 
 # All are judgements.
 _BELOW = (0.0, 0.5)  # levels, as shares of the way from the lowest peak up to the LP's best

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from cosim.dispatch.builder import Builder
-from cosim.dispatch.linear import INFINITY, Expr
+from cosim.dispatch.solving.linear import INFINITY, Expr
 from cosim.equipment.shapes.setpoint import lag_shares
 from cosim.equipment.shapes.unit import ELECTRICITY, Quantity
 from cosim.system.conditions import Conditions

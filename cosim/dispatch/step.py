@@ -15,12 +15,12 @@ from cosim.dispatch.bills import Outlook
 from cosim.dispatch.builder import Builder
 from cosim.dispatch.cost_to_go import CostToGo, owed
 from cosim.dispatch.extensive_form import MISS_COST
-from cosim.dispatch.linear import INFINITY, Expr, as_expr
 from cosim.dispatch.maximum import ImportRange, Maximum
 from cosim.dispatch.nodes import Nodes
 from cosim.dispatch.peak_cost import PeakCost
 from cosim.dispatch.peaks import add_daily_demand, add_month_peak
-from cosim.dispatch.solver import solve_small
+from cosim.dispatch.solving.linear import INFINITY, Expr, as_expr
+from cosim.dispatch.solving.solver import solve_small
 from cosim.equipment.shapes.unit import COOLING, HEAT
 from cosim.system.case import Case
 from cosim.system.flows import Flows

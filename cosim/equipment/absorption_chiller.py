@@ -6,12 +6,12 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from cosim.equipment.building_plant import Boiler
 from cosim.equipment.shapes.converter import Converter, Limits
 from cosim.equipment.shapes.outdoors import OutdoorC, by_rising_temperature
 from cosim.equipment.shapes.part_load import PartLoadCurve, PartLoadRatios, check_part_load
 from cosim.equipment.shapes.unit import COOLING, ELECTRICITY, HEAT, Quantity, Unit
 from cosim.io.schema import Fraction, NonNegative, Positive
-from cosim.plant.existing import Boiler
 from cosim.plant.fuels import shares_of
 
 # REopt's chiller gives 14.1 kW of cooling per kW of electricity at a COP of 0.74, which is 0.03 per kW rejected.

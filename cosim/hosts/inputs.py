@@ -22,11 +22,11 @@ from cosim.hosts.outdoors import (
     weather_forecast_c,
     with_events,
 )
-from cosim.loads.columns import REACTIVE
-from cosim.loads.filled import FILLED
 from cosim.loads.read import read_grid_factors, read_load_file, read_prices
-from cosim.loads.series import NothingToSelect
-from cosim.loads.source import LoadFile
+from cosim.loads.tables.filled import FILLED
+from cosim.loads.tables.series import NothingToSelect
+from cosim.loads.tables.source import LoadFile
+from cosim.loads.values.columns import REACTIVE
 from cosim.plant.fuels import GAS, OTHER_FUELS, label, other_column, shares_of
 from cosim.sites.site import MAX_YEARS, Site
 from cosim.system.case import LOAD_COLUMNS, OUTDOOR, SOURCE_COLUMNS, Case

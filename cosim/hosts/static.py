@@ -1,7 +1,7 @@
 """The static host: loads come from a table, and dispatch does not change them."""
 
 from cosim.control.interface import Command, Controller, Observation
-from cosim.control.islanding import flows_for
+from cosim.control.operation.islanding import flows_for
 from cosim.errors import InputError
 from cosim.hosts.inputs import Inputs
 from cosim.hosts.record import Progress, Recorder

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from cosim.control.interface import Observation
-from cosim.control.state_update import StateUpdate
+from cosim.control.operation.state_update import StateUpdate
 from cosim.hosts.inputs import Inputs
 from cosim.hosts.record import Recorder
 from cosim.system.state import PlantState

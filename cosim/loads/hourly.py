@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.calendars.timeline import Timeline
-from cosim.loads.filled import was_filled
+from cosim.loads.tables.filled import was_filled
 
 _DIGITS = 3  # of the peak: more than a colour or a character can show
 

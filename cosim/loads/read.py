@@ -10,19 +10,19 @@ import pandas as pd
 from cosim.errors import InputError
 from cosim.io.files import decode, read_bytes
 from cosim.io.schema import BEST_FUEL_COP, validate
-from cosim.loads.columns import GRID_FACTOR, OUTDOOR, PRICE, Pick, pick_loads
-from cosim.loads.filled import FILLED, filled_spans
-from cosim.loads.gaps import below_peaks
-from cosim.loads.greenbutton import read_green_button
-from cosim.loads.nem12 import nem_separator, read_nem12
-from cosim.loads.quantities import split_gas
-from cosim.loads.rates import is_market_table, looks_like_price, pick_grid_factor, pick_price
-from cosim.loads.request import Request
-from cosim.loads.source import LoadFile
-from cosim.loads.table import Table, find_table
-from cosim.loads.tabular import Picker, read_table
-from cosim.loads.wide import lengthened
-from cosim.loads.workbook import workbook_table
+from cosim.loads.formats.greenbutton import read_green_button
+from cosim.loads.formats.nem12 import nem_separator, read_nem12
+from cosim.loads.formats.tabular import Picker, read_table
+from cosim.loads.formats.wide import lengthened
+from cosim.loads.tables.filled import FILLED, filled_spans
+from cosim.loads.tables.request import Request
+from cosim.loads.tables.source import LoadFile
+from cosim.loads.tables.table import Table, find_table
+from cosim.loads.tables.workbook import workbook_table
+from cosim.loads.time.gaps import below_peaks
+from cosim.loads.values.columns import GRID_FACTOR, OUTDOOR, PRICE, Pick, pick_loads
+from cosim.loads.values.quantities import split_gas
+from cosim.loads.values.rates import is_market_table, looks_like_price, pick_grid_factor, pick_price
 
 _ALWAYS = ("electric_kw", "heating_kw", "cooling_kw")
 _ORDER = (*_ALWAYS, "other_gas_kw", "pv_kw", PRICE, GRID_FACTOR)
@@ -39,7 +39,7 @@ def read_loads(
     """A load file as interval means in kW, stamped at their start in local standard time.
 
     `year` is for files that have none. `options` are the site file's [loads] keys, such as `electric_unit="kWh"` or
-    `select`. `cosim.loads.filled.was_filled` tells which rows were gaps.
+    `select`. `cosim.loads.tables.filled.was_filled` tells which rows were gaps.
     """
     loads = read_load_file(_source(path, year=year, **options), timezone, boiler_efficiency=boiler_efficiency)
     if timezone:

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
-from cosim.loads.filled import FILLED
 from cosim.loads.hourly import load_map
+from cosim.loads.tables.filled import FILLED
 from cosim.report import operation
 from cosim.report.load_map import load_map_figure
 from cosim.report.money import in_its_currency, money

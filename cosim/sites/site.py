@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field, create_model, model_validator
 
 from cosim.calendars.when import Times
 from cosim.equipment import KINDS
+from cosim.equipment.building_plant import Boiler, Chiller
 from cosim.equipment.shapes.converter import Converter
 from cosim.equipment.shapes.equipment import Equipment
 from cosim.equipment.shapes.existing import MayExist, is_existing
@@ -19,8 +20,7 @@ from cosim.equipment.shapes.unit import COOLING, ELECTRICITY, HEAT, Quantity, Un
 from cosim.errors import suggest
 from cosim.io.bundled import ModelFile, WeatherFile
 from cosim.io.schema import FilePath, Fraction, Listed, NonNegative, Positive, Section, Whole, listed
-from cosim.loads.source import LoadFile
-from cosim.plant.existing import Boiler, Chiller
+from cosim.loads.tables.source import LoadFile
 from cosim.plant.fuels import OTHER_FUELS, Fuel, Fuels
 from cosim.plant.policy import Carbon, ChpEfficiency, District
 from cosim.plant.resilience import Resilience

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
+from cosim.equipment.building_plant import DISTRICT_HEAT
 from cosim.equipment.shapes.converter import Converter
 from cosim.equipment.shapes.unit import HEAT, Quantity
-from cosim.plant.existing import DISTRICT_HEAT
 from cosim.plant.fuels import GAS
 from cosim.sites.site import Site
 from cosim.system.conditions import Conditions

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.studies.run import static_inputs
+from cosim.studies.running.run import static_inputs
 from tests.support import ENGINE
 
 PEAK = datetime(2018, 7, 17, 16)

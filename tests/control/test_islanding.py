@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.hosts.energyplus.effects import heat_index_c
+from cosim.hosts.energyplus.checks.effects import heat_index_c
 from tests.hosts.energyplus import own_units
 from tests.hosts.energyplus.offices import FLAT_CURVES
 from tests.hosts.fmi.master import Master

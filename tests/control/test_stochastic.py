@@ -6,7 +6,7 @@ import pytest
 import cosim
 from cosim.control.stochastic import Stochastic
 from cosim.control.strategies import CAUSAL
-from cosim.studies.run import static_inputs
+from cosim.studies.running.run import static_inputs
 from cosim.system import format1
 from tests.support import CHP, ENGINE, OFFICE_TARIFF, PEAK_HOURS, ROOT, SHARED, column, needs_shared, office_loads
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cosim.studies.run import static_inputs
+from cosim.studies.running.run import static_inputs
 from cosim.system.case import LOAD_COLUMNS
 
 

@@ -5,8 +5,8 @@ from copy import deepcopy
 import numpy as np
 import pytest
 
-from cosim.dispatch.linear import INFINITY, Program, as_expr
-from cosim.plant.existing import InputCurve
+from cosim.dispatch.solving.linear import INFINITY, Program, as_expr
+from cosim.equipment.building_plant import InputCurve
 
 
 def test_single_and_vector_expressions_mix():

@@ -7,11 +7,11 @@ import cosim
 from cosim.control.rehearsal import Rehearsal
 from cosim.dispatch.builder import SLACK_COST
 from cosim.dispatch.foresight import without_penalties
-from cosim.dispatch.linear import Program
-from cosim.dispatch.relax_and_fix import RelaxAndFix
-from cosim.dispatch.solver import Solution
+from cosim.dispatch.solving.linear import Program
+from cosim.dispatch.solving.relax_and_fix import RelaxAndFix
+from cosim.dispatch.solving.solver import Solution
 from cosim.errors import collect_warnings
-from cosim.studies.run import static_inputs
+from cosim.studies.running.run import static_inputs
 from cosim.system.case import LOAD_COLUMNS
 from cosim.system.state import PlantState
 from tests.support import CHP, ENGINE, FLAT, OFFICE_TARIFF, office_loads

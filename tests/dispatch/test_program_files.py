@@ -6,8 +6,8 @@ import pyscipopt
 import pytest
 
 import cosim
-from cosim.dispatch.linear import Origin, Program
-from cosim.dispatch.solver import solve
+from cosim.dispatch.solving.linear import Origin, Program
+from cosim.dispatch.solving.solver import solve
 from tests.support import CHP, ENGINE, OFFICE_TARIFF, cli, office_loads
 
 DEMAND = {"energy": [{"rate": 0.1}], "demand": [{"rate": 10}]}

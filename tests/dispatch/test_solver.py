@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from cosim.dispatch.linear import Program
-from cosim.dispatch.solver import BranchAndBound, Relaxation, SolveError, solve_small
+from cosim.dispatch.solving.linear import Program
+from cosim.dispatch.solving.solver import BranchAndBound, Relaxation, SolveError, solve_small
 
 
 def test_a_knapsack_of_three_takes_five_nodes():

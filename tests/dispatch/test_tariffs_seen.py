@@ -8,7 +8,7 @@ import pytest
 import cosim
 from cosim.dispatch.approximations import approximations
 from cosim.dispatch.bills import Bills
-from cosim.studies.run import static_inputs
+from cosim.studies.running.run import static_inputs
 from tests.support import CHP, ENGINE, PEAK_HOURS, Fixed, column, office_loads
 
 DAY = {"up_to_kwh_per_day": 1200}

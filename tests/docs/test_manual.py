@@ -11,7 +11,7 @@ import typer.main
 import cosim
 from cosim.cli.commands import app
 from cosim.io import bundled
-from cosim.studies.check import check_site
+from cosim.studies.running.check import check_site
 from tests.support import ROOT, cli
 
 DOCS = ROOT / "docs"

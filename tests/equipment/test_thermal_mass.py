@@ -9,9 +9,9 @@ from scipy.integrate import solve_ivp
 
 import cosim
 from cosim.calendars.timeline import Timeline
-from cosim.hosts.energyplus.identification import fit_response
+from cosim.hosts.energyplus.buildings.identification import fit_response
 from cosim.hosts.inputs import prepare
-from cosim.studies.run import run_on
+from cosim.studies.running.run import run_on
 from tests.hosts.fmi.master import Master
 from tests.support import FLAT, Fixed, column
 

@@ -6,8 +6,8 @@ import pytest
 from scipy.signal import lfilter
 
 import cosim
-from cosim.forecast.scenarios import Forecaster, Information
-from cosim.studies.run import static_inputs
+from cosim.scenarios.forecaster import Forecaster, Information
+from cosim.studies.running.run import static_inputs
 from cosim.system.case import LOAD_COLUMNS
 from cosim.system.conditions import BUY, ELECTRIC
 from tests.hosts.fmi.master import Master

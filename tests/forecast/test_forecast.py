@@ -6,8 +6,8 @@ from cosim.calendars.timeline import Timeline
 from cosim.forecast.days import SUNDAY, WEEKDAY
 from cosim.forecast.outages import actual_availability
 from cosim.forecast.profile import LoadModel
-from cosim.forecast.scenarios import Forecaster, Information
-from cosim.studies.run import static_inputs
+from cosim.scenarios.forecaster import Forecaster, Information
+from cosim.studies.running.run import static_inputs
 from cosim.system.conditions import ELECTRIC
 from tests.support import ENGINE, office_loads
 

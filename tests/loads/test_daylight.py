@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from cosim.loads.filled import was_filled
+from cosim.loads.tables.filled import was_filled
 from tests.loads.rows import office, stamped, standard, written
 
 NEW_YORK, SPRING, AUTUMN = "America/New_York", "2023-03-11", "2023-11-04"

@@ -4,7 +4,7 @@ import pickle
 import pandas as pd
 import pytest
 
-from cosim.loads.filled import was_filled
+from cosim.loads.tables.filled import was_filled
 from tests.loads.rows import stamped, weekly
 
 HEADER = "Time,kW"

@@ -1,6 +1,6 @@
 import pytest
 
-from cosim.loads.filled import was_filled
+from cosim.loads.tables.filled import was_filled
 
 HEAD = ["100,NEM12,202402010900,A,B"]
 

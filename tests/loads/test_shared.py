@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from cosim.errors import InputError, collect_warnings
-from cosim.loads.filled import was_filled
 from cosim.loads.read import read_loads, read_prices
+from cosim.loads.tables.filled import was_filled
 from tests.support import SHARED, needs_shared
 
 pytestmark = needs_shared

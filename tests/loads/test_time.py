@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from cosim.loads.read import read_load_file
-from cosim.loads.source import LoadFile
+from cosim.loads.tables.source import LoadFile
 from tests.loads.rows import stamped, weekly
 
 HEADER, NEW_YORK = "Time,Load (kW)", "America/New_York"

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim.studies.shares import why_above_perfect
+from cosim.studies.results.shares import why_above_perfect
 from tests.support import CHP, ENGINE, OFFICE_TARIFF, cli, office_loads
 
 # Generating costs 0.16: it gains 0.04 a kWh for 6 hours, and loses 0.06 for 18.

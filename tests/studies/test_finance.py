@@ -4,7 +4,7 @@ import pytest
 import cosim
 from cosim.equipment.solar import PV
 from cosim.sites.study_settings import Economics
-from cosim.studies import finance
+from cosim.studies.results import finance
 from tests.support import ENGINE
 
 HUDSON = Economics()

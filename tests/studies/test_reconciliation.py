@@ -7,8 +7,8 @@ import pytest
 
 import cosim
 from cosim.errors import collect_warnings
-from cosim.loads.utility_bills import UtilityBill, read_utility_bills
-from cosim.studies.billing import bill_file
+from cosim.loads.formats.utility_bills import UtilityBill, read_utility_bills
+from cosim.studies.tools.billing import bill_file
 from tests.support import cli
 
 TARIFF = {"energy": [{"rate": 0.1}], "demand": [{"rate": 10}], "demand_window_minutes": 60}

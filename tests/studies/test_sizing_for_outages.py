@@ -6,7 +6,7 @@ import math
 import pytest
 
 import cosim
-from cosim.studies.jobs import run_job
+from cosim.studies.batch.jobs import run_job
 from tests.studies.test_sizing import STEPPED, UNTAXED, YEAR, machine
 from tests.support import ENGINE
 

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import cosim
-from cosim.studies.sweep import parse_vary
+from cosim.studies.batch.sweep import parse_vary
 from tests.support import CHP, ENGINE, OFFICE_TARIFF, cli, office_loads
 
 # Generating costs 0.16, so each kW saves 0.04 × 24 = 0.96 a day.

@@ -9,11 +9,11 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import AfterValidator
 
+from cosim.equipment.building_plant import Boiler
 from cosim.equipment.shapes.engine import Connection, EngineModel, metered_load
 from cosim.equipment.shapes.setpoint import Mode, Response, Setpoint
 from cosim.io.schema import NonNegative, Section, Years
 from cosim.plant import Quantity as Quantity
-from cosim.plant.existing import Boiler
 
 ELECTRICITY, HEAT, COOLING = "electricity", "heat", "cooling"
 """The buses, beside one for each fuel. Spare heat is vented; what the others lack, the grid or the chiller gives."""

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import CosimWarning, InputError
-from cosim.hosts.energyplus.baseline import Baseline
-from cosim.hosts.energyplus.building import Building
+from cosim.hosts.energyplus.buildings.baseline import Baseline
+from cosim.hosts.energyplus.buildings.building import Building
 from cosim.hosts.energyplus.existing.fitted import Fits
-from cosim.hosts.energyplus.model import Model
-from cosim.hosts.energyplus.wiring import Wiring
+from cosim.hosts.energyplus.loop.wiring import Wiring
+from cosim.hosts.energyplus.models.model import Model
 from cosim.hosts.fmi.bundle import Bundle
 from cosim.hosts.inputs import Inputs
 from cosim.io.files import read_bytes

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cosim.control.state_update import StateUpdate
+from cosim.control.operation.state_update import StateUpdate
 from cosim.dispatch.bills import month_cost
 from cosim.system.case import Case
 from cosim.system.conditions import Conditions

@@ -10,10 +10,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from cosim.control.interface import Controller
-from cosim.control.projection import mark_switches
+from cosim.control.operation.projection import mark_switches
 from cosim.errors import InputError
-from cosim.hosts.energyplus.nowcast import Nowcast
-from cosim.hosts.energyplus.steps import spare_heat_kw
+from cosim.hosts.energyplus.loop.nowcast import Nowcast
+from cosim.hosts.energyplus.loop.steps import spare_heat_kw
 from cosim.hosts.fmi.carried import CarriedBuilding
 from cosim.hosts.fmi.controllers import command_of
 from cosim.hosts.fmi.cost import Account

@@ -19,7 +19,7 @@ from cosim.io.files import replacing, write_text
 from cosim.sites.site import Site
 
 if TYPE_CHECKING:
-    from cosim.hosts.energyplus.baseline import Baseline
+    from cosim.hosts.energyplus.buildings.baseline import Baseline
 
 _IDF_MARK, _MODEL_MARK = b"! Append these objects", b"! Written by cosim: the whole model"
 

@@ -1,8 +1,8 @@
 """The objects that connect an FMI 1.0 FMU to an EnergyPlus model."""
 
 from cosim.equipment.shapes.engine import add_constant
-from cosim.hosts.energyplus import objects
-from cosim.hosts.energyplus.document import Objects
+from cosim.hosts.energyplus.formats.document import Objects
+from cosim.hosts.energyplus.models import objects
 from cosim.hosts.fmi.bundle import Bundle
 from cosim.hosts.fmi.variables import site_variables
 

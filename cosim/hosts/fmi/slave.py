@@ -6,7 +6,7 @@ from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 from cosim.control.interface import Observation
-from cosim.control.islanding import flows_for
+from cosim.control.operation.islanding import flows_for
 from cosim.equipment.shapes.unit import ELECTRICITY, HEAT
 from cosim.errors import InputError, warn
 from cosim.hosts.fmi.bundle import Bundle

@@ -12,17 +12,17 @@ import numpy as np
 from cosim.calendars.timeline import FloatArray
 from cosim.equipment.shapes.engine import PREFIX, add_constant
 from cosim.errors import InputError, RunError
-from cosim.hosts.energyplus import objects
-from cosim.hosts.energyplus.baseline import Baseline
-from cosim.hosts.energyplus.building import Building
-from cosim.hosts.energyplus.cache import cached
-from cosim.hosts.energyplus.document import Objects, text
-from cosim.hosts.energyplus.engine import severe_messages
-from cosim.hosts.energyplus.inputs.dictionary import dictionary_of
-from cosim.hosts.energyplus.inputs.idf import write_idf
-from cosim.hosts.energyplus.model import Model
-from cosim.hosts.energyplus.reading import read_model
-from cosim.hosts.energyplus.wiring import Wiring
+from cosim.hosts.energyplus.buildings.baseline import Baseline
+from cosim.hosts.energyplus.buildings.building import Building
+from cosim.hosts.energyplus.formats.dictionary import dictionary_of
+from cosim.hosts.energyplus.formats.document import Objects, text
+from cosim.hosts.energyplus.formats.idf import write_idf
+from cosim.hosts.energyplus.loop.wiring import Wiring
+from cosim.hosts.energyplus.models import objects
+from cosim.hosts.energyplus.models.model import Model
+from cosim.hosts.energyplus.models.reading import read_model
+from cosim.hosts.energyplus.runtime.cache import cached
+from cosim.hosts.energyplus.runtime.engine import severe_messages
 from cosim.hosts.fmi import lookup
 from cosim.hosts.fmi.bundle import Bundle
 from cosim.hosts.fmi.idf import IMPORT, INSTANCE, add_import, add_output_schedules

@@ -23,10 +23,10 @@ from cosim.equipment.shapes.store import Store
 from cosim.equipment.shapes.unit import ELECTRICITY
 from cosim.errors import warn
 from cosim.hosts.inputs import prepare
-from cosim.loads.columns import REACTIVE
+from cosim.loads.values.columns import REACTIVE
 from cosim.sites.site import Site
-from cosim.studies.finance import levelised, stream_levels
-from cosim.studies.purchases import with_entries
+from cosim.studies.results.finance import levelised, stream_levels
+from cosim.studies.results.purchases import with_entries
 from cosim.studies.sizing.design import Design, adding, with_what_stays
 from cosim.studies.sizing.outage_loss import OutageLoss
 from cosim.system.case import LOAD_COLUMNS

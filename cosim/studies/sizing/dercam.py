@@ -9,15 +9,22 @@ from typing import Any
 
 import pandas as pd
 
-from cosim.dispatch.solver import SolveError
+from cosim.dispatch.solving.solver import SolveError
 from cosim.equipment.battery import Battery
 from cosim.equipment.shapes.unit import HEAT, Unit
 from cosim.errors import RunError, warn
 from cosim.hosts.inputs import prepare
 from cosim.sites.site import Site
-from cosim.studies.finance import annuity
-from cosim.studies.purchases import emptied, on_its_tariff, purchases, revised, saved_by, warn_of_idle_incentives
-from cosim.studies.run import run_on
+from cosim.studies.results.finance import annuity
+from cosim.studies.results.purchases import (
+    emptied,
+    on_its_tariff,
+    purchases,
+    revised,
+    saved_by,
+    warn_of_idle_incentives,
+)
+from cosim.studies.running.run import run_on
 from cosim.studies.sizing.catalogue import read_catalogue
 from cosim.studies.sizing.design import CriticalLoad, Design, Ladder, Point, adding, with_what_stays
 from cosim.studies.sizing.ladders import catalogue_ladders, fits

@@ -15,8 +15,8 @@ from cosim.errors import InputError, warn
 from cosim.hosts.inputs import cut_to_period, read_site_loads, with_fuels
 from cosim.hosts.record import Progress
 from cosim.sites.site import Period, Site
-from cosim.studies.finance import appraise, owed_after, present_value
-from cosim.studies.purchases import emptied, on_its_tariff, purchases, with_entries
+from cosim.studies.results.finance import appraise, owed_after, present_value
+from cosim.studies.results.purchases import emptied, on_its_tariff, purchases, with_entries
 
 Point = tuple[float, ...]
 
@@ -142,8 +142,8 @@ def _year_from(start: date) -> Period:
 def sizing_year(site: Site, progress: Progress | None) -> tuple[Site, Site, pd.DataFrame]:
     """The site with a period of one year, the same with its plant fitted, and that year's hourly loads."""
     if site.building is not None:
-        from cosim.hosts.energyplus.baseline import run_baseline
-        from cosim.hosts.energyplus.building import Building
+        from cosim.hosts.energyplus.buildings.baseline import run_baseline
+        from cosim.hosts.energyplus.buildings.building import Building
 
         own = Building(site).timeline
         start = own.start.date() if own.steps * own.step_hours >= 8760 else date(own.start.year, 1, 1)

@@ -9,8 +9,8 @@ from cosim.equipment.shapes.store import Store
 from cosim.equipment.shapes.unit import ELECTRICITY, Unit
 from cosim.errors import warn
 from cosim.sites.site import Site
-from cosim.studies.finance import STREAMS, appraise, owed_after, sensitivity
-from cosim.studies.purchases import purchases
+from cosim.studies.results.finance import STREAMS, appraise, owed_after, sensitivity
+from cosim.studies.results.purchases import purchases
 from cosim.studies.sizing.design import Design, Point
 from cosim.studies.sizing.requirement import Requirement
 from cosim.studies.sizing.search import Search, Trial

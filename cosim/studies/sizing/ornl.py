@@ -15,8 +15,8 @@ from cosim.control.operate import hourly_cost
 from cosim.hosts.record import Progress
 from cosim.plant.fuels import GAS
 from cosim.sites.site import Site
-from cosim.studies.finance import by_stream, stream_levels
-from cosim.studies.purchases import purchases, warn_of_idle_incentives
+from cosim.studies.results.finance import by_stream, stream_levels
+from cosim.studies.results.purchases import purchases, warn_of_idle_incentives
 from cosim.studies.sizing.appraiser import Appraiser as Appraiser
 from cosim.studies.sizing.design import CriticalLoad, Design, Ladder, Point
 from cosim.system.ledgers import om_cost

@@ -13,12 +13,11 @@ import numpy as np
 import pandas as pd
 
 from cosim.calendars.timeline import FloatArray
-from cosim.dispatch.benders import Benders, with_payback
 from cosim.dispatch.bills import Outlook
 from cosim.dispatch.builder import Builder
 from cosim.dispatch.extensive_form import ExtensiveForm
-from cosim.dispatch.linear import Expr, as_expr
-from cosim.dispatch.solver import solve
+from cosim.dispatch.solving.linear import Expr, as_expr
+from cosim.dispatch.solving.solver import solve
 from cosim.equipment.shapes.converter import Converter
 from cosim.equipment.shapes.flexible import FlexibleLoad
 from cosim.equipment.shapes.source import Source
@@ -26,8 +25,9 @@ from cosim.equipment.shapes.store import Store
 from cosim.equipment.shapes.unit import ELECTRICITY, Unit, identifier
 from cosim.hosts.inputs import prepare
 from cosim.sites.site import Site
-from cosim.studies.finance import annuity, outlay_for, present_value, stream_levels
-from cosim.studies.purchases import with_entries
+from cosim.studies.results.finance import annuity, outlay_for, present_value, stream_levels
+from cosim.studies.results.purchases import with_entries
+from cosim.studies.sizing.benders import Benders, with_payback
 from cosim.studies.sizing.design import Point, adding
 from cosim.studies.sizing.options import Option
 from cosim.studies.sizing.outage_loss import OutageLoss

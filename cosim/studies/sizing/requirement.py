@@ -12,7 +12,7 @@ from cosim.hosts.inputs import Inputs
 from cosim.hosts.record import Progress
 from cosim.report.survival import duration, percent
 from cosim.sites.site import Site
-from cosim.studies.run import static_inputs
+from cosim.studies.running.run import static_inputs
 from cosim.studies.sizing.design import CriticalLoad, Design, Point
 from cosim.studies.survival.curve import Curve, survival_curve
 from cosim.studies.survival.exposure import Exposure, after_dispatch, before_dispatch, needs_dispatch, without_outages

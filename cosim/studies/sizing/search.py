@@ -15,11 +15,11 @@ from typing import Any
 from cosim.errors import InputError, RunError
 from cosim.hosts.record import Progress
 from cosim.sites.site import Site
-from cosim.studies.finance import appraise, owed_after
-from cosim.studies.jobs import Outcome, Packer
-from cosim.studies.purchases import revised, saved_by
+from cosim.studies.batch.jobs import Outcome, Packer
+from cosim.studies.batch.workers import run_locally, run_on_cluster
+from cosim.studies.results.finance import appraise, owed_after
+from cosim.studies.results.purchases import revised, saved_by
 from cosim.studies.sizing.design import Design, Point, Proposer
-from cosim.studies.workers import run_locally, run_on_cluster
 
 # All are judgements.
 _STORE_YEARS = 2.5  # what a year with a store counts as, since it takes that much longer

@@ -15,10 +15,12 @@ from cosim.io.schema import validate
 from cosim.sites.file import as_data, to_toml
 from cosim.sites.site import Site
 from cosim.sites.study_settings import Sizing
-from cosim.studies.check import warn_of_oddities
-from cosim.studies.purchases import without_existing, without_setpoints
-from cosim.studies.result import FORMAT, SUMMARY, summary_json, table_csv, timeseries_csv, write_folder
-from cosim.studies.run import as_site, run
+from cosim.studies.batch.workers import check_workers
+from cosim.studies.results.purchases import without_existing, without_setpoints
+from cosim.studies.results.result import FORMAT, SUMMARY, summary_json, table_csv, timeseries_csv, write_folder
+from cosim.studies.results.summary import versions
+from cosim.studies.running.check import warn_of_oddities
+from cosim.studies.running.run import as_site, run
 from cosim.studies.sizing import findings
 from cosim.studies.sizing.dercam import DerCam
 from cosim.studies.sizing.design import Design, Method, sizing_year
@@ -26,8 +28,6 @@ from cosim.studies.sizing.ornl import Ornl
 from cosim.studies.sizing.reinforced import Reinforced
 from cosim.studies.sizing.requirement import Requirement
 from cosim.studies.sizing.search import Search, Trial
-from cosim.studies.summary import versions
-from cosim.studies.workers import check_workers
 
 
 @dataclass

@@ -11,11 +11,11 @@ import pandas as pd
 from cosim.errors import InputError, collect_warnings, warn
 from cosim.hosts.record import Progress
 from cosim.sites.site import Site
-from cosim.studies.check import warn_of_oddities
-from cosim.studies.prepared import static_source
-from cosim.studies.result import FORMAT, SUMMARY, summary_json, table_csv, write_folder
-from cosim.studies.run import as_site
-from cosim.studies.summary import versions
+from cosim.studies.results.result import FORMAT, SUMMARY, summary_json, table_csv, write_folder
+from cosim.studies.results.summary import versions
+from cosim.studies.running.check import warn_of_oddities
+from cosim.studies.running.prepared import static_source
+from cosim.studies.running.run import as_site
 from cosim.studies.survival.assumptions import assumptions, warn_of_optimism
 from cosim.studies.survival.curve import survival_curve
 from cosim.studies.survival.exposure import after_dispatch, needs_dispatch, without_outages

@@ -1,9 +1,9 @@
 """A trial of one bundled prototype, shared by the tests and the benchmark."""
 
 import cosim
-from cosim.hosts.energyplus.baseline import run_baseline
-from cosim.hosts.energyplus.building import Building
-from cosim.hosts.energyplus.engine import severe_messages
+from cosim.hosts.energyplus.buildings.baseline import run_baseline
+from cosim.hosts.energyplus.buildings.building import Building
+from cosim.hosts.energyplus.runtime.engine import severe_messages
 from cosim.sites.file import site_from
 from tests.support import CHP, OFFICE_TARIFF, meter_totals_kwh
 

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 import cosim
-from cosim.hosts.energyplus.engine import Probe, find_engine, simulate
+from cosim.hosts.energyplus.runtime.engine import Probe, find_engine, simulate
 from cosim.io import bundled
 from tests.hosts.energyplus.yard import YARD, meter_kwh
 from tests.support import ROOT

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.studies.check import check_site
-from cosim.studies.loads import plant_settings, site_loads
+from cosim.studies.running.check import check_site
+from cosim.studies.tools.loads import plant_settings, site_loads
 from tests.hosts.energyplus import offices
 from tests.hosts.energyplus.offices import bare_kwh, boiler, office, site_of
 from tests.support import Fixed, meter_totals_kwh

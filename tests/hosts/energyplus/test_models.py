@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.hosts.energyplus.building import Building
+from cosim.hosts.energyplus.buildings.building import Building
 from cosim.io import bundled
 from cosim.sites.file import site_from
-from cosim.studies.check import check_site
+from cosim.studies.running.check import check_site
 from tests.support import CHP, FLAT, ROOT, SMALL_OFFICE, Fixed, meter_totals_kwh, run_untouched
 
 DAY = {"days": (3, 3)}

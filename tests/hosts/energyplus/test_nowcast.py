@@ -8,8 +8,8 @@ import pytest
 
 import cosim
 from cosim.hosts.energyplus.existing.fitted import Fits
-from cosim.hosts.energyplus.nowcast import Nowcast
-from cosim.studies.run import static_inputs
+from cosim.hosts.energyplus.loop.nowcast import Nowcast
+from cosim.studies.running.run import static_inputs
 from cosim.system.flows import Flows
 from cosim.system.state import PlantState
 from tests.support import ENGINE

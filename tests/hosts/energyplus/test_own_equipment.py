@@ -4,9 +4,9 @@ import pytest
 
 import cosim
 from cosim.errors import CosimWarning, InputError
-from cosim.hosts.energyplus.building import Building
-from cosim.studies.check import check_site
-from cosim.studies.purchases import owned_only, purchases, without_existing
+from cosim.hosts.energyplus.buildings.building import Building
+from cosim.studies.results.purchases import owned_only, purchases, without_existing
+from cosim.studies.running.check import check_site
 from tests.hosts.energyplus import own_units as own
 from tests.hosts.energyplus.offices import DAYS, bare_kwh, office, site_of
 from tests.support import ENGINE, Fixed, meter_totals_kwh

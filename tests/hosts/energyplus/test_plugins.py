@@ -7,10 +7,10 @@ import pytest
 
 import cosim
 from cosim.errors import collect_warnings
-from cosim.hosts.energyplus.building import Building
-from cosim.hosts.energyplus.plugin_host import CALLING_POINTS
-from cosim.hosts.energyplus.plugins import plugin_actuators, without_scripts
-from cosim.studies.check import check_site
+from cosim.hosts.energyplus.buildings.building import Building
+from cosim.hosts.energyplus.models.plugins import plugin_actuators, without_scripts
+from cosim.hosts.energyplus.runtime.plugin_host import CALLING_POINTS
+from cosim.studies.running.check import check_site
 from tests.hosts.energyplus.yard import meter_kwh, read_steps, variable, yard
 from tests.support import CHP, Fixed
 

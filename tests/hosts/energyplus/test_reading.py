@@ -6,7 +6,7 @@ import re
 import pytest
 
 import cosim
-from cosim.hosts.energyplus.model import Model
+from cosim.hosts.energyplus.models.model import Model
 from cosim.io import bundled
 from tests.support import ROOT, SMALL_OFFICE
 
@@ -209,7 +209,7 @@ def test_expandobjects_is_quoted(read):
 
 
 def test_an_engine_without_expandobjects_says_so(monkeypatch, tmp_path):
-    monkeypatch.setattr("cosim.hosts.energyplus.model.engine_version", lambda _: "25.2.0")
+    monkeypatch.setattr("cosim.hosts.energyplus.models.model.engine_version", lambda _: "25.2.0")
     monkeypatch.setattr("os.access", lambda *_: False)
     with pytest.raises(cosim.InputError, match=r"comes without it.*Install EnergyPlus 25.2"):
         Model(TEMPLATE, tmp_path)

@@ -7,7 +7,7 @@ import tarfile
 import pytest
 
 import cosim
-from cosim.studies.check import check_site
+from cosim.studies.running.check import check_site
 from tests.hosts.energyplus import offices
 from tests.hosts.energyplus.offices import bare_kwh, boiler, office, site_of
 from tests.support import CHP, SHARED, SMALL_OFFICE, Fixed, cli, needs_shared

@@ -6,10 +6,10 @@ import re
 import pytest
 
 import cosim
-from cosim.hosts.energyplus import reading
-from cosim.hosts.energyplus.model import Model
+from cosim.hosts.energyplus.models import reading
+from cosim.hosts.energyplus.models.model import Model
 from cosim.io import bundled
-from cosim.studies.upgrade import upgrade_model
+from cosim.studies.tools.upgrade import upgrade_model
 from tests.support import ROOT, SMALL_OFFICE, cli, run_untouched
 
 OLD_OFFICE = ROOT / "idf" / "small_office_9_2.idf"

@@ -4,10 +4,10 @@ from itertools import pairwise
 
 import pytest
 
-from cosim.hosts.energyplus.data_files import FILE_FIELDS
-from cosim.hosts.energyplus.inputs.dictionary import RELEASES, dictionary_of, dotted
-from cosim.hosts.energyplus.inputs.record import Record
-from cosim.hosts.energyplus.inputs.validation import faults_of
+from cosim.hosts.energyplus.formats.data_files import FILE_FIELDS
+from cosim.hosts.energyplus.formats.dictionary import RELEASES, dictionary_of, dotted
+from cosim.hosts.energyplus.formats.record import Record
+from cosim.hosts.energyplus.formats.validation import faults_of
 from cosim.hosts.energyplus.upgrade.draft import Draft
 from cosim.hosts.energyplus.upgrade.outputs import NAMED_IN_CONTROLS, NAMED_IN_REPORTS
 from cosim.hosts.energyplus.upgrade.steps import STEPS

@@ -6,9 +6,9 @@ import re
 import pytest
 
 import cosim
-from cosim.hosts.energyplus.inputs.dictionary import dictionary_of
-from cosim.hosts.energyplus.inputs.idf import write_idf
-from cosim.hosts.energyplus.reading import read_model
+from cosim.hosts.energyplus.formats.dictionary import dictionary_of
+from cosim.hosts.energyplus.formats.idf import write_idf
+from cosim.hosts.energyplus.models.reading import read_model
 from cosim.hosts.energyplus.upgrade.outputs import actuator_name, output_name
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import cosim
 from cosim.errors import collect_warnings
-from cosim.hosts.energyplus.building import Building
+from cosim.hosts.energyplus.buildings.building import Building
 from tests.hosts.energyplus.yard import read_steps, variable, yard
 from tests.support import ROOT
 

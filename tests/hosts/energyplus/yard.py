@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cosim.hosts.energyplus.building import Building
-from cosim.hosts.energyplus.engine import Probe, simulate
+from cosim.hosts.energyplus.buildings.building import Building
+from cosim.hosts.energyplus.runtime.engine import Probe, simulate
 
 YARD = """
 Version,25.2; Building,Yard; Timestep,4; GlobalGeometryRules,UpperLeftCorner,Counterclockwise,Relative;

@@ -10,8 +10,8 @@ import pandas as pd
 from cosim.equipment.shapes.engine import Names
 from cosim.equipment.shapes.unit import Quantity
 from cosim.errors import InputError, warn
-from cosim.hosts.energyplus.document import Objects, number, text
-from cosim.hosts.energyplus.engine import Probe
+from cosim.hosts.energyplus.formats.document import Objects, number, text
+from cosim.hosts.energyplus.runtime.engine import Probe
 
 SIMPLE, KINETIC, LITHIUM = BATTERY_KINDS = tuple(
     f"ElectricLoadCenter:Storage:{kind}" for kind in ("Simple", "Battery", "LiIonNMCBattery")

@@ -15,7 +15,7 @@ from cosim.hosts.energyplus.existing.generators import GeneratorFit, OwnGenerato
 from cosim.hosts.energyplus.existing.heat import relief_kw, useful_share
 from cosim.hosts.energyplus.existing.lookup import Own, place_of
 from cosim.hosts.energyplus.existing.trial import Plan
-from cosim.hosts.energyplus.loops import Loop
+from cosim.hosts.energyplus.plant.loops import Loop
 from cosim.io.schema import validate
 from cosim.plant.fuels import GAS
 from cosim.sites.site import Site

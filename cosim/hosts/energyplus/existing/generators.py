@@ -9,8 +9,8 @@ import pandas as pd
 from cosim.calendars.timeline import FloatArray
 from cosim.equipment.shapes.engine import FUEL_TYPES, Names
 from cosim.errors import InputError, warn
-from cosim.hosts.energyplus.document import Objects, number, text
-from cosim.hosts.energyplus.engine import Probe
+from cosim.hosts.energyplus.formats.document import Objects, number, text
+from cosim.hosts.energyplus.runtime.engine import Probe
 
 ENGINE, TURBINE, MICROTURBINE, MICRO_CHP = GENERATOR_KINDS = tuple(
     f"Generator:{kind}" for kind in ("InternalCombustionEngine", "CombustionTurbine", "MicroTurbine", "MicroCHP")

@@ -7,11 +7,11 @@ import pandas as pd
 
 from cosim.calendars.timeline import FloatArray
 from cosim.equipment.shapes.engine import Term
-from cosim.hosts.energyplus.document import Objects
-from cosim.hosts.energyplus.engine import Probe
 from cosim.hosts.energyplus.existing.generators import OwnGenerator
-from cosim.hosts.energyplus.loops import Loop, demand_side
-from cosim.hosts.energyplus.sources import find_object
+from cosim.hosts.energyplus.formats.document import Objects
+from cosim.hosts.energyplus.plant.loops import Loop, demand_side
+from cosim.hosts.energyplus.plant.sources import find_object
+from cosim.hosts.energyplus.runtime.engine import Probe
 
 _RELIEVED = 0.05  # of the most that could be; a judgement, above the scatter of heaters that cycle
 _NEAR_ENOUGH = 0.9  # pumps and the water's own warming explain a smaller shortfall

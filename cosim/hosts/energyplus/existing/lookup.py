@@ -6,10 +6,10 @@ from cosim.equipment.shapes.existing import MayExist
 from cosim.equipment.shapes.store import Store
 from cosim.equipment.shapes.unit import HEAT
 from cosim.errors import InputError, suggest, warn
-from cosim.hosts.energyplus.document import text
 from cosim.hosts.energyplus.existing.batteries import BATTERY_KINDS, OwnBattery, read_battery
 from cosim.hosts.energyplus.existing.generators import GENERATOR_KINDS, OwnGenerator, read_generator
-from cosim.hosts.energyplus.model import Model
+from cosim.hosts.energyplus.formats.document import text
+from cosim.hosts.energyplus.models.model import Model
 from cosim.sites.site import Site
 
 Own = OwnGenerator | OwnBattery

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from cosim.calendars.timeline import FloatArray, Timeline
-from cosim.hosts.energyplus.engine import Output
 from cosim.hosts.energyplus.existing.generators import LEVELS, OwnGenerator
 from cosim.hosts.energyplus.existing.lookup import Own
+from cosim.hosts.energyplus.runtime.engine import Output
 
 Plan = dict[Output, FloatArray]
 """Each actuator's value at each step, in W."""

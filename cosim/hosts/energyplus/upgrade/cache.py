@@ -8,8 +8,8 @@ from pathlib import Path
 
 import idfkit
 
-from cosim.hosts.energyplus.inputs.dictionary import Version, dotted
-from cosim.hosts.energyplus.inputs.record import Record
+from cosim.hosts.energyplus.formats.dictionary import Version, dotted
+from cosim.hosts.energyplus.formats.record import Record
 from cosim.hosts.energyplus.upgrade.report import Change, Upgrade
 from cosim.io.files import cache_folder, digest, write_text
 
@@ -44,5 +44,5 @@ def store(place: Path, entry: Entry) -> None:
 @cache
 def _rules_digest() -> str:
     here = Path(__file__).parent
-    sources = sorted([*here.glob("*.py"), *(here.parent / "inputs").glob("*.py")])
+    sources = sorted([*here.glob("*.py"), *(here.parent / "formats").glob("*.py")])
     return digest(idfkit.__version__, *(source.read_bytes() for source in sources))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from cosim.hosts.energyplus.inputs.record import Record
+from cosim.hosts.energyplus.formats.record import Record
 from cosim.hosts.energyplus.upgrade.report import Change
 
 

@@ -1,6 +1,6 @@
 """Rules for constructions, windows and shading."""
 
-from cosim.hosts.energyplus.inputs.record import Record
+from cosim.hosts.energyplus.formats.record import Record
 from cosim.hosts.energyplus.upgrade.draft import Draft
 
 _WINDOWS = ("FenestrationSurface:Detailed", "Window", "GlazedDoor")

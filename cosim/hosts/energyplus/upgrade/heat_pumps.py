@@ -2,7 +2,7 @@
 
 import math
 
-from cosim.hosts.energyplus.inputs.record import Record
+from cosim.hosts.energyplus.formats.record import Record
 from cosim.hosts.energyplus.upgrade.draft import Draft
 
 _FITTED = {

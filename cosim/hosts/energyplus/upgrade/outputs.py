@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from functools import cache
 
-from cosim.hosts.energyplus.inputs.dictionary import Version
+from cosim.hosts.energyplus.formats.dictionary import Version
 from cosim.hosts.energyplus.upgrade.draft import Draft
 
 Names = dict[Version, dict[str, str]]

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
 
-from cosim.hosts.energyplus.inputs.dictionary import Version, spelled
-from cosim.hosts.energyplus.inputs.record import Record
+from cosim.hosts.energyplus.formats.dictionary import Version, spelled
+from cosim.hosts.energyplus.formats.record import Record
 from cosim.hosts.energyplus.upgrade.draft import Draft, Rule
 
 _RESOURCE_FIELDS = ("fuel_type", "fuel_use_type", "resource", "resource_type", "existing_fuel_resource_name")

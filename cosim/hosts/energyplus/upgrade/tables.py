@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.hosts.energyplus.inputs.record import Record
+from cosim.hosts.energyplus.formats.record import Record
 from cosim.hosts.energyplus.upgrade.draft import Draft
 
 _X = {"coefficient1_constant": (0, 0), "coefficient2_x": (1, 0)}

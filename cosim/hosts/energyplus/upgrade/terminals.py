@@ -1,6 +1,6 @@
 """Rules for air terminals and zone equipment."""
 
-from cosim.hosts.energyplus.inputs.record import Record
+from cosim.hosts.energyplus.formats.record import Record
 from cosim.hosts.energyplus.upgrade.draft import Draft
 
 _UNCONTROLLED = "AirTerminal:SingleDuct:Uncontrolled"

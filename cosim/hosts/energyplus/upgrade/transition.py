@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 
 from cosim.errors import InputError
-from cosim.hosts.energyplus.inputs.dictionary import Dictionary, Version, dictionary_of, dotted
-from cosim.hosts.energyplus.inputs.record import Record
-from cosim.hosts.energyplus.inputs.validation import faults, faults_of, listed
+from cosim.hosts.energyplus.formats.dictionary import Dictionary, Version, dictionary_of, dotted
+from cosim.hosts.energyplus.formats.record import Record
+from cosim.hosts.energyplus.formats.validation import faults, faults_of, listed
 from cosim.hosts.energyplus.upgrade.draft import Draft
 from cosim.hosts.energyplus.upgrade.outputs import rename_outputs
 from cosim.hosts.energyplus.upgrade.report import Upgrade

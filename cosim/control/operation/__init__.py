@@ -1,0 +1,1 @@
+"""What a host does with a command: the projection, grid outages, and the state update."""

@@ -1,0 +1,1 @@
+"""Linear programs, and SCIP. Nothing here knows of plants or tariffs."""

@@ -1,0 +1,1 @@
+"""The building as a whole, and the planned runs that measure it."""

@@ -1,0 +1,172 @@
+"""Switching the building's own loads off in a grid outage."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim.calendars.timeline import BoolArray, FloatArray
+from cosim.equipment.shapes.engine import ANY_NUMBER, PREFIX, Names
+from cosim.hosts.energyplus.buildings.building import Building
+from cosim.hosts.energyplus.buildings.series import columns
+from cosim.hosts.energyplus.formats.document import text
+from cosim.hosts.energyplus.models.gains import LIGHTS, PLUGS, SCHEDULE_KINDS
+from cosim.hosts.energyplus.models.objects import add_dimmer
+from cosim.hosts.energyplus.plant.fit import plant_input_kw
+from cosim.hosts.energyplus.plant.sources import ELECTRIC
+from cosim.hosts.energyplus.runtime.engine import RELEASE, Output
+from cosim.plant.resilience import END_USES, EndUse
+
+_FORCE_OFF, _LOOP_OFF = 1.0, 0.0  # the engine's codes for an air loop and for a plant loop
+_BY_AVAILABILITY: dict[str, EndUse] = {
+    "ZoneHVAC:": "air_loops",
+    "Fan:": "air_loops",
+    "AirLoopHVAC:Unitary": "air_loops",  # a humidistat runs their coils with the loop and the fan off
+    "AirConditioner:VariableRefrigerantFlow": "air_loops",
+    "AvailabilityManager:Night": "air_loops",  # they start fans whatever the fans' own schedules say
+    "AvailabilityManager:OptimumStart": "air_loops",
+    "Refrigeration:": "refrigeration",
+}
+_AVAILABILITY = "availability_schedule_name", "applicability_schedule_name"
+_SERVERS = "ElectricEquipment:ITE:AirCooled"
+_TRACE_KW = 1e-3
+
+Levels = dict[EndUse, float]
+"""The share of each end use that stays on."""
+
+
+class Switches:
+    """Adds what sheds each end use to the model. `dimmers` are those of its groups, if it has them already."""
+
+    def __init__(self, building: Building, dimmers: Sequence[Names] = ()) -> None:
+        self._model = model = building.model
+        dimmers = dimmers or [add_dimmer(model, group, number) for number, group in enumerate(building.groups)]
+        self._group_uses: list[EndUse] = ["lights" if group.kind == LIGHTS else "plugs" for group in building.groups]
+        self._schedules = {key: entry for kind in SCHEDULE_KINDS for key, entry in model.named(kind).items()}
+        self._held = {key for _, _, key in building.held_actuators}
+        self._copies: dict[tuple[EndUse, str], Names] = {}
+        self._switches = list(dict.fromkeys(self._found()))
+        self.outputs: list[Output] = [(names, True) for names in dimmers]
+        self.outputs += [(names, False) for _, names, _ in self._switches]
+
+    def _found(self) -> Iterator[tuple[EndUse, Names, float]]:
+        """(end use, actuator, its value for off)"""
+        model = self._model
+        for entry in model.all("AirLoopHVAC"):
+            yield "air_loops", ("AirLoopHVAC", "Availability Status", entry.name), _FORCE_OFF
+        for entry in (*model.all("PlantLoop"), *model.all("CondenserLoop")):
+            yield "plant", ("Plant Loop Overall", "On/Off Supervisory", entry.name), _LOOP_OFF
+        for kind in model.kinds():
+            # A loop that is off does not stop its fans and pumps.
+            for entry in model.all(kind) if kind.startswith(("Pump:", "HeaderedPumps:")) else ():
+                yield "plant", ("Pump", "Pump Mass Flow Rate", entry.name), 0.0
+            use = next((use for start, use in _BY_AVAILABILITY.items() if kind.startswith(start)), None)
+            if use and (field := next((name for name in model.fields(kind) if name.endswith(_AVAILABILITY)), None)):
+                yield from self._through_schedule(use, model.all(kind), field)
+        # Servers would otherwise heat their rooms until the engine stops.
+        yield from self._through_schedule("air_loops", model.all(_SERVERS), "design_power_input_schedule_name")
+        heaters = [e for e in model.all("WaterHeater:Mixed") if text(e, "heater_fuel_type").lower() == "electricity"]
+        yield from self._through_schedule("plant", heaters, "setpoint_temperature_schedule_name")
+        yield from self._through_schedule("lights", model.all("Exterior:Lights"), "schedule_name")
+        outside = [e for e in model.all("Exterior:FuelEquipment") if text(e, "fuel_use_type").lower() == "electricity"]
+        # Gas appliances need power too, and would overheat rooms whose fans have stopped.
+        yield from self._through_schedule("plugs", [*outside, *model.all("GasEquipment")], "schedule_name")
+
+    def _through_schedule(self, use: EndUse, entries: list[Any], field: str) -> Iterator[tuple[EndUse, Names, float]]:
+        """Each gets a copy of its schedule, since the schedule may serve others too."""
+        for entry in entries:
+            if entry.name.startswith(PREFIX) or (key := text(entry, field).upper()) in self._held:
+                continue
+            if (use, key) not in self._copies:
+                name, schedule = f"{PREFIX} switch {len(self._copies)}", self._schedules.get(key)
+                if schedule is None:
+                    self._model.add("Schedule:Constant", name, ANY_NUMBER, 1)
+                else:
+                    self._model.copy(schedule, name)
+                self._copies[use, key] = schedule.obj_type if schedule else "Schedule:Constant", "Schedule Value", name
+            setattr(entry, field, self._copies[use, key][2])
+            yield use, self._copies[use, key], 0.0
+
+    def values(self, levels: Mapping[EndUse, float], schedules: Sequence[float]) -> list[float]:
+        """In the order of `outputs`, from the groups' usual schedule values. What has no dimmer is on or off."""
+        each = zip(self._group_uses, schedules, strict=True)
+        dimmed = [value * levels[use] if levels[use] < 1 else RELEASE for use, value in each]
+        return dimmed + [off if levels[use] < 1 else RELEASE for use, _, off in self._switches]
+
+    def dark(self, is_down: BoolArray) -> dict[Output, FloatArray]:
+        """The plan for a building that has no power of its own."""
+        values = self.values(dict.fromkeys(END_USES, 0.0), [0.0] * len(self._group_uses))
+        return {output: np.where(is_down, value, RELEASE) for output, value in zip(self.outputs, values, strict=True)}
+
+
+def _end_uses_kw(building: Building, readings: pd.DataFrame) -> dict[EndUse, FloatArray]:
+    power_kw = columns(readings, "group", range(len(building.groups)), "power")
+    lights_kw, plugs_kw = (power_kw @ [group.kind == kind for group in building.groups] for kind in (LIGHTS, PLUGS))
+    sources_kw = np.minimum(plant_input_kw(building.loops.used, readings, ELECTRIC), readings["coils_kw"])
+    servers_kw = (readings["plugs_kw"] - plugs_kw).clip(lower=0) * bool(building.model.all(_SERVERS))
+    return {
+        "plant": np.asarray(sources_kw + readings["pumps_kw"]),
+        "air_loops": np.asarray(readings["fans_kw"] + readings["coils_kw"] - sources_kw + servers_kw),
+        "refrigeration": readings["refrigeration_kw"].to_numpy(),
+        "lights": lights_kw,
+        "plugs": plugs_kw,
+    }
+
+
+class Shedding:
+    """Chooses what stays on, from each end use's power in `readings`. `dark` is the baseline with the outages."""
+
+    def __init__(self, building: Building, readings: pd.DataFrame, dark: pd.DataFrame) -> None:
+        self._kept_first = building.site.resilience.full_shed_order[::-1]
+        self._kw, self._dark_kw = _end_uses_kw(building, readings), _end_uses_kw(building, dark)
+        self._outside_kw = {use: readings[f"outside_{use}_kw"].to_numpy() for use in ("lights", "plugs")}
+        self._total_kw = readings["grid_kw"].to_numpy()
+        self.levels: Levels = dict.fromkeys(END_USES, 1.0)
+        self._drift_kw, self._steps = 0.0, 0
+        self._share_off = dict.fromkeys(END_USES, 0.0)
+
+    def restart_kw(self, step: int) -> float:
+        """The further load to expect after an outage: each end use's in the dark baseline, by how long it was off."""
+        each = self._share_off.items()
+        return float(sum(share * (self._dark_kw[use].item(step) - self._kw[use].item(step)) for use, share in each))
+
+    def choose(self, step: int, limit_kw: float) -> float:
+        """Sets `levels`, so that the load stays within a limit if it can. Returns the load that is expected."""
+        before = self.levels
+        self.levels = self._fitting(step, limit_kw, frozenset())
+        if not self.levels["air_loops"]:  # the plant then has nothing to serve
+            self.levels = self._fitting(step, limit_kw, frozenset({"plant", "air_loops"}))
+        if any(self.levels[use] != before[use] for use in self._kw if use not in self._outside_kw):
+            self._drift_kw = 0.0
+        self._steps += 1
+        for use, share in self._share_off.items():
+            self._share_off[use] = 0.0 if self.levels[use] else (share * (self._steps - 1) + 1) / self._steps
+        return max(self._usual_kw(step, self.levels) + self._drift_kw, 0.0)
+
+    def _fitting(self, step: int, limit_kw: float, off: frozenset[EndUse]) -> Levels:
+        levels = dict.fromkeys(END_USES, 0.0)
+        room_kw = limit_kw - self._usual_kw(step, levels) - self._drift_kw + _TRACE_KW
+        for use in self._kept_first:
+            if use in off or room_kw <= 0 or limit_kw <= 0:
+                continue
+            kw = self._kw[use].item(step)
+            if use in self._outside_kw:
+                whole_kw = kw + self._outside_kw[use].item(step)
+                levels[use] = 1.0 if whole_kw <= room_kw else min(room_kw / max(kw, _TRACE_KW), 1 - 1e-9)
+                room_kw -= whole_kw if levels[use] == 1 else kw * levels[use]
+            # What has been off starts at full power, as the zones have drifted.
+            elif (kw if self.levels[use] else self._kw[use].max()) <= room_kw:
+                levels[use], room_kw = 1.0, room_kw - kw
+        return levels
+
+    def _usual_kw(self, step: int, levels: Levels) -> float:
+        shed_kw = sum(self._kw[use].item(step) * (1 - level) for use, level in levels.items())
+        shed_kw += sum(self._outside_kw[use].item(step) for use in ("lights", "plugs") if levels[use] < 1)
+        return float(self._total_kw[step] - shed_kw)
+
+    def correct(self, step: int, metered_kw: float) -> None:
+        self._drift_kw = metered_kw - self._usual_kw(step, self.levels)
+
+    def restore(self) -> None:
+        self.levels, self._drift_kw, self._steps = dict.fromkeys(END_USES, 1.0), 0.0, 0

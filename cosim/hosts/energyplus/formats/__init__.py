@@ -1,0 +1,1 @@
+"""IDF and epJSON: their dictionary, their text, and a set of objects."""

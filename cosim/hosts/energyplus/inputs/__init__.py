@@ -1,1 +1,0 @@
-"""EnergyPlus's input formats, read and written as the engine reads them."""

@@ -1,0 +1,235 @@
+"""Between the plant's flows and the engine: actuator values going in, and what really happened coming out."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from cosim.equipment.shapes.engine import Duty, Term
+from cosim.equipment.shapes.existing import is_existing
+from cosim.equipment.shapes.unit import COOLING, ELECTRICITY, HEAT
+from cosim.errors import InputError
+from cosim.hosts.energyplus.buildings.baseline import Baseline
+from cosim.hosts.energyplus.buildings.building import COOLING_SETPOINT, Building
+from cosim.hosts.energyplus.buildings.series import columns, cooling_setpoints_c
+from cosim.hosts.energyplus.buildings.shedding import Levels, Switches
+from cosim.hosts.energyplus.buildings.thermostats import Thermostats, thermostat_outputs
+from cosim.hosts.energyplus.existing.drive import outputs_kw, piped_heat_kw, requests_w
+from cosim.hosts.energyplus.existing.lookup import take_over
+from cosim.hosts.energyplus.models import objects
+from cosim.hosts.energyplus.runtime.engine import RELEASE, Output, Probe
+from cosim.hosts.inputs import Inputs
+from cosim.hosts.record import source_shares
+from cosim.plant.fuels import GAS
+from cosim.system.conditions import Conditions
+from cosim.system.flows import Flows
+from cosim.system.heat import balance_heat_stores, release_in_all, trim_heat_sources
+from cosim.system.outputs import Step, outputs
+
+_ENGINE_UNITS = {"kW": ("W", 1000.0), "kWh": ("J", 3.6e6)}
+_TRACE_KW = 1e-6  # below the engine's own rounding, and keeps divisions defined
+
+
+class Wiring:
+    """Adds the site's equipment to the building's model."""
+
+    def __init__(self, building: Building) -> None:
+        self.building, self.site = building, building.site
+        site, model, equipment = building.site, building.model, building.site.equipment
+        self.probes = building.probes()
+        links = building.add_links(bool(equipment.stores_on[COOLING]))
+        reported = [(each, *_ENGINE_UNITS[each.unit]) for each in outputs(site) if each.engine_label]
+        names = [objects.add_reported_value(model, each.engine_label, unit) for each, unit, _ in reported]
+        self._reported = [(each.value, factor) for each, _, factor in reported]
+        connections = [(unit, unit.connect(model)) for unit in equipment.units if not is_existing(unit)]
+        self._driven = [(unit, each.values) for unit, each in connections if each.actuators]
+        for unit, each in connections:
+            names += each.actuators
+            if each.readings:
+                self.probes[unit.key] = Probe("mean" if unit.key in site.stores else "end", each.readings)
+        take_over(model, building.existing)
+        names += [each for own in building.existing for each in own.actuators]
+
+        is_served = {"heating": site.adds_heat or equipment.stores_on[HEAT], "cooling": site.cooling_capacity_kw}
+        self.linked = [number for number, loop in enumerate(building.loops.used) if is_served[loop.kind]]
+        self._links = [(n, building.loops.used[n].kind, f"loop {n} delivered") for n in self.linked]
+        for number, _, probe in self._links:
+            loop, link = building.loops.used[number], links[number]
+            names.append(link.request)
+            self.probes[probe] = Probe("mean", (link.delivered,))
+            if loop.is_steam or (loop.senses_return and not loop.is_read_from_sources):
+                self._take_off(f"loop {number} load", link.delivered)
+            for carrier, saved in link.saved:
+                self._take_off(f"loop {number} {carrier}", saved)
+
+        fractions = np.array([building.fractions(m) for m in site.flexible]).reshape(
+            len(site.flexible), len(building.groups)
+        )
+        self._dimmed = np.flatnonzero(fractions.any(axis=0) | building.has_outages)
+        self._fractions = fractions[:, self._dimmed]
+        dimmers = [objects.add_dimmer(model, building.groups[number], int(number)) for number in self._dimmed]
+        self._switches = Switches(building, dimmers) if building.has_outages else None
+        self._raised = list(dict.fromkeys(zone for measure in site.measures for zone in building.raised_zones(measure)))
+        self.outputs: list[Output] = [(each, True) for each in (*names, *dimmers)]
+        # A zone with no thermostat has no such actuator.
+        self.outputs += [((*COOLING_SETPOINT, building.zones.names[zone]), False) for zone in self._raised]
+        self.outputs += thermostat_outputs(building)
+        self.outputs += self._switches.outputs[len(dimmers) :] if self._switches else []
+
+    def _take_off(self, name: str, term: Term) -> None:
+        """The engine counts this part as the existing plant's."""
+        probe = self.probes[name]
+        self.probes[name] = replace(probe, terms=(*probe.terms, (*term[:2], -term[2])))
+
+    def follow(self, baseline: Baseline, inputs: Inputs) -> None:
+        """Schedules and setpoints are changed from the baseline's values, so that a change never builds on itself."""
+        readings, building, self._fits = baseline.idle, self.building, baseline.fits
+        self._piped_load_kw = baseline.loop_kw[:, list(self._fits.heated_loops)].sum(axis=1)
+        self.site, self._shares = baseline.site, source_shares(baseline.site, inputs.loads)
+        objects.write_meter_totals(building.model, [m for meters in baseline.billed_meters().values() for m in meters])
+        self._power_kw = baseline.dimmable_kw[:, self._dimmed]
+        self._usual_gains_kw = (readings["lights_kw"] + readings["plugs_kw"]).to_numpy()
+        self._schedule = columns(readings, "group", self._dimmed.tolist(), "schedule")
+        self._design_kw = columns(readings, "group", self._dimmed.tolist(), "power").max(axis=0) / np.maximum(
+            self._schedule.max(axis=0), 1e-9
+        )
+        self._setpoints_c = cooling_setpoints_c(readings, self._raised)
+        self._setpoint_shed_kw = baseline.setpoint_shed_kw
+        self._rise_c = np.array(
+            [np.isin(self._raised, building.raised_zones(m)) * m.cooling_setpoint_rise_c for m in self.site.measures]
+        )
+        self._released = [RELEASE] * (len(self._dimmed) + len(self._raised))
+        self._thermostats = Thermostats(building, readings) if building.moved_zones else None
+        self._unswitched = [RELEASE] * (len(self._switches.outputs) - len(self._dimmed) if self._switches else 0)
+        for planned, fitted in zip(building.site.equipment.converters, self.site.equipment.converters, strict=True):
+            if fitted.only_drives_chillers and not fitted.coefficients.keys() <= planned.coefficients.keys():
+                raise InputError(
+                    f"{self.site.source}: {fitted.section} needs to be told what the model's boiler runs on. "
+                    f"Set boiler.fuel = {self.site.boiler.fuel!r} and "
+                    f"boiler.electric_share = {self.site.boiler.electric_share:g}."
+                )
+
+    def values(
+        self,
+        step: int,
+        flows: Flows,
+        at: Conditions,
+        loop_kw: list[float],
+        spare_heat_kw: float,
+        stored_kwh: Mapping[str, float],
+        levels: Levels | None = None,
+    ) -> list[float]:
+        """In the order of `outputs`. Loops whose load turns out higher may take `spare_heat_kw` more.
+
+        `levels` is what stays on in a grid outage.
+        """
+        now, position = Step(flows, at, stored_kwh), flows.equipment.position
+        values = [value(now) * factor for value, factor in self._reported]
+        for unit, actuator_values in self._driven:
+            if (share := self._shares.get(unit.key)) is not None:
+                duty = Duty(flows.source_kw[unit.bus] * share[step], at.source_kw[unit.bus] * share[step])
+            elif (number := position.get(unit.key)) is not None:
+                kw, fitted = flows.output_kw[number], flows.equipment.converters[number]
+                drawn_kw = {fuel: -fitted.flow_kw(fuel, kw, kw > 0) for fuel in (*fitted.fuels, GAS)}
+                duty = Duty(kw, drawn_kw=drawn_kw | {ELECTRICITY: at.power_kw(number, kw, kw > 0)})
+            else:
+                power_kw = flows.charge_kw.get(unit.key, 0.0) * self.site.power_per_charge.get(unit.key, 0.0)
+                duty = Duty(flows.released_kw(unit.key), drawn_kw={ELECTRICITY: power_kw})
+            values += actuator_values(duty)
+
+        request_kw = {"heating": flows.heating_kw + spare_heat_kw, "cooling": flows.displaced_cooling_kw()}
+        if self.site.existing:
+            values += requests_w(self.site, self._fits, flows)
+            # The model's own pipes carry its generators' heat, so the links must not bring it again.
+            request_kw["heating"] = max(request_kw["heating"] - piped_heat_kw(self._fits, flows), 0.0)
+        load_kw = {"heating": 0.0, "cooling": 0.0}
+        for number, kind, _ in self._links:
+            load_kw[kind] += loop_kw[number] + _TRACE_KW
+        for number, kind, _ in self._links:
+            values.append(1000 * request_kw[kind] * (loop_kw[number] + _TRACE_KW) / load_kw[kind])
+        is_flexing = any(flows.curtailed_kw) or any(flows.deferred_kw) or any(flows.made_up_kw)
+        flexed, switched = self._flexed(step, flows) if is_flexing else self._released, self._unswitched
+        if levels and self._switches:
+            shed, count = self._switches.values(levels, self._schedule[step].tolist()), len(self._dimmed)
+            flexed, switched = shed[:count] + flexed[count:], shed[count:]
+        return (
+            values + flexed + (self._thermostats.values(step, flows.offset_c) if self._thermostats else []) + switched
+        )
+
+    def _flexed(self, step: int, flows: Flows) -> list[float]:
+        """Dim first; raise setpoints only for what dimming leaves."""
+        count = len(self.site.measures)
+        wanted_kw = np.array([*flows.curtailed_kw, *flows.deferred_kw])
+        dimmable_kw = self._fractions @ self._power_kw[step]
+        depth = np.minimum(wanted_kw / np.maximum(dimmable_kw, _TRACE_KW), 1)
+        change = -(depth @ self._fractions) * self._schedule[step] * (self._power_kw[step] > 0)
+        for fractions, kw in zip(self._fractions[count:], flows.made_up_kw, strict=True):
+            change += (fractions > 0) * kw / max((fractions > 0) @ self._design_kw, _TRACE_KW)
+        schedules = np.where(change != 0, self._schedule[step] + change, RELEASE)
+        if not self._raised:
+            return list(schedules)
+        left_kw = np.maximum(wanted_kw - dimmable_kw, 0)[:count]
+        shares = np.minimum(left_kw / np.maximum(self._setpoint_shed_kw[step], _TRACE_KW), 1) * (left_kw > _TRACE_KW)
+        rise_c = (shares[:, None] * self._rise_c).max(axis=0)
+        return [*schedules, *np.where(rise_c > 0, self._setpoints_c[step] + rise_c, RELEASE)]
+
+    def measured(self, step: int, asked: Flows, reading: Mapping[str, float]) -> Flows:
+        """The flows as the engine took them. A loop may take less than it was offered."""
+        site, equipment = self.site, asked.equipment
+        if site.existing:
+            reading = {**reading, **outputs_kw(self._fits, reading)}
+        flows = Flows(*asked.in_order())
+        flows.output_kw = [reading.get(u.key, kw) for u, kw in zip(equipment.converters, asked.output_kw, strict=True)]
+        flows.charge_kw, flows.discharge_kw = dict(asked.charge_kw), dict(asked.discharge_kw)
+        flows.source_kw = dict.fromkeys(equipment.source_buses, 0.0)
+        for unit in equipment.sources:
+            flows.source_kw[unit.bus] += reading.get(unit.key, asked.source_kw[unit.bus] * self._shares[unit.key][step])
+        for key in site.stores:
+            flows.release(key, reading.get(key, asked.released_kw(key)))
+        delivered_kw = {"heating": 0.0, "cooling": 0.0}
+        for _, kind, probe in self._links:
+            delivered_kw[kind] += reading[probe]
+        if self._fits.heated_loops:
+            delivered_kw["heating"] += min(piped_heat_kw(self._fits, flows, reading), float(self._piped_load_kw[step]))
+        _take_delivered(flows, delivered_kw["heating"], delivered_kw["cooling"])
+        if any(asked.curtailed_kw) or any(asked.deferred_kw) or any(asked.made_up_kw):
+            self._meter_flexed(step, flows, reading["lights_kw"] + reading["plugs_kw"])
+        if site.other_fuels:
+            flows.fuels_kw = {fuel: reading[f"{fuel}_kw"] for fuel in site.other_fuels}
+        flows.meter(reading["grid_kw"], site.tariff.sells_all)
+        flows.gas_kw = reading["gas_kw"]
+        return flows
+
+    def _meter_flexed(self, step: int, flows: Flows, gains_kw: float) -> None:
+        """Corrects the dimming to what the meters lost. The model's own controls may undo it, or add to it."""
+        count = len(flows.curtailed_kw)
+        wanted_kw = np.array([*flows.curtailed_kw, *flows.deferred_kw])
+        dimmed_kw = np.minimum(wanted_kw, self._fractions @ self._power_kw[step])
+        made_up_kw = sum(flows.made_up_kw)
+        short_kw = dimmed_kw.sum() - made_up_kw - (self._usual_gains_kw[step] - gains_kw)
+        if abs(short_kw) < _TRACE_KW:
+            return
+        if short_kw < 0 and made_up_kw:
+            flows.made_up_kw = [kw * max(1 + short_kw / made_up_kw, 0.0) for kw in flows.made_up_kw]
+            return
+        lost_kw = wanted_kw - dimmed_kw * min(short_kw / max(dimmed_kw.sum(), _TRACE_KW), 1)
+        lost_kw[lost_kw < _TRACE_KW] = 0
+        flows.curtailed_kw, flows.deferred_kw = lost_kw[:count].tolist(), lost_kw[count:].tolist()
+
+
+def _take_delivered(flows: Flows, heating_kw: float, cooling_kw: float) -> None:
+    """Where the loops took less than was offered, stores give way first, and then the chillers from the last."""
+    equipment = flows.equipment
+
+    def ranges_kw(bus: str) -> list[tuple[float, float]]:
+        return [(-flows.charge_kw[store.key], flows.discharge_kw[store.key]) for store in equipment.stores_on[bus]]
+
+    room_kw = cooling_kw + sum([flows.charge_kw[store.key] for store in equipment.stores_on[COOLING]])
+    for unit in equipment.chillers:
+        kw = min(flows.output_kw[position := equipment.position[unit.key]], room_kw)
+        flows.output_kw[position], room_kw = kw if kw >= _TRACE_KW else 0.0, room_kw - kw
+    flows.heating_kw = heating_kw
+    if equipment.stores:
+        release_in_all(flows, COOLING, cooling_kw - flows.supplied_kw(COOLING), ranges_kw(COOLING))
+        balance_heat_stores(flows, ranges_kw(HEAT))
+    trim_heat_sources(flows)

@@ -1,0 +1,1 @@
+"""The model's plant loops, and our links into them."""

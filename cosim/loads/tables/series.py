@@ -1,0 +1,118 @@
+"""Files whose rows hold several meters, nodes or zones."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from cosim.calendars.timeline import MINUTES_PER_DAY, BoolArray, IntArray
+from cosim.errors import InputError, suggest
+from cosim.loads.tables.numbers import TextArray
+from cosim.loads.tables.request import Request
+from cosim.loads.tables.units import words
+
+Labels = Mapping[str, TextArray]
+"""Cells that may say whose each row is, by their column's name."""
+
+_ABOUT_THE_READING = r"\b(?:dst|repeat\w*|flags?|quality|status|notes?|estimat\w*|revis\w*|version|verified)\b"
+IDENTIFIERS = r"\b(?:id|no|number|meter|account|channel|register|node|zone|site|ptid|esiid|mpan|mprn?|nmi)\b"
+_SHOWN = 20
+
+
+class NothingToSelect(InputError):
+    """A meter was asked for, and the file's rows name none."""
+
+
+def _plain(name: object) -> str:
+    """As a user would type it. Spreadsheets put marks in long numbers, and drop leading zeros."""
+    text = " ".join(str(name).strip("='\" ").casefold().split())
+    if number := re.fullmatch(r"(\d+)\.0|(\d{1,3}(?:[ .,]\d{3}){2,})", text):
+        text = re.sub(r"\D", "", number[1] or number[2])
+    return text.lstrip("0") or text if text.isdecimal() else text
+
+
+def _listed(names: Iterable[str]) -> tuple[list[str], str]:
+    distinct = list(dict.fromkeys(name.strip("='\" ") for name in names))
+    more = f" and {len(distinct) - _SHOWN:,} more" if len(distinct) > _SHOWN else ""
+    return distinct, ", ".join(map(repr, distinct[:_SHOWN])) + more
+
+
+def several(request: Request, column: str, names: Iterable[str], line: object = None) -> InputError:
+    """The refusal that names the choices."""
+    distinct, listed = _listed(names)
+    if request.select_key is None:
+        way_out = "Keep the rows of one."
+    elif chosen := request.source.select:
+        wider = ", ".join(f'"{name}"' for name in (*chosen, distinct[0]))
+        way_out = f"Add one of them to {request.select_key}, as in [{wider}]."
+    else:
+        way_out = f'Set {request.select_key} to one of them, such as "{distinct[0]}".'
+    return request.error(f"it holds several {column}: {listed}. {way_out}", line)
+
+
+def selected(request: Request, labels: Labels, rows: int) -> tuple[BoolArray, TextArray]:
+    """The rows that `select` asks for, and the name of each one's series. Names in one column are alternatives."""
+    coded = {column: pd.factorize(cells) for column, cells in labels.items()}
+    wanted: dict[str, dict[str, BoolArray]] = {}
+    for name in request.source.select:
+        hits = {
+            column: np.array([_plain(each) == _plain(name) for each in distinct], bool)[codes]
+            for column, (codes, distinct) in coded.items()
+        }
+        counts = {column: int(hit.sum()) for column, hit in hits.items() if hit.any()}
+        if not counts:
+            raise _unknown(request, str(name), [list(distinct) for _, distinct in coded.values()], rows)
+        if str(name).isdecimal():  # a small number may be in any column
+            counts = {c: count for c, count in counts.items() if re.search(IDENTIFIERS, words(c))} or counts
+        column = min(counts, key=counts.__getitem__)  # a node may have its zone's name
+        wanted.setdefault(column, {})[repr(str(name))] = hits[column]
+    keep, names = np.ones(rows, bool), np.full(rows, "", object)
+    for hits in wanted.values():
+        keep &= np.any(list(hits.values()), axis=0)
+        for shown, hit in hits.items() if len(hits) > 1 else ():
+            names[hit] += f" {shown}"
+    if wanted and not keep.any():
+        raise request.error(f"no row has all of the names in {request.select_key}. Leave one out.")
+    return keep, names
+
+
+def _unknown(request: Request, name: str, columns: list[list[str]], rows: int) -> InputError:
+    known = [
+        each
+        for column in sorted(columns, key=len, reverse=True)
+        if len(column) <= max(rows / 2, _SHOWN)
+        for each in column
+    ]
+    if not known:
+        way_out = f"Its rows name no meter, node or zone, so remove {request.select_key}."
+    else:
+        distinct, listed = _listed(filter(None, known))
+        way_out = f"{suggest(name, distinct)} Its rows name {listed}.".lstrip()
+    error = request.error(f"{request.select_key} is {name!r}, but no row has that name. {way_out}")
+    return error if known else NothingToSelect(str(error))
+
+
+def _repeats(keys: IntArray) -> int:
+    return len(keys) - len(pd.unique(keys))
+
+
+def dividing_column(labels: Labels, minutes: IntArray, channels: IntArray) -> str | None:
+    """The column that best tells apart rows of one channel with the same stamp, if they are several series."""
+    if not labels:
+        return None
+    keys = pd.factorize(minutes * (channels.max() + 1) + channels)[0]
+    repeated = np.unique(minutes[pd.Index(keys).duplicated()])
+    days = repeated // MINUTES_PER_DAY
+    is_within_an_hour = (np.diff(repeated)[np.diff(days) == 0] < 60).all() and len(repeated) < len(keys) / 4
+    if not len(repeated) or (((days + 3) % 7 == 6).all() and is_within_an_hour):  # an autumn Sunday
+        return None
+    repeats, scores = _repeats(keys), {}
+    for column, cells in labels.items():
+        codes, distinct = pd.factorize(cells)
+        if 2 * len(distinct) > len(keys) or re.search(_ABOUT_THE_READING, words(column)):
+            continue
+        resolved = repeats - _repeats(keys * len(distinct) + codes)
+        if resolved and 2 * resolved >= len(keys) - np.bincount(codes).max():
+            scores[column] = (resolved, -len(distinct), not str(distinct[0]).isdecimal())
+    return max(scores, key=scores.__getitem__, default=None)

@@ -1,0 +1,1 @@
+"""From cells to loads, prices and temperatures."""

@@ -1,0 +1,1 @@
+"""The quantities that physics is written in."""

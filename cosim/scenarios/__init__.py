@@ -1,0 +1,1 @@
+"""Possible futures of a case, drawn from its forecast."""

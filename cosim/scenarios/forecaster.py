@@ -1,0 +1,145 @@
+"""Possible futures of loads, prices and outages, corrected by what has been seen."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cosim.calendars.timeline import MINUTES_PER_DAY, FloatArray
+from cosim.forecast.analogue_model import AnalogueModel
+from cosim.forecast.analogues import Analogues
+from cosim.forecast.fitted import fitted_loads
+from cosim.forecast.intraday import Intraday
+from cosim.forecast.outages import SCENARIO_STREAM, availability_path, repair_hours
+from cosim.forecast.profile import ProfileDraw, Profiles
+from cosim.scenarios.events import event_prices
+from cosim.system.case import PRICE, Case
+
+
+@dataclass(frozen=True)
+class ScenarioSet:
+    """Scenarios for the steps from `first` to `stop`. Arrays are [row, scenario, step]."""
+
+    first: int
+    stop: int
+    loads: Intraday | ProfileDraw
+    available: FloatArray
+    event_price: FloatArray
+    table: FloatArray
+
+
+@dataclass(frozen=True)
+class Information:
+    """What is known now beyond the loads seen so far."""
+
+    available: Sequence[bool]
+    announced_prices: Sequence[float] = ()
+    """Real-time prices already published, from the present control step on."""
+    outdoor_forecast_c: Sequence[float] = ()
+
+
+class Forecaster:
+    """With `scenarios=None` it gives the one mean future, in which nothing fails."""
+
+    def __init__(self, case: Case, scenarios: int | None) -> None:
+        timeline, fitted, holidays = case.timeline, fitted_loads(case), case.rates.holidays
+        self.case, self.is_random, self.count = case, scenarios is not None, scenarios or 1
+        self.columns, self._varies, self.model = len(fitted.columns), np.array(fitted.varies), fitted.model
+        self._has_weather = fitted.has_weather
+        self._loads = (
+            Analogues(fitted.model, timeline, holidays, fitted.before, fitted.is_in_sample)
+            if isinstance(fitted.model, AnalogueModel)
+            else Profiles(fitted.model, timeline, holidays)
+        )
+        self._slot = timeline.minute % MINUTES_PER_DAY // timeline.step_minutes
+        self._day = -1
+        self._begin_day()
+
+    def _begin_day(self) -> None:
+        slots = MINUTES_PER_DAY // self.case.timeline.step_minutes
+        # For each step of today: the sum of load × hours for each column, and the hours seen.
+        self._today = np.zeros((slots, self.columns + 1))
+        self._outdoor_c = np.full(slots, np.nan)
+
+    def get_state(self) -> dict[str, Any]:
+        outdoor_c = [None if math.isnan(each) else each for each in self._outdoor_c.tolist()]
+        today = {"day": self._day, "today": self._today.tolist(), "outdoor_c": outdoor_c}
+        return today | {"learnt": self._loads.get_state()}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self._begin_day()
+        self._day, self._today = state["day"], np.array(state["today"])
+        # A state of format 1 has neither.
+        self._outdoor_c[:] = np.array(state.get("outdoor_c", np.nan), dtype=float)
+        if state.get("learnt"):
+            self._loads.set_state(state["learnt"])
+
+    def see(self, step: int, loads: Sequence[float], hours: float, outdoor_c: float | None = None) -> None:
+        if (day := self.case.timeline.day.item(step)) != self._day:
+            if self._day >= 0:
+                self._loads.learn(self._day, self._seen())
+            self._day = day
+            self._begin_day()
+        slot = self._slot.item(step)
+        self._today[slot] += [*[kw * hours for kw in loads[: self.columns]], hours]
+        if outdoor_c is not None:
+            self._outdoor_c[slot] = outdoor_c
+
+    def _seen(self) -> FloatArray:
+        """Today in the model's columns, as [column, time of day]. NaN where it has not been seen."""
+        hours = self._today[:, -1]
+        seen = self._today.T[self._varies] / np.where(hours > 0, hours, np.nan)
+        return np.vstack([seen, self._outdoor_c]) if self._has_weather else seen
+
+    def _all_columns(self, modelled: FloatArray) -> FloatArray:
+        loads = np.zeros((self.columns, *modelled.shape[1:]))
+        loads[self._varies] = modelled[: len(self._varies)]
+        return loads
+
+    def draw(self, first: int, stop: int, most: int | None = None) -> ScenarioSet:
+        """Within a day, the same arguments always give the same scenarios, so a saved state need not hold them."""
+        case, count = self.case, min(self.count, most or self.count)
+        random = np.random.default_rng([case.site.control.seed, SCENARIO_STREAM, first])
+        drawn = self._loads.draw(first, stop, count, random if self.is_random else None)
+        loads = drawn.loads(first, stop)
+        hours = np.arange(stop - first) * case.timeline.step_hours
+        available = np.ones((len(case.site.units), count, stop - first))
+        for paths, unit in zip(available, case.site.units, strict=True) if self.is_random else ():
+            paths[:] = [availability_path(unit, hours, random) for _ in paths]
+        outdoor_c = loads[-1] if self._has_weather else None
+        event_price = event_prices(case, first, stop, count, random if self.is_random else None, outdoor_c)
+        table = case.table(slice(first, stop), self._all_columns(loads), available, event_price, 0.0, outdoor_c)
+        return ScenarioSet(first, stop, drawn, available, event_price, table)
+
+    def reach(self, draw: ScenarioSet, step: int, information: Information) -> int:
+        """The step from which today's loads and the present outages no longer change a draw."""
+        down = [unit for unit, is_up in zip(self.case.site.units, information.available, strict=True) if not is_up]
+        hours = max((repair_hours(unit, self.count)[-1] for unit in down), default=0)
+        return max(draw.loads.reach, step + 1 + int(hours / self.case.timeline.step_hours))
+
+    def ahead(self, draw: ScenarioSet, step: int, stop: int, information: Information) -> FloatArray:
+        """The table of conditions from `step` to `stop`, given all that is known now. `draw` is today's."""
+        case, part = self.case, slice(step - draw.first, stop - draw.first)
+        weather = information.outdoor_forecast_c, case.site.forecast.weather_error_c or 0.0
+        modelled = draw.loads.given(step, stop, self._seen(), *weather)
+        loads, outdoor_c = self._all_columns(modelled), modelled[-1] if self._has_weather else None
+        available = draw.available[:, :, part]
+        if len(information.announced_prices):
+            prices = np.asarray(information.announced_prices)[: stop - step]
+            loads[PRICE, :, : len(prices)] = prices
+        if not all(information.available):
+            available = available.copy()
+            hours = np.arange(stop - step) * case.timeline.step_hours
+            for paths, unit, is_up in zip(available, case.site.units, information.available, strict=True):
+                if not is_up:
+                    paths *= hours >= repair_hours(unit, len(paths))[:, None]
+        event_price = draw.event_price[:, part]
+        if events := case.site.tariff.critical_peak:
+            known = min(self.case.announced_until(step, events.notice_hour), stop)
+            event_price = event_price.copy()
+            event_price[:, : known - step] = case.event_price[step:known]
+        return case.table(
+            slice(step, stop), loads, available, event_price, case.announced_alerts(step, stop), outdoor_c
+        )

@@ -1,0 +1,102 @@
+"""Strategies on the same loads and outages."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from cosim.control.named import is_class_name
+from cosim.errors import InputError, RunError, collect_warnings, warn
+from cosim.hosts.record import Progress
+from cosim.sites.site import STRATEGIES, Site
+from cosim.studies.batch.jobs import Packer
+from cosim.studies.batch.workers import check_workers, run_locally
+from cosim.studies.results.result import FORMAT
+from cosim.studies.results.shares import why_above_perfect
+from cosim.studies.results.table import StudyResult, figures
+from cosim.studies.running.run import as_site, with_strategy
+
+MAX_DRAWS = 1000
+_NOTABLE = 0.001  # of the possible savings: the last digit of a share, as it is shown
+_BOUND = "perfect"
+_HALF_CENT = 0.005
+"""A saving or a difference of less has no meaning."""
+
+
+def compare(
+    site: Site | str | os.PathLike[str],
+    strategies: Sequence[str] | None = None,
+    *,
+    static: bool = False,
+    draws: int = 1,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> StudyResult:
+    """A row for each strategy, with means over `draws` outage histories. `perfect` always runs, for the shares.
+
+    Among `strategies`, a controller of your own goes by "module:Class".
+    """
+    site = as_site(site)
+    check_workers(workers)
+    if not 1 <= draws <= MAX_DRAWS:
+        raise InputError(f"--draws is {draws}. Give a number from 1 to {MAX_DRAWS:,}.")
+    left_out = {"stochastic-full"} | (set() if site.control.schedule else {"schedule"})
+    names = list(dict.fromkeys(strategies or site.study.strategies or (n for n in STRATEGIES if n not in left_out)))
+    packer, own = Packer(), [name for name in strategies or () if is_class_name(name)]
+    jobs = {
+        (name, draw): packer.pack(
+            with_strategy(site, None if name in own else name),
+            static or site.study.static,
+            draw,
+            name if name in own else None,
+        )
+        for name in dict.fromkeys([*names, _BOUND])
+        for draw in range(draws)
+    }
+    runs: dict[str, dict[str, Any]] = {}
+    for job, outcome in run_locally(list(jobs.values()), packer, workers):
+        if "error" in outcome:
+            kind = InputError if outcome["is_input"] else RunError
+            raise kind(
+                f"{outcome['error']} (Strategy {next(name for (name, _), each in jobs.items() if each is job)}.)"
+            )
+        runs[job.key] = outcome
+        if progress:
+            progress("Strategies", len(runs) / len(jobs))
+
+    each = pd.DataFrame([{"strategy": name, "draw": n, **figures(runs[job.key])} for (name, n), job in jobs.items()])
+    groups = each.drop(columns="draw").groupby("strategy", sort=False)
+    table = groups.mean()
+    possible = float(table["savings"][_BOUND])
+    excess = table["savings"] - possible
+    shares = (table["savings"] / possible).mask(excess.abs() <= _HALF_CENT, 1.0)
+    table.insert(2, "share_of_possible", shares if possible > _HALF_CENT else float("nan"))
+    summaries = {name: [runs[jobs[name, n].key] for n in range(draws)] for name in table.index}
+    table["above_perfect"] = [
+        why_above_perfect(excess[name], summaries[name], summaries[_BOUND]) if excess[name] > _HALF_CENT else ""
+        for name in table.index
+    ]
+    if draws > 1:
+        table.insert(3, "savings_min", groups["savings"].min())
+        table.insert(4, "savings_max", groups["savings"].max())
+    with collect_warnings() as warnings:
+        first = jobs[names[0], 0]
+        said = {name: [m for run in summaries[name] for m in run["warnings"]] for name in table.index}
+        for name, messages in said.items():
+            for message in messages:
+                warn(message if all(message in other for other in said.values()) else f"{name}: {message}")
+        if ahead := list(table.index[excess > max(_HALF_CENT, _NOTABLE * possible)]):
+            warn(f"The shares are too high, since perfect saves less than {' and '.join(ahead)}. The table says why.")
+    summary = {
+        "format": FORMAT,
+        "study": "compare",
+        **{key: runs[first.key][key] for key in ("name", "mode", "period", "versions")},
+        **next(({"forecast": run["forecast"]} for run in runs.values() if "forecast" in run), {}),
+        "draws": draws,
+        "possible_savings": possible,
+        "runs": each.to_dict("records"),
+        "warnings": [*first.warnings, *warnings],
+        "site": site.with_defaults(),
+    }
+    return StudyResult(summary, table.loc[names].reset_index())

@@ -1,0 +1,1 @@
+"""From a recorded run to its bills, economics, summary and folder."""

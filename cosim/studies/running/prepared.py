@@ -1,0 +1,120 @@
+"""A site made ready to run, and the result of its steps. Every way of running one shares these."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from cosim.control.interface import Command, Controller, Observation, SolverCounts
+from cosim.errors import EngineFailed, RunError
+from cosim.hosts.inputs import Inputs, prepare, read_site_loads
+from cosim.hosts.record import Progress
+from cosim.hosts.stepping import AtMidnight
+from cosim.sites.site import Site
+from cosim.studies.results.result import Result, Unfinished
+from cosim.studies.results.summary import build_result
+
+if TYPE_CHECKING:
+    from cosim.hosts.energyplus.loop.steps import EngineSteps
+
+
+class Elsewhere(Controller):
+    """Stands in a result for a controller that ran out of sight."""
+
+    def __init__(self, name: str = Controller.name, counts: SolverCounts | None = None) -> None:
+        self.name, self._counts = name, counts or SolverCounts()
+
+    def observe(self, observation: Observation) -> Command:
+        raise RunError(f"The controller {self.name} is not in this process.")
+
+    @property
+    def counts(self) -> SolverCounts:
+        return self._counts
+
+
+def static_source(site: Site, progress: Progress | None = None) -> tuple[Callable[[int], Inputs], dict[str, Any]]:
+    """The inputs of each outage history, from the load file or the baseline. Also what the summary says of a model."""
+    if site.loads is not None:
+        loads, place = read_site_loads(site), str(site.loads.file)
+        return lambda draw: _foreseeable(prepare(site, loads, place, draw=draw)), {}
+    from cosim.hosts.energyplus.buildings.baseline import run_baseline
+
+    baseline = run_baseline(site, progress)
+    return lambda draw: _foreseeable(
+        prepare(baseline.site, baseline.loads, "the baseline run", draw=draw)
+    ), baseline.about
+
+
+def _foreseeable(inputs: Inputs) -> Inputs:
+    inputs.case.future = inputs.loads, inputs.available
+    return inputs
+
+
+class PreparedLoop:
+    """A building with the site's equipment in its model, and its baseline run."""
+
+    def __init__(self, site: Site, controller: Controller | None, draw: int, progress: Progress | None) -> None:
+        """`controller` is needed here only if it asks for variables, meters or actuators of its own."""
+        from cosim.hosts.energyplus.buildings.baseline import run_baseline
+        from cosim.hosts.energyplus.buildings.building import Building
+        from cosim.hosts.energyplus.loop.closed_loop import ClosedLoop
+
+        self.building = Building(site)
+        self.building.check_connections()
+        self.loop = ClosedLoop(self.building, controller)
+        self.loop.check_names()
+        self.baseline = run_baseline(site, progress)
+        self.inputs = self.inputs_of(draw)
+        self.loop.wiring.follow(self.baseline, self.inputs)
+
+    def inputs_of(self, draw: int) -> Inputs:
+        baseline = self.baseline
+        return _foreseeable(prepare(baseline.site, baseline.loads, "the baseline run", is_closed_loop=True, draw=draw))
+
+    def steps(self, at_midnight: AtMidnight | None = None) -> "EngineSteps":
+        return self.loop.steps(self.baseline, self.inputs, at_midnight)
+
+    def result(self, steps: "EngineSteps", controller: Controller, folder: Path | None) -> Result:
+        """`folder` holds the engine's outputs, if it is known where they went."""
+        from cosim.hosts.energyplus.checks import effects
+        from cosim.hosts.energyplus.checks.selfcheck import SelfCheck
+
+        building, baseline, readings = self.building, self.baseline, steps.readings()
+        usual = effects.building_columns(building, baseline, baseline.readings).add_prefix("baseline_")
+        if building.has_outages or building.existing:
+            usual["baseline_grid_kw"] = baseline.readings["grid_kw"]
+        columns = effects.building_columns(building, baseline, readings).join(usual)
+        result = build_result(steps.inputs, steps.recorder, controller, "energyplus", columns)
+        frame, hours = result.timeseries, steps.timeline.step_hours
+        result.summary["comfort"] = effects.comfort(frame, hours) | effects.rebound(frame, hours)
+        check = SelfCheck(building, baseline, readings, frame)
+        result.summary |= {"self_check": check.summary(folder, bool(self.loop.written))} | baseline.about
+        result.summary["versions"]["energyplus"] = building.version
+        result.energyplus_folder = folder
+        return result
+
+
+@contextmanager
+def keeping_steps(steps: "EngineSteps", scratch: "TemporaryDirectory[str]") -> Iterator[None]:
+    """A run that fails hands its steps and the engine's files to the error."""
+    try:
+        yield
+    except RunError as error:
+        error.partial = Unfinished(steps.recorder.frame(), Path(scratch.name), scratch)
+        raise
+    except BaseException:
+        scratch.cleanup()
+        raise
+
+
+@contextmanager
+def keeping_engine_files() -> Iterator[None]:
+    """The same for a failure before any dispatch."""
+    try:
+        yield
+    except EngineFailed as error:
+        error.partial = Unfinished(pd.DataFrame(), Path(error.scratch.name), error.scratch)
+        raise

@@ -1,0 +1,150 @@
+"""One run of a site, in either mode."""
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from cosim.control.interface import Controller
+from cosim.control.named import is_class_name
+from cosim.control.perfect import Perfect
+from cosim.control.strategies import make_controller
+from cosim.dispatch.solving.solver import listener
+from cosim.errors import collect_warnings, warn
+from cosim.hosts.inputs import Inputs
+from cosim.hosts.record import Progress
+from cosim.hosts.static import run_static
+from cosim.io.schema import validate
+from cosim.sites.file import load_site
+from cosim.sites.site import Control, Site
+from cosim.studies.results.finance import appraise
+from cosim.studies.results.outages import add_reserve_cost
+from cosim.studies.results.purchases import owned_only, purchases, saved_by, warn_of_idle_incentives
+from cosim.studies.results.result import Result
+from cosim.studies.results.summary import build_result
+from cosim.studies.running.check import warn_of_oddities
+from cosim.studies.running.prepared import Elsewhere, PreparedLoop, keeping_engine_files, keeping_steps, static_source
+
+
+def as_site(site: Site | str | os.PathLike[str]) -> Site:
+    return site if isinstance(site, Site) else load_site(Path(site))
+
+
+def as_controller(controller: Controller | str | None) -> Controller | None:
+    if isinstance(controller, str):
+        return make_controller(controller)
+    if controller is not None and not isinstance(controller, Controller):
+        raise TypeError(f"controller is {controller!r}. Pass an instance of a cosim.Controller subclass.")
+    return controller
+
+
+def with_strategy(site: Site, strategy: str | None) -> Site:
+    if strategy is None:
+        return site
+    return site.changed(
+        control=validate(Control, site.control.model_dump(exclude_unset=True) | {"strategy": strategy}, "--strategy")
+    )
+
+
+def run(
+    site: Site | str | os.PathLike[str],
+    controller: Controller | str | None = None,
+    *,
+    strategy: str | None = None,
+    static: bool = False,
+    draw: int = 0,
+    progress: Progress | None = None,
+) -> Result:
+    """Closed loop if the site has a building, static if it has loads.
+
+    `controller`, or its name as "module:Class", takes the place of the site's strategy.
+    `static` dispatches a building's baseline loads with no
+    feedback. `draw` picks another outage history. `progress` is told a stage and the share of it that is done.
+    """
+    if is_class_name(strategy):
+        controller, strategy = controller or strategy, None
+    given = as_controller(controller)
+    # A bound needs a control step of its own.
+    site = with_strategy(as_site(site), Perfect.name if isinstance(given, Perfect) else strategy)
+    with collect_warnings() as warnings, keeping_engine_files():
+        warn_of_oddities(site)
+        return completed(site, _run(site, given, static, draw, progress), warnings, static, draw, progress)
+
+
+def completed(
+    site: Site,
+    result: Result,
+    warnings: Sequence[str],
+    static: bool = False,
+    draw: int = 0,
+    progress: Progress | None = None,
+) -> Result:
+    """With its economics and its warnings. `warnings` is still being collected."""
+
+    def summary_of(other: Site) -> dict[str, Any]:
+        return _run(other, None, static, draw, progress).summary
+
+    _add_economics(site, result.summary, summary_of)
+    if result.summary["strategy"] == site.control.strategy:  # a user's controller cannot be run afresh
+        add_reserve_cost(site, result.summary, summary_of)
+    failed = [
+        each["problem"] for each in result.summary.get("self_check", {}).get("comparisons", ()) if each["problem"]
+    ]
+    result.summary["warnings"] = [*failed, *(each for each in (*site.read_warnings, *warnings) if each not in failed)]
+    return result
+
+
+def _run(site: Site, controller: Controller | None, static: bool, draw: int, progress: Progress | None) -> Result:
+    if site.building and not static:
+        return _run_closed_loop(site, controller, draw, progress)
+    inputs_of, about = static_source(site, progress)
+    result = run_on(inputs_of(draw), controller, progress)
+    result.summary |= about
+    return result
+
+
+def _add_economics(site: Site, summary: dict[str, Any], summary_of: Callable[[Site], dict[str, Any]]) -> None:
+    """What owned equipment would save by itself is no return on a purchase, so it takes a run of its own."""
+    if not any(unit.capital_cost or unit.om_per_year for unit in purchases(site)):
+        return
+    years = summary["period"]["days"] / 365.25
+    if years < 0.995 or abs(years - round(years)) >= 0.005:
+        warn("Capital costs and om_per_year count only in the economics, which need a period of whole years.")
+        return
+    warn_of_idle_incentives(site.economics, purchases(site))
+    present = summary_of(owned_only(site)) if any(unit.owned for unit in site.equipment.units) else None
+    summary["economics"] = appraise(site, saved_by(summary, present), round(years), summary["output_kwh"])
+
+
+def static_inputs(site: Site, draw: int = 0, progress: Progress | None = None) -> Inputs:
+    """The site's load file, or its building's baseline loads."""
+    return static_source(site, progress)[0](draw)
+
+
+def _controller(inputs: Inputs, given: Controller | None) -> Controller:
+    return given or make_controller(inputs.case.site.control.strategy, inputs.loads, inputs.available)
+
+
+def run_on(inputs: Inputs, controller: Controller | None = None, progress: Progress | None = None) -> Result:
+    controller = _controller(inputs, controller)
+    return build_result(inputs, run_static(inputs, controller, progress), controller, "static")
+
+
+def _run_closed_loop(site: Site, given: Controller | None, draw: int, progress: Progress | None) -> Result:
+    prepared = PreparedLoop(site, given, draw, progress)
+    controller, steps = _controller(prepared.inputs, given), prepared.steps()
+    controller.start(steps.case)
+    scratch = TemporaryDirectory(prefix="cosim-")
+    folder = Path(scratch.name)
+    if progress:
+        progress("Closed loop", 0)
+    with keeping_steps(steps, scratch):
+        # A model's own scripts need the engine's interpreter to themselves, and programs are written from here.
+        if given or prepared.building.scripts or listener.get():
+            prepared.loop.run_here(steps, controller, folder, progress)
+        else:
+            controller = Elsewhere(controller.name, prepared.loop.run_inside(steps, controller, folder, progress))
+    result = prepared.result(steps, controller, folder)
+    result.scratch = scratch
+    return result
