@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim.control.interface import Command, Observation
-from cosim.errors import InputError
+from cosim.errors import InputError, warn
 from cosim.sites.site import Site
 from cosim.studies.results.result import Result
 from cosim.studies.running.simulation import Simulation
@@ -27,7 +27,8 @@ class DispatchEnv(gymnasium.Env[Vector, Vector]):
     """An episode is the site's period, and its rewards sum to minus the whole bill.
 
     An action has a value from -1 to 1 for each of `action_names`: a converter from off to full output, a store or a
-    reschedulable load from taking its most to giving its most, and a curtailment measure on above zero.
+    reschedulable load from taking its most to giving its most, and a curtailment measure on above zero. A
+    thermostat's offset goes from its lowest at -1, through its schedule at 0, to its highest.
     """
 
     metadata: ClassVar[dict[str, Any]] = {"render_modes": []}  # type: ignore[misc]
@@ -36,7 +37,12 @@ class DispatchEnv(gymnasium.Env[Vector, Vector]):
         self.simulation = Simulation(site, static=static, draw=draw)
         self._case = case = self.simulation.case
         equipment = case.site.equipment
+        # A measure's allowed hours never had a feature, and a stored policy counts on their number.
+        self._stopping = [
+            unit.key for unit in equipment.interruptible if unit.can_fail or unit not in equipment.flexible
+        ]
         self.action_names = [unit.key for unit in (*equipment.converters, *equipment.stores, *case.site.flexible)]
+        self.action_names += [f"{setpoint.mode}_offset" for setpoint in equipment.setpoints]
         if not self.action_names:
             raise InputError(f"{case.site.source} has nothing to dispatch. Add a generator, a store or a measure.")
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (len(self.action_names),), np.float32)
@@ -76,6 +82,9 @@ class DispatchEnv(gymnasium.Env[Vector, Vector]):
 
     def command(self, action: Vector) -> Command:
         values, site = np.asarray(action, dtype=float), self._case.site
+        if (moved := len(site.equipment.setpoints)) and values.shape == (len(self.action_names) - moved,):
+            warn(f"The action has no value for {self.action_names[-1]}, so the thermostats keep to their schedules.")
+            values = np.pad(values, (0, moved))
         if values.shape != (len(self.action_names),) or not np.isfinite(values).all():
             raise InputError(f"The action is {action!r}. Give a number for each of {', '.join(self.action_names)}.")
         asked = dict(zip(self.action_names, np.clip(values, -1, 1).tolist(), strict=True))
@@ -83,7 +92,12 @@ class DispatchEnv(gymnasium.Env[Vector, Vector]):
         for store in site.equipment.stores:
             rated_kw = store.max_discharge_kw if asked[store.key] > 0 else store.max_charge_kw
             setpoints[store.key] = asked[store.key] * min(rated_kw, store.capacity_kwh / self.observation.hours)
-        return Command(setpoints=setpoints | {load.key: asked[load.key] * load.kw for load in site.flexible})
+        shares = ((setpoint, asked[f"{setpoint.mode}_offset"]) for setpoint in site.equipment.setpoints)
+        offsets_c: dict[str, float] = {
+            each.mode: share * (each.highest_c if share > 0 else -each.lowest_c) for each, share in shares
+        }
+        setpoints |= {load.key: asked[load.key] * load.kw for load in site.flexible}
+        return Command(setpoints=setpoints, offsets_c=offsets_c)
 
     def _vector(self) -> Vector:
         return np.clip(np.array(list(self._features(self.observation).values()), np.float32), -_LARGEST, _LARGEST)
@@ -100,14 +114,18 @@ class DispatchEnv(gymnasium.Env[Vector, Vector]):
             "month_passed": (step - first) / (stop - first),
             **{str(name).removesuffix("_kw"): getattr(seen, str(name)) / kw for name, kw in self._scales_kw.items()},
             "pv": seen.pv_kw / scale_kw,
-            "price": at.buy_price / self._price_scale,
+            "price": float(at.buy_price) / self._price_scale,
         }
         for position, peak_kw in enumerate(state.peaks_kw):
             features[f"peak_{position + 1}"] = peak_kw / scale_kw
             features[f"peak_{position + 1}_counts"] = float(case.peak_steps[position, step])
-        features |= {f"{unit.key}_available": up for unit, up in zip(case.site.units, at.available, strict=True)}
+        features |= {f"{key}_available": float(at.available[key]) for key in self._stopping}
         features |= {f"{key}_on": float(run.on) for key, run in state.runs.items()}
         features |= {f"{key}_full": kwh / case.site.stores[key].capacity_kwh for key, kwh in state.stored_kwh.items()}
+        for setpoint in case.site.equipment.setpoints:
+            features[f"{setpoint.mode}_may_move"] = float(at.setpoint_shares[setpoint])
+            lags_kw = enumerate(state.lags_kw(setpoint), 1)
+            features |= {f"{setpoint.mode}_lag_{number}": kw / scale_kw for number, kw in lags_kw}
         limited = (ledger for ledger in case.ledgers if ledger.limit)
         return features | {
             f"{each.name}_used": state.totals.get(each.name, 0.0) / (each.limit or 1) for each in limited

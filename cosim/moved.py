@@ -26,7 +26,7 @@ _INTO_FOLDERS = {
     "loads.values": "columns rates reactive titles quantities outdoor rows channels",
     "loads.formats": "greenbutton nem12 tabular wide utility_bills",
     "dispatch.solving": "linear solver relax_and_fix program_files",
-    "control.operation": "projection islanding budgets state_update",
+    "control.operation": "projection islanding state_update",
 }
 """The modules that moved into each folder from the package above it."""
 _FORMATS = ("", ".dictionary", ".epjson", ".idf", ".record", ".validation")
@@ -41,14 +41,15 @@ HOMES = {
     "dispatch.expressions": "maths.expressions",
     "forecast.scenarios": "scenarios.forecaster",
     "forecast.events": "scenarios.events",
-    "plant.existing": "equipment.building_plant",
+    "plant.existing": "equipment.shapes.backup",
     "accounts": "system.ledgers",
     "bundled": "io.bundled",
     "case": "system.case",
     "conditions": "system.conditions",
     "control.books": "control.operation.state_update",
     "control.margins": "control.marginal_prices",
-    "control.rations": "control.operation.budgets",
+    "control.budgets": "control.operation.ranges",
+    "control.rations": "control.operation.ranges",
     "control.settle": "control.operation.projection",
     "files": "io.files",
     "plant.absorption": "equipment.absorption_chiller",

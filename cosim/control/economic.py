@@ -8,7 +8,7 @@ from cosim.control.interface import Command, Observation
 from cosim.control.marginal_prices import demand_rates
 from cosim.control.operate import heat_led_kw, hourly_cost, load_led_kw, operate, shared_out
 from cosim.control.rules import PeakShavingRule
-from cosim.equipment.shapes.unit import Quantity
+from cosim.maths.quantities import Numbers, Truth
 from cosim.system.case import Case
 from cosim.system.conditions import Conditions
 from cosim.system.ledgers import unit_cost_per_kwh
@@ -30,13 +30,13 @@ class Economic(PeakShavingRule):
         """The threshold is the last month's mean daily maximum, less the capacity. At first the forecast stands in."""
         daily_kw = self.memory["daily_kw"]
         if not daily_kw:
-            days = self.case.timeline.day[step : step + len(expected.electric_kw)]
+            days = self.case.timeline.day[step : step + np.size(expected.electric_kw)]
             daily_kw = np.maximum.reduceat(expected.electric_kw - expected.pv_kw, np.unique(days, return_index=True)[1])
         self.memory |= {"threshold_kw": float(np.mean(daily_kw)) - self.case.site.generator_capacity_kw}
         self.memory |= {"daily_kw": [], "day": -1}
 
     def command(self, observation: Observation, at: Conditions, step: int) -> Command:
-        self._note_load(int(self.case.timeline.day[step]), at.electric_kw - at.pv_kw)
+        self._note_load(int(self.case.timeline.day[step]), float(at.electric_kw - at.pv_kw))
         if (shifted := self._shift(observation.state, at, step)) is not None:
             return shifted
         limit_kw = self._limit_kw(observation.state, step)
@@ -46,7 +46,7 @@ class Economic(PeakShavingRule):
         command.max_import_kw = limit_kw
         return command
 
-    def planned_kw(self, at: Conditions, steps: slice, cooling_first: Quantity) -> Quantity:
+    def planned_kw(self, at: Conditions, steps: slice, cooling_first: Truth) -> Numbers:
         needed_kw = self.holding_kw(at, cooling_first, max(self.memory["threshold_kw"], 0.0))
         replacement_kw = self._replacement_kw(at, at.buy_price + self.memory["adder"], cooling_first)
         return np.maximum(needed_kw * self._rates[:, steps].any(axis=0), replacement_kw)
@@ -83,18 +83,20 @@ class Economic(PeakShavingRule):
         command.min_import_kw = target_kw
         return command
 
-    def _replacement_kw(self, at: Conditions, price: Quantity, cooling_first: Quantity) -> Quantity:
+    def _replacement_kw(self, at: Conditions, price: Numbers, cooling_first: Truth) -> Numbers:
         """Full output where eq. 1 beats the grid; else the heat-led output, or the minimum, where eq. 2 does."""
         site, departing = self.case.site, self.case.site.tariff.departing_load_price
         cheap_kw = sum(
-            unit.capacity_kw * (available > 0) * (unit_cost_per_kwh(site, unit, self.gas_price) + departing < price)
-            for unit, available in zip(site.units, at.available, strict=True)
+            unit.capacity_kw
+            * (at.available[unit.key] > 0)
+            * (unit_cost_per_kwh(site, unit, self.gas_price) + departing < price)
+            for unit in site.units
         )
         heat_kw = np.minimum(heat_led_kw(at), load_led_kw(at, cooling_first))
         if np.all(heat_kw <= cheap_kw):
             return cheap_kw
 
-        def cost(total_kw: Quantity) -> Quantity:
+        def cost(total_kw: Numbers) -> Numbers:
             flows = operate(at, shared_out(at, total_kw, at_least=True), cooling_first)
             return hourly_cost(at, flows, price, self.gas_price)
 

@@ -9,6 +9,7 @@ import numpy as np
 from cosim.calendars.timeline import BoolArray, FloatArray
 from cosim.equipment.shapes.store import Store
 
+_SHORTEST_HOURS = 1 / 60  # of any step
 _BISECTIONS = 12  # to 0.025% of the stores' power
 
 
@@ -27,10 +28,11 @@ class Pool:
     def of(cls, stores: Sequence[Store]) -> Self:
         full_kwh = [store.deliverable_kwh for store in stores]
         taken_kwh = sum(store.capacity_kwh / store.charge_efficiency for store in stores)
+        rates_kw = [store.rates_kw(1.0, _SHORTEST_HOURS) for store in stores]
         return cls(
             sum(full_kwh),
-            sum(min(store.max_charge_kw, 60 * store.capacity_kwh / store.charge_efficiency) for store in stores),
-            sum(min(store.max_discharge_kw, 60 * store.capacity_kwh) for store in stores),
+            sum(float(kw) for kw, _ in rates_kw),
+            sum(float(kw) for _, kw in rates_kw),
             sum(store.capacity_kwh * store.discharge_efficiency for store in stores) / taken_kwh,
             sum(kwh * store.loss_per_hour for kwh, store in zip(full_kwh, stores, strict=True)),
         )

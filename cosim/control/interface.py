@@ -2,14 +2,16 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence, Sized
 from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import pairwise
 from typing import Any
+from weakref import WeakKeyDictionary, WeakMethod
 
+from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT, Range
 from cosim.equipment.shapes.equipment import Equipment
-from cosim.equipment.shapes.unit import COOLING, ELECTRICITY, HEAT, Unit
+from cosim.equipment.shapes.unit import Unit
 from cosim.errors import RunError
 from cosim.system.case import Case
 from cosim.system.conditions import Conditions
@@ -30,7 +32,7 @@ class Observation:
     hours: float
     """Its length."""
     state: PlantState
-    """Peaks, ledgers, stored energy and run times so far. Read it; the host keeps it."""
+    """Peaks, ledgers, stored energy and run times so far. It is a copy, so changing it changes nothing."""
     electric_kw: float
     heating_kw: float = 0.0
     cooling_kw: float = 0.0
@@ -57,14 +59,34 @@ class Observation:
     """With `forecast.weather_error_c`: a forecast for each control step from the present one to tomorrow's last."""
     grid_available: bool = True
     """False in a grid outage, when the host runs the plant and the command counts only for `carries_outage`."""
+    failed: Collection[str] = ()
+    """The keys of the units besides generators that are on a forced outage, such as `"boiler"` or `"battery_east"`."""
+    source_shares: Mapping[str, float] = field(default_factory=dict)
+    """By key, where a bus has several sources: each one's part of `pv_kw` or `solar_heat_kw`. Default: by rating."""
 
     @property
     def loads(self) -> list[float]:
         loads = [self.electric_kw, self.heating_kw, self.cooling_kw, self.other_gas_kw, self.pv_kw, self.price_per_kwh]
         return [*loads, self.solar_heat_kw, *self.potential_kw]
 
+    def down(self, equipment: Equipment) -> frozenset[str]:
+        """The keys of all the units that are on a forced outage."""
+        if all(self.generator_available):
+            return frozenset(self.failed)
+        each = zip(equipment.generators, self.generator_available, strict=False)
+        return frozenset(unit.key for unit, is_up in each if not is_up).union(self.failed)
+
+    def show_availability(self, equipment: Equipment, is_up: Sequence[bool]) -> None:
+        """Sets `generator_available` and `failed`, from a value for each of `equipment.interruptible`."""
+        count = len(equipment.generators)
+        self.generator_available = is_up[:count]
+        if len(is_up) > count:
+            others = zip(equipment.interruptible[count:], is_up[count:], strict=True)
+            self.failed = tuple(unit.key for unit, is_working in others if not is_working)
+
     def column(self, case: Case) -> list[float]:
-        return case.column(case.step_at(self.state.seconds), self.loads, self.generator_available, self.outdoor_c)
+        step, down = case.step_at(self.state.seconds), self.down(case.site.equipment)
+        return case.column(step, self.loads, down, self.outdoor_c, self.source_shares, not self.grid_available)
 
     def conditions(self, case: Case) -> Conditions:
         """The same with the tariff's prices, and with planned outages and allowed hours applied."""
@@ -73,7 +95,7 @@ class Observation:
 
 @dataclass(slots=True)
 class Command:
-    """Requests. The host trims them to what the equipment, the loads and the export limit allow.
+    """Requests. The host trims them to what the equipment, the loads and the grid's limits allow.
 
     A field for a kind of equipment is the total of all such units, which they share in order.
     """
@@ -119,19 +141,26 @@ class Command:
     """With `[thermal_mass]`: how far to move the `"cooling"` and `"heating"` setpoints from their schedules."""
     carries_outage: bool = True
     """Whether the equipment carries the critical load in a grid outage."""
+    keeps_limits: bool = True
+    """Whether the host may use any unit to keep the import limit and the reserves, and for a boiler or chiller that is
+    down."""
 
     @classmethod
     def of(cls, equipment: Equipment, setpoints: dict[str, float], **others: Any) -> "Command":
         """With totals in place of the setpoints that have one, so that a wrapper may change them."""
         split_kw: dict[str, float] = {}
-        for name, units in _totalled(equipment):
+        for name, units in totalled(equipment):
             parts_kw = {unit.key: setpoints.pop(unit.key) for unit in units}
             others[name] = sum(parts_kw.values(), 0.0)
             split_kw |= parts_kw if len(units) > 1 else {}
+        if "generator_kw" not in others:
+            others["generator_kw"] = [setpoints.pop(unit.key, 0.0) for unit in equipment.generators]
         return cls(setpoints=setpoints, split_kw=split_kw, **others)
 
     @classmethod
-    def using_heat(cls, generator_kw: Any, heating_first: bool, may_cool: bool = True, **others: Any) -> "Command":
+    def using_heat(
+        cls, generator_kw: Sequence[float] | float, heating_first: bool, may_cool: bool = True, **others: Any
+    ) -> "Command":
         """Generate, and use all the heat that can be used."""
         return cls(generator_kw, math.inf if may_cool else 0.0, heating_first=heating_first, **others)
 
@@ -140,33 +169,59 @@ class Command:
         self.absorption_kw = sum(setpoints.values())
         self.split_kw = {**self.split_kw, **setpoints} if len(equipment.heat_driven) > 1 else self.split_kw
 
-    def by_unit(self, equipment: Equipment, ranges_kw: Mapping[str, Sequence[float]]) -> dict[str, float | None]:
-        """The setpoints by key, with each total shared out. `ranges_kw` starts with each unit's lowest and highest."""
+    def by_unit(self, equipment: Equipment, ranges_kw: Mapping[str, Range[float]]) -> dict[str, float | None]:
+        """What it asks of each unit that it names, by key, with each total shared out within the units' ranges."""
         asked: dict[str, float | None] = {}
-        for name, units in _totalled(equipment):
-            left_kw = getattr(self, name)
-            parts_kw = {unit.key: self.split_kw[unit.key] for unit in units if unit.key in self.split_kw}
-            if units and len(parts_kw) == len(units) and sum(parts_kw.values(), 0.0) == left_kw:
-                asked |= parts_kw
-                continue
-            for unit, following in pairwise(units):
-                (low_kw, high_kw), least_kw = ranges_kw[unit.key][:2], ranges_kw[following.key][0]
-                kw = left_kw and min(max(left_kw, min(low_kw, 0.0)), high_kw)
-                if left_kw and 0 < left_kw - kw < least_kw <= left_kw - low_kw:
-                    kw = left_kw - least_kw  # so that the next unit reaches its minimum load
-                asked[unit.key] = kw
-                left_kw = left_kw and left_kw - kw
+        for name, units in totalled(equipment):
             if units:
-                asked[units[-1].key] = left_kw
+                asked |= self._shared_out(getattr(self, name), units, ranges_kw)
+        if isinstance(self.generator_kw, Sized):
+            asked |= _each(self.generator_kw, equipment.generators, "generator_kw")
+        else:
+            left_kw = max(float(self.generator_kw), 0.0)
+            for unit in equipment.generators:
+                asked[unit.key] = kw = min(left_kw, ranges_kw[unit.key].high_kw)
+                left_kw -= kw
+        if equipment.sheddable:
+            wanted = self.curtail if isinstance(self.curtail, Sized) else [self.curtail] * len(equipment.sheddable)
+            asked |= _each([float(bool(each)) for each in wanted], equipment.sheddable, "curtail")
         for name, kw in self.setpoints.items():
-            if (found := equipment.by_name.get(name)) is None or found in equipment.sources or found.setpoints:
-                known = [unit.key for unit in equipment.units if unit not in equipment.sources and not unit.setpoints]
-                raise RunError(f"The controller has a setpoint for {name!r}. It may set: {', '.join(known) or 'none'}.")
-            asked[found.key] = kw
+            if (found := equipment.by_name.get(name)) is not None and found.key in ranges_kw:
+                asked[found.key] = kw
         return asked
 
+    def rescheduling(self, equipment: Equipment) -> tuple[dict[str, float], dict[str, float]]:
+        """`defer_kw` and `make_up_kw` by key."""
+        loads = equipment.shiftable
+        return _each(self.defer_kw, loads, "defer_kw"), _each(self.make_up_kw, loads, "make_up_kw")
 
-def _totalled(equipment: Equipment) -> tuple[tuple[str, Sequence[Unit]], ...]:
+    def _shared_out(
+        self, left_kw: float | None, units: Sequence[Unit], ranges_kw: Mapping[str, Range[float]]
+    ) -> Mapping[str, float | None]:
+        if left_kw is None:
+            return dict.fromkeys(unit.key for unit in units)
+        parts_kw = {unit.key: self.split_kw[unit.key] for unit in units if unit.key in self.split_kw}
+        if len(parts_kw) == len(units) and sum(parts_kw.values(), 0.0) == left_kw:
+            return parts_kw
+        for unit, following in pairwise(units):
+            (low_kw, high_kw, _), least_kw = ranges_kw[unit.key], ranges_kw[following.key].low_kw
+            kw = min(max(left_kw, min(low_kw, 0.0)), high_kw)
+            if 0 < left_kw - kw < least_kw <= left_kw - low_kw:
+                kw = left_kw - least_kw  # so that the next unit reaches its minimum load
+            parts_kw[unit.key], left_kw = kw, left_kw - kw
+        return parts_kw | {units[-1].key: left_kw}
+
+
+def _each(values: Sequence[float], units: Sequence[Unit], field: str) -> dict[str, float]:
+    if len(values) and units and len(values) != len(units):
+        raise RunError(
+            f"The controller's {field} has {len(values)} values, but the site has {len(units)}. Give one each."
+        )
+    return {unit.key: kw for unit, kw in zip(units, values, strict=False)}
+
+
+def totalled(equipment: Equipment) -> tuple[tuple[str, Sequence[Unit]], ...]:
+    """The fields of `Command` that are a total, each with the units that share it."""
     stores = equipment.stores_on
     return (
         ("absorption_kw", equipment.heat_driven),
@@ -201,11 +256,18 @@ class Controller(ABC):
     actuators: Sequence[Actuator] = ()
     """EnergyPlus actuators to write."""
 
+    def __init_subclass__(cls, **keys: Any) -> None:
+        """Yours does not take the name of a bundled strategy that it is built on."""
+        super().__init_subclass__(**keys)
+        named = next(each for each in cls.__mro__ if "name" in vars(each))
+        if _is_bundled(named) and not _is_bundled(cls):
+            cls.name = Controller.name
+
     def start(self, case: Case) -> None:
         """Called once before a run's first step."""
         self.case = case
-        if case.on_start:
-            case.on_start(self)
+        if case in _HOSTS and (tell := _HOSTS[case]()):
+            tell(self)
 
     @abstractmethod
     def observe(self, observation: Observation) -> Command:
@@ -225,3 +287,16 @@ class Controller(ABC):
     @property
     def counts(self) -> SolverCounts:
         return SolverCounts()
+
+
+def _is_bundled(kind: type) -> bool:
+    return kind.__module__.startswith("cosim.")
+
+
+# Kept apart from the case, since a host knows the future and a controller must not reach it.
+_HOSTS: WeakKeyDictionary[Case, WeakMethod[Callable[[Controller], None]]] = WeakKeyDictionary()
+
+
+def on_start(case: Case, tell: Callable[[Controller], None]) -> None:
+    """Has a host's method told of each controller that is started on a case, for as long as the host lives."""
+    _HOSTS[case] = WeakMethod(tell)

@@ -8,35 +8,38 @@ import numpy as np
 from cosim.calendars.timeline import FloatArray
 from cosim.control.interface import Command, Observation
 from cosim.control.marginal_prices import demand_rates
-from cosim.control.operate import hourly_cost, load_led_kw, operate, prefers_cooling, shared_out
+from cosim.control.operate import generated_kw, hourly_cost, load_led_kw, operate, prefers_cooling, shared_out
 from cosim.control.rules import PeakShavingRule
-from cosim.equipment.shapes.unit import HEAT, TOLERANCE, Quantity
+from cosim.equipment.shapes.base import HEAT
+from cosim.maths.quantities import TOLERANCE, Numbers, Truth
 from cosim.scenarios.forecaster import Information
 from cosim.system.case import Case
 from cosim.system.conditions import Conditions
 from cosim.system.flows import Flows
 
 
-def potential(at: Conditions, price: Quantity, gas_price: Quantity, may_cool: Quantity = True) -> Flows:
+def potential(at: Conditions, price: Numbers, gas_price: Numbers, may_cool: Truth = True) -> Flows[Numbers]:
     """The flows if the plant runs: as high as the load allows, with heat where it saves most."""
     cooling_first = prefers_cooling(at, price, gas_price)
     return operate(at, shared_out(at, load_led_kw(at, cooling_first, may_cool)), cooling_first, may_cool)
 
 
-def against_buying(at: Conditions, running: Flows, price: Quantity, gas_price: Quantity) -> tuple[Quantity, Quantity]:
+def against_buying(
+    at: Conditions, running: Flows[Numbers], price: Numbers, gas_price: Numbers
+) -> tuple[Numbers, Numbers]:
     """The import if nothing runs, and what running loses in an hour."""
-    idle = operate(at, [0.0] * len(at.site.units), np.False_, may_cool=False)
+    idle = operate(at, [], np.False_, may_cool=False)
     return idle.import_kw, hourly_cost(at, running, price, gas_price) - hourly_cost(at, idle, price, gas_price)
 
 
 def pays(
     at: Conditions,
-    running: Flows,
-    price: Quantity,
-    gas_price: Quantity,
-    demand_rate: Quantity,
-    limit_kw: Quantity = math.inf,
-) -> Quantity:
+    running: Flows[Numbers],
+    price: Numbers,
+    gas_price: Numbers,
+    demand_rate: Numbers,
+    limit_kw: Numbers = math.inf,
+) -> Truth:
     """Whether running is cheaper, or loses less in an hour than the demand charge on the import that it spares.
 
     It also pays wherever it lowers an import that is above `limit_kw`.
@@ -69,9 +72,11 @@ def block_rates(case: Case) -> tuple[FloatArray, FloatArray]:
     return by_step, unplaced
 
 
-def break_even_kw(at: Conditions, running: Flows, price: Quantity, gas_price: Quantity, demand_rate: float) -> float:
+def break_even_kw(
+    at: Conditions, running: Flows[Numbers], price: Numbers, gas_price: Numbers, demand_rate: float
+) -> float:
     """The limit on a month's import that minimises: demand rate · peak + Σ losses of running in the steps above it"""
-    idle_kw, loss = against_buying(at, running, price, gas_price)
+    idle_kw, loss = map(np.asarray, against_buying(at, running, price, gas_price))
     least_kw, dear = float(np.max(running.import_kw)), np.flatnonzero(loss > 0)
     dear = dear[np.argsort(-idle_kw[dear])]
     limits_kw = np.maximum(np.append(idle_kw[dear], 0.0), least_kw)
@@ -107,7 +112,7 @@ class MakeOrBuy(PeakShavingRule):
     def _limit_kw(self, peak_kw: float = 0.0) -> float:
         return math.inf if self.memory["limit_kw"] is None else float(max(self.memory["limit_kw"], peak_kw))
 
-    def planned_kw(self, at: Conditions, steps: slice, cooling_first: Quantity) -> Quantity:
+    def planned_kw(self, at: Conditions, steps: slice, cooling_first: Truth) -> Numbers:
         prices = at.buy_price + self.memory["adder"], self.gas_price
         runs = pays(at, potential(at, *prices), *prices, self._demand_rate[steps], self._limit_kw())
         return np.where(runs, math.inf, 0.0)
@@ -115,7 +120,7 @@ class MakeOrBuy(PeakShavingRule):
     def command(self, observation: Observation, at: Conditions, step: int) -> Command:
         running = potential(at, self.price, self.gas_price)
         runs = observation.state.runs
-        may_cool = not running.drawn_kw(HEAT) or any(runs[unit.key].on for unit in running.equipment.heat_driven)
+        may_cool = not running.drawn_kw(HEAT) or any(runs[unit.key].on for unit in running.equipment.heat_users)
         may_cool = may_cool or self._can_finish(observation, step)
         if not may_cool:
             running = potential(at, self.price, self.gas_price, may_cool=False)
@@ -124,16 +129,16 @@ class MakeOrBuy(PeakShavingRule):
             at, running, self.price, self.gas_price, self._demand_rate[step], self._limit_kw(min(peaks_kw, default=0.0))
         ):
             return Command()
-        output_kw = [float(kw) for kw in running.generator_kw]
+        output_kw = [float(kw) for kw in generated_kw(running)]
         return Command.using_heat(output_kw, not self.cooling_first, may_cool, min_import_kw=0.0)
 
     def _can_finish(self, observation: Observation, step: int) -> bool:
-        case, chiller = self.case, self.case.site.equipment.chiller
+        case, chiller = self.case, self.case.site.equipment.absorber
         steps = math.ceil((chiller.min_up_hours if chiller else 0) / case.timeline.step_hours - TOLERANCE)
         if steps <= 1:
             return True
         stop = min(step + steps, case.timeline.steps)
-        information = Information([True] * len(case.site.units), observation.announced_prices)
+        information = Information(announced_prices=observation.announced_prices)
         table = self.forecaster.ahead(self.forecaster.draw(step, stop), step, stop, information)
         ahead = case.conditions(table[:, 0, 1:], case.timeline.step_hours)
         return bool(np.all(potential(ahead, ahead.buy_price + self.memory["adder"], self.gas_price).drawn_kw(HEAT) > 0))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cosim.calendars.timeline import FloatArray
+from cosim.equipment.shapes.base import ELECTRICITY
 from cosim.plant.fuels import GAS
 from cosim.system.case import Case
 from cosim.system.conditions import Conditions
@@ -26,9 +27,8 @@ def marginal_prices(case: Case, month: int, at: Conditions) -> tuple[float, floa
     for weight, tiers in case.rates.tier_mix[month]:
         limits = tier_limits_kwh(tiers, days, share, demand_kw)
         adder += weight * tiers[_last_tier(import_kwh, limits)].rate * case.rates.energy_tax
-    fuel_kw = next(
-        (generator_kw * u.fuel_kw(u.capacity_kw, 1) / u.capacity_kw for u in site.units if GAS in u.fuels), 0.0
-    )
+    burners = (unit for unit in site.equipment.converters_on[ELECTRICITY] if GAS in unit.fuels)
+    fuel_kw = next((generator_kw * unit.fuel_kw(unit.capacity_kw, 1.0) / unit.capacity_kw for unit in burners), 0.0)
     building_kw = site.plant_fuel_kw(GAS, at.heating_kw, at.cooling_kw) + at.other_gas_kw
     gas_kwh = (float(np.mean(building_kw)) + fuel_kw) * days * 24
     prices, limits = site.gas.steps(timeline.months[month].month, share)

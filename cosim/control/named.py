@@ -5,6 +5,7 @@ import sys
 import sysconfig
 from importlib import import_module, invalidate_caches
 from pathlib import Path
+from types import ModuleType
 
 from cosim.control.interface import Controller
 from cosim.errors import InputError, suggest
@@ -52,7 +53,10 @@ def load_controller(name: str) -> Controller:
 def controller_source(name: str) -> dict[str, bytes]:
     """The module's own file, by its name, if it is a lone script that is not installed."""
     controller_class(name)
-    module = sys.modules[name.partition(":")[0]]
+    return module_source(sys.modules[name.partition(":")[0]])
+
+
+def module_source(module: ModuleType) -> dict[str, bytes]:
     path = Path(getattr(module, "__file__", None) or "")
     is_installed = any(path.is_relative_to(sysconfig.get_path(kind)) for kind in ("purelib", "platlib"))
     return {path.name: path.read_bytes()} if path.suffix == ".py" and not (is_installed or module.__package__) else {}

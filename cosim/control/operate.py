@@ -1,43 +1,46 @@
 """The arithmetic of rule-based operation, for one step or for an array of steps."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from cosim.equipment.shapes.unit import HEAT, TOLERANCE, Quantity
+from cosim.equipment.shapes.base import ELECTRICITY, HEAT, OFF, Range
+from cosim.maths.quantities import TOLERANCE, N, Numbers, Truth, clipped, larger, positive, smaller, total
+from cosim.system.allocator import Allocator, HeatUse
 from cosim.system.conditions import Conditions
 from cosim.system.flows import Flows
-from cosim.system.heat import share_heat
 from cosim.system.ledgers import district_kw, fuel_price
 
 
-def prefers_cooling(at: Conditions, price: Quantity, gas_price: Quantity) -> Quantity:
+def prefers_cooling(at: Conditions, price: Numbers, gas_price: Numbers) -> Truth:
     """Whether a kWh of heat saves more in a chiller than in heating (Hudson's k_AC)."""
-    if (chiller := at.site.equipment.chiller) is None:
+    if (chiller := at.site.equipment.absorber) is None:
         return np.False_
     in_cooling = chiller.cop * cooling_value(at, price, gas_price)
     return (in_cooling > heat_value(at, price, gas_price)) & (at.usable_cooling_kw >= chiller.min_kw)
 
 
-def heat_value(at: Conditions, price: Quantity, gas_price: Quantity) -> Quantity:
+def heat_value(at: Conditions, price: Numbers, gas_price: Numbers) -> Numbers:
     """What a kWh of recovered heat saves in heating."""
     site, boiler = at.site, at.site.boiler
     fuels = sum(fuel_price(site, fuel, gas_price) * per_kw for fuel, per_kw in at.fuel_per_heat.items())
     return fuels + price * boiler.electric_per_kw + boiler.district_share * site.district.heating_per_kwh
 
 
-def cooling_value(at: Conditions, price: Quantity, gas_price: Quantity) -> Quantity:
+def cooling_value(at: Conditions, price: Numbers, gas_price: Numbers) -> Numbers:
     """What a kWh of cooling saves at the existing chiller."""
     site, chiller = at.site, at.site.chiller
     fuels = sum(fuel_price(site, fuel, gas_price) * per_kw for fuel, per_kw in chiller.fuel_per_kw.items())
     return fuels + price * at.electric_per_cooling + chiller.district_share * site.district.cooling_per_kwh
 
 
-def most_cooling_kw(at: Conditions, may_cool: Quantity = True) -> Quantity:
-    chiller = at.site.equipment.chiller
+def most_cooling_kw(at: Conditions, may_cool: Truth = True) -> Numbers:
+    chiller = at.site.equipment.absorber
     if chiller is None:
         return 0.0
-    return np.minimum(at.usable_cooling_kw, chiller.capacity_kw) * (may_cool & (at.usable_cooling_kw >= chiller.min_kw))
+    most_kw = smaller(at.usable_cooling_kw, total(at.most_kw[key] for key in chiller.keys))
+    return most_kw * (may_cool & (at.usable_cooling_kw >= chiller.min_kw))
 
 
 def _heat_to_power(at: Conditions) -> float:
@@ -45,21 +48,19 @@ def _heat_to_power(at: Conditions) -> float:
     return heat_kw / max(at.site.generator_capacity_kw, TOLERANCE)
 
 
-def heat_led_kw(at: Conditions) -> Quantity:
+def heat_led_kw(at: Conditions) -> Numbers:
     """The output whose heat can all be used."""
-    chiller = at.site.equipment.chiller
+    chiller = at.site.equipment.absorber
     heat_kw = at.usable_heating_kw + (most_cooling_kw(at) / chiller.cop if chiller else 0.0)
-    return np.maximum(heat_kw - at.solar_heat_kw, 0) / _heat_to_power(at) if _heat_to_power(at) else 0.0
+    return positive(heat_kw - at.solar_heat_kw) / _heat_to_power(at) if _heat_to_power(at) else 0.0
 
 
-def load_led_kw(
-    at: Conditions, cooling_first: Quantity, may_cool: Quantity = True, import_kw: Quantity = 0.0
-) -> Quantity:
+def load_led_kw(at: Conditions, cooling_first: Truth, may_cool: Truth = True, import_kw: Numbers = 0.0) -> Numbers:
     """The output that brings the import down to `import_kw`, given the chiller power that its own heat saves.
 
     This is Hudson's M_e: with x the output, x + saving per kW of cooling · cooling(x) = load.
     """
-    load_kw, chiller = at.electric_kw - at.pv_kw - import_kw, at.site.equipment.chiller
+    load_kw, chiller = at.electric_kw - at.pv_kw - import_kw, at.site.equipment.absorber
     if chiller is None:
         return load_kw
     saving = np.maximum(at.electric_per_cooling - chiller.power_per_kw, 0)
@@ -74,40 +75,51 @@ def load_led_kw(
     return np.where(cooling_kw >= max(chiller.min_kw, TOLERANCE), output_kw, load_kw)
 
 
-def shared_out(at: Conditions, total_kw: Quantity, at_least: bool = False) -> list[Quantity]:
+def shared_out(at: Conditions, total_kw: Numbers, at_least: bool = False) -> list[Numbers]:
     """Each generator's output: a total shared among the fewest available units, all at one part load.
 
     Below their minimum load, a unit fewer runs; with `at_least`, they run at that minimum.
     """
-    units, is_up = at.site.units, [np.asarray(available) > 0.5 for available in at.available]
-    on, capacity_kw, min_kw = [], 0.0, 0.0
-    for unit, available, most_kw in zip(units, is_up, at.capacity_kw, strict=False):
-        on.append(available & (total_kw > capacity_kw + TOLERANCE) & (at_least | (total_kw >= min_kw + unit.min_kw)))
-        capacity_kw, min_kw = capacity_kw + on[-1] * most_kw, min_kw + on[-1] * unit.min_kw
-    rise = np.clip((total_kw - min_kw) / np.maximum(capacity_kw - min_kw, TOLERANCE), 0, 1)
-    each = zip(units, on, at.capacity_kw, strict=False)
-    return [is_on * (unit.min_kw + rise * (most_kw - unit.min_kw)) for unit, is_on, most_kw in each]
+    units, on = at.site.units, list[Truth]()
+    capacity_kw: Numbers = 0.0
+    min_kw: Numbers = 0.0
+    for unit in units:
+        is_needed = (total_kw > capacity_kw + TOLERANCE) & (at_least | (total_kw >= min_kw + unit.min_kw))
+        on.append((at.available[unit.key] > 0.5) & is_needed)
+        capacity_kw, min_kw = capacity_kw + at.most_kw[unit.key] * on[-1], min_kw + unit.min_kw * on[-1]
+    rise = clipped((total_kw - min_kw) / larger(capacity_kw - min_kw, TOLERANCE), 0.0, 1.0)
+    each = zip(units, on, strict=True)
+    return [(unit.min_kw + rise * (at.most_kw[unit.key] - unit.min_kw)) * runs for unit, runs in each]
 
 
 def operate(
-    at: Conditions, generator_kw: Sequence[Quantity], cooling_first: Quantity, may_cool: Quantity = True
-) -> Flows:
-    """The flows with these outputs, all that the sources give, and all heat used that can be."""
+    at: Conditions, generator_kw: Sequence[Numbers], cooling_first: Truth, may_cool: Truth = True
+) -> Flows[Numbers]:
+    """The flows with these outputs, all that the sources give, and all heat used that can be. All else rests."""
     equipment = at.site.equipment
-    flows = Flows.generating(equipment, list(generator_kw))
-    flows.source_kw = {bus: at.source_kw[bus] for bus in equipment.source_buses}
-    asked_kw = [unit.capacity_kw * may_cool * (unit.heat_per_kw < 0) for unit in equipment.chillers]
-    heat_kw, heating_first = flows.supplied_kw(HEAT), np.logical_not(cooling_first)
-    share_heat(flows, heat_kw, at.usable_heating_kw, heating_first, at.usable_cooling_kw, asked_kw)
-    flows.import_kw, flows.gas_kw = np.maximum(flows.grid_balance_kw(at), 0), flows.fuel_balance_kw(at)
+    ranges: dict[str, Range[Numbers]] = dict.fromkeys(equipment.output_keys, OFF)
+    asked: dict[str, Numbers] = dict.fromkeys(ranges, 0.0)
+    asked[ELECTRICITY] = asked[HEAT] = math.inf
+    for unit, kw in zip(equipment.generators, generator_kw, strict=False):
+        ranges[unit.key], asked[unit.key] = Range(0.0, kw), kw
+    for unit in equipment.heat_driven:
+        ranges[unit.key], asked[unit.key] = Range(unit.min_kw, at.most_kw[unit.key]), unit.capacity_kw * may_cool
+    allocator = Allocator(at, ranges, asked, HeatUse(heating_first=np.logical_not(cooling_first)))
+    flows = allocator.settled()
+    flows.import_kw, flows.gas_kw = positive(allocator.grid_kw), flows.fuel_balance_kw(at)
     return flows
 
 
-def hourly_cost(at: Conditions, flows: Flows, price: Quantity, gas_price: Quantity) -> Quantity:
+def generated_kw(flows: Flows[N]) -> list[N]:
+    """Each generator's output, as a command takes it."""
+    return [flows.output_kw[unit.key] for unit in flows.equipment.generators]
+
+
+def hourly_cost(at: Conditions, flows: Flows[Numbers], price: Numbers, gas_price: Numbers) -> Numbers:
     """Energy, fuel and O&M, without demand charges."""
     site = at.site
-    om = sum(kw * unit.om_per_kwh for unit, kw in zip(site.equipment.converters, flows.output_kw, strict=True))
-    om = om + sum(flows.generator_kw) * site.tariff.departing_load_price
+    om = total(flows.output_kw[unit.key] * unit.om_per_kwh for unit in site.equipment.converters)
+    om = om + flows.made_kw(ELECTRICITY) * site.tariff.departing_load_price
     cost = flows.import_kw * price + flows.gas_kw * gas_price + om
     for fuel, kw in flows.other_fuels_kw(at).items():
         cost = cost + kw * fuel_price(site, fuel, gas_price)

@@ -10,14 +10,14 @@ from cosim.control.interface import Command, Controller, Observation, SolverCoun
 from cosim.control.safe import safe_command
 from cosim.dispatch.solving.solver import SolveError, on_timeout
 from cosim.dispatch.step import Decision
-from cosim.equipment.shapes.unit import COOLING, ELECTRICITY
+from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT
+from cosim.equipment.shapes.converter import LEAST_LOAD
 from cosim.errors import warn
 from cosim.system.case import Case
 from cosim.system.conditions import Conditions
 from cosim.system.flows import Flows
 
 _SAME_KW = 1e-3  # a watt: above the solver's tolerance, and below any load
-_TRACE_KW = 0.05  # what a binary that is off to 1e-6 lets through from a unit of 50 MW
 _STALE_SHARE = 0.005  # of the load. A judgement: a smaller excess over the held import is not worth a new solve
 
 
@@ -82,14 +82,17 @@ class OptimisingController(Controller):
         self._counts.timeouts += 1
 
     def _hold(self, decision: Decision, observation: Observation, step: int) -> None:
-        flows, site = decision.flows, self.case.site
-        command = exact_command(flows)
-        grid_kw = flows.import_kw - flows.export_kw
-        self._held = {"step": step, "available": [bool(up) for up in observation.generator_available]}
+        flows, equipment = decision.flows, self.case.site.equipment
+        command, grid_kw = exact_command(flows), flows.grid_kw
+        limit_kw, trace_kw = self.case.site.tariff.import_limit_kw, self.case.trace_kw
+        # A plan that misses a limit does so in order to miss it by less later.
+        misses_kw = [*flows.unmet_kw.values(), -math.inf if limit_kw is None else grid_kw - limit_kw]
+        command.keeps_limits = max(misses_kw) <= 10 * trace_kw
+        self._held = {"step": step, "available": _availability(self.case, observation)}
         if observation.hours < self.case.timeline.step_hours - 1e-9:
             follow_loads(command, flows, at := observation.conditions(self.case))
-            each = zip(site.units, flows.generator_kw, at.capacity_kw, strict=False)
-            running = [(unit.min_kw, kw, float(high_kw)) for unit, kw, high_kw in each if kw > _SAME_KW]
+            each = ((unit, flows.output_kw[unit.key]) for unit in equipment.converters_on[ELECTRICITY])
+            running = [(unit.min_kw, kw, float(at.most_kw[unit.key])) for unit, kw in each if kw > _SAME_KW]
             follows = any(low_kw + _SAME_KW < kw < high_kw - _SAME_KW for low_kw, kw, high_kw in running)
             most_kw = max(grid_kw, self._window_room_kw(observation, decision.free_import_kw))
             at_zero = abs(grid_kw) < _SAME_KW
@@ -127,7 +130,7 @@ class OptimisingController(Controller):
         return float(held[key] if not held[key] or outlasts else held[key] - excess_kws / (window_s - passed_s))
 
     def _is_stale(self, observation: Observation) -> bool:
-        if list(map(bool, observation.generator_available)) != self._held["available"]:
+        if _availability(self.case, observation) != self._held["available"]:
             return True
         if self._held.get("costly_kw") is None:
             return False
@@ -149,6 +152,11 @@ _UNHELD_FIELDS = "max_import_kw", "min_import_kw", "actuators", "carries_outage"
 _HELD_FIELDS = [name for name in Command.__slots__ if name not in _UNHELD_FIELDS]
 
 
+def _availability(case: Case, observation: Observation) -> list[bool]:
+    down = observation.down(case.site.equipment)
+    return [key not in down for key in case.rows.available_keys]
+
+
 def _finite(value: Any) -> Any:
     return None if value == math.inf else value
 
@@ -157,41 +165,43 @@ def _net_kw(observation: Observation) -> float:
     return observation.electric_kw - observation.pv_kw
 
 
-def exact_command(flows: Flows) -> Command:
+def exact_command(flows: Flows[float]) -> Command:
     """The command that gives these flows under the loads that they were planned for."""
-    equipment, count = flows.equipment, len(flows.equipment.generators)
-    # A switch that is off to the solver's tolerance leaves a trace of output, which must not start the unit.
-    each = zip(equipment.converters, flows.output_kw, flows.on, strict=True)
-    output_kw = [kw if on > 0.5 or kw > _TRACE_KW or unit.bus == COOLING else 0.0 for unit, kw, on in each]
-    setpoints = {unit.key: kw for unit, kw in zip(equipment.converters[count:], output_kw[count:], strict=True)}
+    equipment, output_kw = flows.equipment, flows.output_kw
+    setpoints = {store.key: flows.released_kw(store.key) for store in equipment.stores}
+    for unit in equipment.converters:
+        # A switch that is off to the solver's tolerance leaves a trace of output, which must not start the unit.
+        is_off = flows.on[unit.key] < 0.5 if unit.is_switched else output_kw[unit.key] < unit.capacity_kw * LEAST_LOAD
+        setpoints[unit.key] = 0.0 if is_off else output_kw[unit.key]
+    pays_for_heat = any(setpoints[unit.key] for unit in equipment.converters_on[HEAT])
     return Command.of(
         equipment,
-        setpoints | {store.key: flows.released_kw(store.key) for store in equipment.stores},
-        generator_kw=output_kw[:count],
+        setpoints,
         heating_kw=flows.heating_kw,
-        curtail=[on > 0.5 for on in flows.curtailing],
-        pv_kw=flows.source_kw.get(ELECTRICITY, 0.0),
-        defer_kw=flows.deferred_kw,
-        make_up_kw=flows.made_up_kw,
+        curtail=[flows.on[measure.key] > 0.5 for measure in equipment.sheddable],
+        pv_kw=flows.output_of(equipment.sources_on[ELECTRICITY]),
+        defer_kw=[output_kw[load.key] for load in equipment.shiftable],
+        make_up_kw=[flows.intake_kw[load.key] for load in equipment.shiftable],
         offsets_c=flows.offset_c,
-        vent_kw=max(flows.spare_heat_kw(), 0.0) if any(setpoints[unit.key] for unit in equipment.heaters) else 0.0,
+        vent_kw=max(flows.spare_heat_kw(), 0.0) if pays_for_heat else 0.0,
     )
 
 
-def follow_loads(command: Command, flows: Flows, at: Conditions) -> None:
+def follow_loads(command: Command, flows: Flows[float], at: Conditions) -> None:
     """Changes the command so that flows which were at a limit follow that limit as the loads move."""
-    equipment = flows.equipment
+    equipment, absorbers = flows.equipment, flows.equipment.heat_driven
     if command.pv_kw > at.pv_kw - _SAME_KW:
         command.pv_kw = math.inf
     command.heating_kw = math.inf
-    planned_kw = {unit.key: flows.output_kw[equipment.position[unit.key]] for unit in equipment.heat_driven}
-    most_kw = {unit.key: unit.capacity_kw * (planned_kw[unit.key] > _SAME_KW) for unit in equipment.heat_driven}
+    most_kw = {unit.key: unit.capacity_kw * (flows.output_kw[unit.key] > _SAME_KW) for unit in absorbers}
     heating_met = flows.heating_kw > at.usable_heating_kw - _SAME_KW
-    if heating_met and not any(most_kw.values()) and command.vent_kw < _SAME_KW:
-        running = (u for u in equipment.heaters if command.setpoints[u.key] > _SAME_KW and not u.only_drives_chillers)
-        command.setpoints = {**command.setpoints, **{unit.key: unit.capacity_kw for unit in running}}
-    elif any(most_kw.values()):
-        at_load = flows.displaced_cooling_kw() > at.usable_cooling_kw - _SAME_KW
-        has_room = sum(planned_kw.values()) < sum(most_kw.values()) - _SAME_KW
+    at_load = flows.net_kw(COOLING) > at.usable_cooling_kw - _SAME_KW
+    following = [unit for unit in equipment.converters_on[COOLING] if at_load and unit not in absorbers]
+    if any(most_kw.values()):
+        has_room = flows.output_of(absorbers) < sum(most_kw.values()) - _SAME_KW
         command.cool_with(equipment, most_kw)
-        command.heating_first = bool(heating_met and not at_load and has_room)
+        command.heating_first, following = bool(heating_met and not at_load and has_room), []
+    elif heating_met and command.vent_kw < _SAME_KW:
+        following += [unit for unit in equipment.converters_on[HEAT] if not unit.only_drives_chillers]
+    running = {unit.key: unit.capacity_kw for unit in following if command.setpoints[unit.key] > _SAME_KW}
+    command.setpoints = {**command.setpoints, **running}

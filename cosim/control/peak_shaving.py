@@ -14,11 +14,14 @@ from cosim.calendars.timeline import FloatArray
 from cosim.control.import_limits import Pool, lowest_limits_kw, step_limits_kw
 from cosim.control.interface import Command, Observation
 from cosim.control.marginal_prices import demand_rates
+from cosim.control.operate import generated_kw
 from cosim.control.operation.projection import Projection
 from cosim.control.recent_days import RecentDays
-from cosim.equipment.shapes.unit import ELECTRICITY, TOLERANCE
+from cosim.equipment.shapes.base import ELECTRICITY
+from cosim.loads.clean import PRICE
+from cosim.maths.quantities import TOLERANCE
 from cosim.scenarios.forecaster import Forecaster
-from cosim.system.case import PRICE, Case
+from cosim.system.case import Case
 from cosim.system.conditions import BUY, Conditions
 
 # Judgements, first made for one metered building under an all-hours charge, and not fitted to any other.
@@ -36,14 +39,16 @@ class PeakShaving:
         self._case, self._forecaster, self._import_kw = case, forecaster, import_kw
         self._stores = case.site.equipment.stores_on[ELECTRICITY]
         self._pool, self._days, self._rates = Pool.of(self._stores), RecentDays(case), demand_rates(case)
-        self._is_daily = np.array([charge.per == "day" for charge in case.site.tariff.peaks])
+        self._is_daily = np.array([charge.per == "day" for charge in case.site.tariff.peaks], dtype=bool)
         # The all-hours peak has no rate of its own, but ratchets and tiers go by it.
         is_overall = np.arange(len(self._rates)) >= len(case.site.tariff.demand)
         self._covers = case.peak_steps & ((self._rates > 0) | is_overall[:, None])
+        limit_kw = case.site.tariff.import_limit_kw
+        self._limit_kw = np.inf if limit_kw is None else limit_kw
 
     @property
     def has_peaks(self) -> bool:
-        return bool(self._covers.any() or self._case.rates.alert_price.any())
+        return bool(self._covers.any() or self._case.rates.alert_price.any() or self._limit_kw < np.inf)
 
     def added_to(self, command: Command, memory: dict[str, Any], observation: Observation, at: Conditions) -> Command:
         """The command with setpoints for the stores, which work on the import that it leaves."""
@@ -55,11 +60,15 @@ class PeakShaving:
         if command.min_import_kw > 0:  # the rule wants a peak here
             return command
         flows = Projection(case, state, at, command).flows()
-        load_kw = flows.import_kw - flows.export_kw + sum(flows.released_kw(store.key) for store in self._stores)
-        load_kw -= at.pv_kw - flows.source_kw.get(ELECTRICITY, 0.0)
+        load_kw = flows.grid_kw + sum(flows.released_kw(store.key) for store in self._stores)
+        load_kw -= float(at.pv_kw) - flows.output_of(flows.equipment.sources_on[ELECTRICITY])
         stored_kwh = [max(state.stored_kwh[s.key] - s.reserve_kwh, 0) * s.discharge_efficiency for s in self._stores]
         release_kw = self._release_kw(memory["shaving"], observation, step, load_kw, sum(stored_kwh))
-        lows_kw, highs_kw = np.array([s.output_range_kw(state.stored_kwh[s.key], at.hours) for s in self._stores]).T
+        release_kw = max(release_kw, load_kw - self._limit_kw)
+        ranges = [
+            store.range_kw(at.available[store.key], state.stored_kwh[store.key], at.hours) for store in self._stores
+        ]
+        lows_kw, highs_kw, _ = np.array(ranges, dtype=float).T
         if release_kw > 0:
             each_kw = in_proportion(release_kw, stored_kwh, highs_kw)
         else:
@@ -67,7 +76,7 @@ class PeakShaving:
             each_kw = -in_proportion(-release_kw, np.maximum(full_kwh - stored_kwh, 0).tolist(), -lows_kw)
         setpoints = {store.key: kw for store, kw in zip(self._stores, each_kw.tolist(), strict=True)}
         # The generators keep what they gave toward the rule's own limit, which would otherwise empty the stores.
-        command = replace(command, generator_kw=flows.generator_kw, max_import_kw=np.inf)
+        command = replace(command, generator_kw=generated_kw(flows), max_import_kw=np.inf)
         command.battery_kw = sum(setpoints.values())
         command.setpoints = {**command.setpoints, **(setpoints if len(setpoints) > 1 else {})}
         return command
@@ -84,6 +93,8 @@ class PeakShaving:
     def _plan_day(self, memory: dict[str, Any], step: int) -> dict[str, Any]:
         """The like days of today and tomorrow, and each charge's usual limit."""
         case, timeline = self._case, self._case.timeline
+        if not case.site.tariff.peaks:
+            return {"day": int(timeline.day[step])}
         days = (step + np.unique(timeline.day[step : case.month_end(step)], return_index=True)[1]).tolist()
         today_kw = self._like_days_kw(memory, step, step)
         usual_kw = self._usual_kw(step, today_kw) * (self._is_daily | (len(days) > _LAST_DAYS + 1))
@@ -119,6 +130,8 @@ class PeakShaving:
             return max(
                 min(load_kw, stored_kwh * 3600 / ((step + steps) * case.step_seconds - observation.state.seconds)), 0.0
             )
+        if not self._covers.any() and self._limit_kw < np.inf:
+            return -np.inf  # they stay full, for the import limit
         limits_kw = np.maximum(observation.state.peaks_kw, plan["usual_kw"])
         limit_kw, room_kwh = float(limits_kw[covered].min(initial=np.inf)), self._pool.capacity_kwh - stored_kwh
         if load_kw <= limit_kw and room_kwh < TOLERANCE:
@@ -132,7 +145,8 @@ class PeakShaving:
             limit_kw = float(limits_kw[covered].min())
         if load_kw < limit_kw:
             highest_kw = np.concatenate([days_kw.max(axis=0), plan["tomorrow_kw"]])
-            spare_kw = step_limits_kw(limits_kw, self._covers[:, step : step + len(highest_kw)]) - highest_kw
+            held_kw = step_limits_kw(limits_kw, self._covers[:, step : step + len(highest_kw)])
+            spare_kw = np.minimum(held_kw, self._limit_kw) - highest_kw
             later_kwh = self._cheaper_charge_kwh(observation, step, spare_kw)
             wanted_kw = max(room_kwh / self._pool.round_trip - later_kwh, 0.0) / observation.hours
             # What would be exported or spilled is taken at once.

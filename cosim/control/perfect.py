@@ -21,7 +21,7 @@ from cosim.dispatch.outlook import make_outlook, outlook_end
 from cosim.dispatch.solving.solver import SolveError
 from cosim.dispatch.step import Decision, free_import_kw
 from cosim.errors import InputError, warn
-from cosim.system.case import LOAD_COLUMNS, Case
+from cosim.system.case import Case
 from cosim.system.flows import Flows
 
 # All are judgements.
@@ -39,39 +39,43 @@ class PerfectCounts(SolverCounts):
 
 
 class Perfect(OptimisingController):
-    """`loads` and `available` ([unit, row of loads]) are what the run will meet. By default the case has them."""
+    """`loads` and `available` ([interruptible unit, row of loads]) are what the run will meet.
+
+    By default the host tells it those as it starts.
+    """
 
     name = "perfect"
 
     def __init__(self, loads: pd.DataFrame | None = None, available: BoolArray | None = None) -> None:
-        self._future = None if loads is None or available is None else (loads, available)
+        self._given = None if loads is None or available is None else (loads, available)
+        self._told: tuple[pd.DataFrame, BoolArray] | None = None
+
+    def foresee(self, loads: pd.DataFrame, available: BoolArray) -> None:
+        self._told = loads, available
 
     def start(self, case: Case) -> None:
+        self._told, self._met_outage = None, False
         super().start(case)
-        if (future := self._future or case.future) is None:
+        if (future := self._given or self._told) is None:
             raise InputError("`perfect` needs the future, which this host does not know. Choose another strategy.")
-        self._loads, self._available = future
-        columns = [*LOAD_COLUMNS, *(name for name in case.flexible_columns if name in self._loads)]
-        loads = resample_frame(self._loads.reindex(columns=columns, fill_value=0.0), case.timeline).to_numpy().T
-        is_up = (
-            resample_frame(pd.DataFrame(self._available.T, self._loads.index), case.timeline).to_numpy().T > 1 - 1e-9
-        )
-        available = is_up.reshape(-1, 1, case.timeline.steps)
-        prices, outdoor_c = (case.event_price, case.rates.system_peak_price), case.outdoor_of(self._loads)
-        self._table = case.table(slice(None), loads[:, None], available, *prices, outdoor_c)
-        self._rehearsal = Rehearsal(case, loads, available[:, 0], outdoor_c)
+        self._loads, is_up = future
+        available = np.ones((len(case.site.equipment.interruptible), case.timeline.steps), dtype=bool)
+        shares = resample_frame(pd.DataFrame(is_up.T, self._loads.index), case.timeline).to_numpy().T
+        available[: len(is_up)] = shares > 1 - 1e-9
+        self._table = case.actual_table(self._loads, available[:, None], case.rates.system_peak_price)
+        self._rehearsal = Rehearsal(case, self._loads, available)
         if len(self._loads) > case.timeline.steps:
             warn(
                 f"`perfect` plans on {case.timeline.step_minutes}-minute means, and the simulation's step is shorter. "
                 "It is not a strict bound here."
                 + ' Set control.strategy = "perfect".'
-                * (case.site.control.strategy != self.name)
+                * (not case.site.control.is_bound)
             )
         patient = copy.copy(case)
         if 0 < case.site.control.time_limit_seconds < _OUTLOOK_SECONDS:
             patient.site = case.site.with_control(time_limit_seconds=_OUTLOOK_SECONDS)
         self._aggregator = Aggregator(patient)
-        self._first, self._flows = 0, list[Flows]()
+        self._first, self._flows = 0, list[Flows[float]]()
         self._peaks_kw: dict[int, dict[int, float]] = {}
         self._month_costs: dict[int, float] = {}
         self._failed: tuple[int, SolveError] | None = None
@@ -85,13 +89,13 @@ class Perfect(OptimisingController):
             notes.append("Yearly limits are shared among the months by an estimate.")
         if is_split and has_memory(case):
             notes.append("Each month is solved by itself, and sees only the start of the next.")
-        if case.site.resilience.outages:
+        if self._met_outage:
             notes.append("It does not foresee grid outages, and plans afresh after each.")
         return PerfectCounts(**asdict(self._counts), approximations=notes)
 
     def _drop_plan(self) -> None:
         super()._drop_plan()
-        self._flows = []
+        self._flows, self._met_outage = [], True
 
     def decide(self, observation: Observation, step: int, hours: float) -> Decision:
         if self._failed and step < self._failed[0]:

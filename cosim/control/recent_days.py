@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from cosim.calendars.timeline import MINUTES_PER_DAY, BoolArray, FloatArray, Timeline, resample_frame
-from cosim.system.case import LOAD_COLUMNS, Case
+from cosim.loads.clean import LOAD_COLUMNS
+from cosim.system.case import Case
 
 # Judgements: two working weeks are enough for a quantile, and three weeks keep to one season.
 _MOST_ALIKE, _KEPT_DAYS = 10, 21
@@ -33,6 +34,8 @@ class RecentDays:
     def _days_before(self) -> list[list[Any]]:
         """The history's days just before the period, or else before the same date of an earlier year."""
         case, start = self._case, self._case.timeline.start.normalize()
+        if case.history.empty:  # an FMU has none
+            return []
         known = Timeline.of(case.history.index)
         for years in range((start - known.start).days // _YEAR_DAYS + 1):
             days = pd.date_range(end=start - pd.Timedelta(days=years * _YEAR_DAYS + 1), periods=_KEPT_DAYS)

@@ -1,7 +1,7 @@
 """What rule-based strategies share, and the simplest of them.
 
 Rules run generators and heat-driven chillers. Sources and heat stores work by themselves, stores of electricity shave
-the peaks that are left, and all else is left unused.
+the peaks that are left, the thermostats follow a schedule, and all else is left unused.
 """
 
 import math
@@ -16,8 +16,10 @@ from cosim.control.interface import Command, Controller, Observation
 from cosim.control.marginal_prices import marginal_prices
 from cosim.control.operate import heat_led_kw, load_led_kw, operate, prefers_cooling, shared_out
 from cosim.control.peak_shaving import PeakShaving
-from cosim.equipment.shapes.unit import ELECTRICITY, HEAT, Quantity
+from cosim.control.precooling import Precooling
+from cosim.equipment.shapes.base import ELECTRICITY, HEAT
 from cosim.errors import InputError, warn
+from cosim.maths.quantities import Numbers, Truth
 from cosim.scenarios.forecaster import Forecaster
 from cosim.sites.site import Site
 from cosim.system.case import Case
@@ -35,8 +37,12 @@ class Rule(Controller):
         equipment = case.site.equipment
         used = [*equipment.generators, *equipment.heat_driven, *equipment.sources, *equipment.stores_on[HEAT]]
         used += equipment.stores_on[ELECTRICITY] * self.holds_import
+        used += [unit for unit in equipment.units if unit.setpoints]
         if idle := dict.fromkeys(f"[{unit.section}]" for unit in equipment.units if unit not in used):
-            warn(f"The {self.name} strategy leaves {' and '.join(idle)} idle. Choose an optimiser to use them.")
+            has_limit = case.site.tariff.import_limit_kw is not None or equipment.stopping_backups
+            unless = ", except to keep a limit" * bool(has_limit)
+            warn(f"The {self.name} strategy leaves {' and '.join(idle)} idle{unless}. Choose an optimiser to use them.")
+        self._precooling = Precooling(case) if equipment.setpoints else None
         self.forecaster = Forecaster(case, None)
         self.memory: dict[str, Any] = {"month": -1}
 
@@ -51,16 +57,36 @@ class Rule(Controller):
         case, step = self.case, self.case.step_at(observation.state.seconds)
         self.forecaster.see(step, observation.loads, observation.hours, observation.outdoor_c)
         if (month := int(case.timeline.month[step])) != self.memory["month"]:
-            expected = case.conditions(
-                self.forecaster.draw(step, case.month_end(step)).table[:, 0], case.timeline.step_hours
-            )
+            table = self.forecaster.draw(step, case.month_end(step)).table[:, 0]
+            expected = case.conditions(table, case.timeline.step_hours)
             adder, gas_price = marginal_prices(case, month, expected)
             self.memory |= {"month": month, "adder": adder, "gas_price": gas_price}
+            self._choose_schedules(step, table)
             self.begin_month(step, expected)
         at = observation.conditions(case)
         self.price, self.gas_price = at.buy_price + self.memory["adder"], self.memory["gas_price"]
         self.cooling_first = bool(prefers_cooling(at, self.price, self.gas_price))
-        return self.command(observation, at, step)
+        command = self.command(observation, at, step)
+        if self._precooling and not command.offsets_c:
+            each = (
+                (setpoint, self.memory.get(f"{setpoint.mode}_schedule", 0))
+                for setpoint in case.site.equipment.setpoints
+            )
+            now = slice(step, step + 1)
+            command.offsets_c = {one.mode: self._precooling.offsets_c(one, number, now).item() for one, number in each}
+        return command
+
+    def _choose_schedules(self, step: int, table: FloatArray) -> None:
+        if self._precooling is None:
+            return
+        for setpoint in self.case.site.equipment.setpoints:
+            best = self._precooling.best_schedule(setpoint, step, table, self.memory["adder"], self.memory["gas_price"])
+            self.memory[f"{setpoint.mode}_schedule"] = best
+            if not best:
+                warn(
+                    f"In some months the {self.name} strategy leaves the {setpoint.mode} setpoints alone, since no "
+                    "fixed schedule pays on the forecast. An optimiser may do better."
+                )
 
     def begin_month(self, step: int, expected: Conditions) -> None:
         """`expected` is the mean forecast for the month."""
@@ -98,7 +124,7 @@ class PeakShavingRule(Rule):
         return self._shaving.added_to(command, self.memory, observation, observation.conditions(self.case))
 
     @abstractmethod
-    def planned_kw(self, at: Conditions, steps: slice, cooling_first: Quantity) -> Quantity:
+    def planned_kw(self, at: Conditions, steps: slice, cooling_first: Truth) -> Numbers:
         """The generators' total output that it would ask for, with conditions as [day, step]."""
 
     def _import_kw(self, at: Conditions, steps: slice) -> FloatArray:
@@ -106,7 +132,7 @@ class PeakShavingRule(Rule):
         total_kw = np.minimum(self.planned_kw(at, steps, cooling_first), load_led_kw(at, cooling_first))
         return np.asarray(operate(at, shared_out(at, total_kw), cooling_first).grid_balance_kw(at))
 
-    def holding_kw(self, at: Conditions, cooling_first: Quantity, limit_kw: float) -> Quantity:
+    def holding_kw(self, at: Conditions, cooling_first: Truth, limit_kw: float) -> Numbers:
         """The output that holds the import to a limit, with the minimum loads that it takes."""
         return sum(shared_out(at, load_led_kw(at, cooling_first, import_kw=limit_kw), at_least=True), 0.0)
 
@@ -117,7 +143,7 @@ class LoadFollowing(PeakShavingRule):
     def command(self, observation: Observation, at: Conditions, step: int) -> Command:
         return self.generate(at, math.inf)
 
-    def planned_kw(self, at: Conditions, steps: slice, cooling_first: Quantity) -> Quantity:
+    def planned_kw(self, at: Conditions, steps: slice, cooling_first: Truth) -> Numbers:
         return math.inf
 
 
@@ -127,7 +153,7 @@ class HeatFollowing(PeakShavingRule):
     def command(self, observation: Observation, at: Conditions, step: int) -> Command:
         return self.generate(at, float(heat_led_kw(at)))
 
-    def planned_kw(self, at: Conditions, steps: slice, cooling_first: Quantity) -> Quantity:
+    def planned_kw(self, at: Conditions, steps: slice, cooling_first: Truth) -> Numbers:
         return heat_led_kw(at)
 
 
@@ -150,5 +176,5 @@ class Schedule(PeakShavingRule):
     def command(self, observation: Observation, at: Conditions, step: int) -> Command:
         return self.generate(at, math.inf if self._is_on[step] else 0.0)
 
-    def planned_kw(self, at: Conditions, steps: slice, cooling_first: Quantity) -> Quantity:
+    def planned_kw(self, at: Conditions, steps: slice, cooling_first: Truth) -> Numbers:
         return np.where(self._is_on[steps], math.inf, 0.0)

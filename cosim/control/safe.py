@@ -2,6 +2,7 @@
 
 from cosim.control.interface import Command, Controller, Observation
 from cosim.dispatch.step import free_import_kw
+from cosim.equipment.shapes.base import ELECTRICITY
 from cosim.system.case import Case
 from cosim.system.ledgers import unit_cost_per_kwh
 
@@ -12,7 +13,7 @@ class Idle(Controller):
     name = "none"
 
     def observe(self, observation: Observation) -> Command:
-        return Command(pv_kw=0.0, heating_kw=0.0, hot_tank_kw=0.0, carries_outage=False)
+        return Command(pv_kw=0.0, heating_kw=0.0, hot_tank_kw=0.0, carries_outage=False, keeps_limits=False)
 
 
 def safe_command(case: Case, observation: Observation) -> Command:
@@ -20,6 +21,6 @@ def safe_command(case: Case, observation: Observation) -> Command:
     site, state, at = case.site, observation.state, observation.conditions(case)
     held_kw = free_import_kw(case, state, case.step_at(state.seconds), {})
     gas_price = site.gas.steps(observation.time.month, 1)[0][-1]
-    net_kw = at.electric_kw - at.pv_kw
-    pays = any(unit_cost_per_kwh(site, unit, gas_price) < at.buy_price for unit in site.units)
-    return Command.using_heat(max(net_kw - (0.0 if pays else held_kw), 0.0), heating_first=True)
+    net_kw, units = float(at.electric_kw - at.pv_kw), site.equipment.converters_on[ELECTRICITY]
+    pays = any(unit_cost_per_kwh(site, unit, gas_price) < at.buy_price for unit in units)
+    return Command.using_heat(max(net_kw - (0.0 if pays else held_kw), 0.0) * bool(units), heating_first=True)

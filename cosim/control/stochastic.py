@@ -19,7 +19,8 @@ from cosim.dispatch.peak_cost import PeakCost, peak_cost
 from cosim.dispatch.shaving import Shaving
 from cosim.dispatch.solving.solver import COARSE_GAP
 from cosim.dispatch.step import Decision, StepProblem, free_import_kw
-from cosim.equipment.shapes.unit import HEAT
+from cosim.equipment.shapes.base import HEAT
+from cosim.errors import warn
 from cosim.scenarios.forecaster import Forecaster, Information, ScenarioSet
 from cosim.system.case import Case
 from cosim.system.state import PlantState
@@ -80,7 +81,7 @@ class FullStochastic(_Rolling):
         self._renew_outlook(observation, step, hours)
         stop = case.month_end(step)
         draw = self._forecaster.draw(self._day_start(step), stop)
-        table = self._forecaster.ahead(draw, step, stop, _information(observation))
+        table = self._forecaster.ahead(draw, step, stop, _information(case, observation))
         nodes = fan(case, step, hours, observation.column(case), table[:, :, 1:])
         form, solution = solve_extensive_form(case, nodes, state, self._outlook, COARSE_GAP)
         solution = refine_present(form, solution)
@@ -101,6 +102,12 @@ class Stochastic(_Rolling):
         stores_power = any(store.bus != HEAT for store in case.site.stores.values()) or case.site.equipment.setpoints
         self._has_branches = not case.site.measures and bool(stores_power)
         self._moves_maximum = any(charge.at_maximum for charge in case.site.tariff.demand)
+        is_coupled = self._has_memory or case.site.tariff.peaks or any(each.limit is not None for each in case.ledgers)
+        if case.site.control.cvar_weight and self.is_random and not (is_coupled or case.site.tariff.has_energy_tiers):
+            warn(
+                "control.cvar_weight changes nothing here. With no store, peak charge or budget, a step's decision "
+                "does not bear on any later cost."
+            )
         self._cost_to_go: CostToGo | None = None
         self._valid_until = 0
         self._totals_then: dict[str, float] = {}
@@ -132,7 +139,7 @@ class Stochastic(_Rolling):
         return self._draw
 
     def decide(self, observation: Observation, step: int, hours: float) -> Decision:
-        case, state, information = self.case, observation.state, _information(observation)
+        case, state, information = self.case, observation.state, _information(self.case, observation)
         if self._cost_to_go is None or step >= self._valid_until or self._has_drifted(observation):
             self._estimate(observation, step, hours)
         assert self._cost_to_go is not None
@@ -184,7 +191,7 @@ class Stochastic(_Rolling):
         self._renew_outlook(observation, step, hours)
         stop = case.month_end(step)
         # Present outages are left to the peaks' expected costs, which follow them step by step.
-        information = replace(_information(observation), available=[True] * len(case.site.units))
+        information = replace(_information(case, observation), down=frozenset())
         table = self._forecaster.ahead(self._scenarios(step), step, stop, information)
         valid_until, due_shares = self._expiry(step, stop), None
         if self._moves_maximum:
@@ -229,5 +236,7 @@ class Deterministic(Stochastic):
     is_random = False
 
 
-def _information(observation: Observation) -> Information:
-    return Information(observation.generator_available, observation.announced_prices, observation.outdoor_forecast_c)
+def _information(case: Case, observation: Observation) -> Information:
+    return Information(
+        observation.down(case.site.equipment), observation.announced_prices, observation.outdoor_forecast_c
+    )

@@ -7,7 +7,8 @@ import numpy as np
 from cosim.control.interface import Command, Observation
 from cosim.control.operate import hourly_cost, load_led_kw, operate, prefers_cooling, shared_out
 from cosim.control.rules import PeakShavingRule
-from cosim.equipment.shapes.unit import Quantity
+from cosim.equipment.shapes.base import ELECTRICITY
+from cosim.maths.quantities import Numbers, Truth
 from cosim.scenarios.forecaster import Forecaster
 from cosim.system.case import Case
 from cosim.system.conditions import Conditions
@@ -34,7 +35,7 @@ class Threshold(PeakShavingRule):
     def begin_month(self, step: int, expected: Conditions) -> None:
         case, stop = self.case, self.case.month_end(step)
         at = case.conditions(self._scenarios.draw(step, stop).table, case.timeline.step_hours)
-        limits_kw = np.linspace(0, max(float(at.electric_kw.max()), 0), _LIMITS)[::-1]
+        limits_kw = np.linspace(0, max(float(np.max(at.electric_kw)), 0), _LIMITS)[::-1]
         self.memory["limit_kw"] = float(min(limits_kw, key=lambda kw: self._month_cost(at, slice(step, stop), kw)))
 
     def _month_cost(self, at: Conditions, steps: slice, limit_kw: float) -> float:
@@ -42,7 +43,8 @@ class Threshold(PeakShavingRule):
         price, gas_price = at.buy_price + self.memory["adder"], self.memory["gas_price"]
         cooling_first = prefers_cooling(at, price, gas_price)
         wanted_kw = load_led_kw(at, cooling_first, import_kw=limit_kw) * self._applies[steps]
-        can_run = load_led_kw(at, cooling_first) >= min((unit.min_kw for unit in case.site.units), default=0)
+        least_kw = [unit.min_kw for unit in case.site.equipment.converters_on[ELECTRICITY]]
+        can_run = load_led_kw(at, cooling_first) >= min(least_kw, default=0)
         flows = operate(at, shared_out(at, wanted_kw * can_run, at_least=True), cooling_first)
         cost = float(np.sum(hourly_cost(at, flows, price, gas_price)) * at.hours)
         days = np.unique(case.timeline.day[steps], return_index=True)[1]
@@ -52,7 +54,7 @@ class Threshold(PeakShavingRule):
             cost += scale * sum(cost_of(kw, *tariff.demand_steps(charge)) for kw in peaks_kw.ravel())
         return cost
 
-    def planned_kw(self, at: Conditions, steps: slice, cooling_first: Quantity) -> Quantity:
+    def planned_kw(self, at: Conditions, steps: slice, cooling_first: Truth) -> Numbers:
         return self.holding_kw(at, cooling_first, self.memory["limit_kw"]) * self._applies[steps]
 
     def command(self, observation: Observation, at: Conditions, step: int) -> Command:

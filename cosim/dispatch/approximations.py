@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from cosim.equipment.shapes.unit import ELECTRICITY
+from cosim.equipment.shapes.base import ELECTRICITY
 from cosim.system.case import Case
 
 

@@ -1,7 +1,7 @@
 """The equipment's variables, tied together by the balance of each bus."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -10,54 +10,53 @@ from cosim.dispatch.builder import Builder
 from cosim.dispatch.equipment import add_converters, add_sources, add_stores
 from cosim.dispatch.flexible import add_sheddable, add_shiftable
 from cosim.dispatch.setpoints import add_setpoints, most_charging_kw
-from cosim.dispatch.solving.linear import Expr, as_expr
-from cosim.equipment.shapes.unit import COOLING, ELECTRICITY, HEAT, positive
+from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT
+from cosim.maths.expressions import Expr
+from cosim.maths.quantities import Numbers, Quantity, clipped, magnitude, smaller, total
+from cosim.system.bus_limits import (
+    charge_beyond_sun_kw,
+    excess_cooling_kw,
+    export_beyond_others_kw,
+    overload_kw,
+    usable_kw,
+)
 from cosim.system.flows import Flows
 
 
 @dataclass
 class PlantVariables:
-    flows: Flows
+    flows: Flows[Quantity]
     levels: dict[str, Expr]
     backlogs: list[Expr]
 
-    def present(self, solution: FloatArray) -> Flows:
+    def present(self, solution: FloatArray) -> Flows[float]:
         """The flows of the first node, as numbers."""
-        return Flows(*[_first_value(value, solution) for value in self.flows.in_order()])
+        return self.flows.converted(partial(_first_value, solution))
 
-    def solved(self, solution: FloatArray, nodes: int) -> list[Flows]:
+    def solved(self, solution: FloatArray, nodes: int) -> list[Flows[float]]:
         """The flows of the first nodes, as numbers."""
-
-        def numbers(value: Any) -> Any:
-            if isinstance(value, Expr):
-                return value.value(solution)[:nodes].tolist()
-            if type(value) is list:
-                return [list(each) for each in zip(*map(numbers, value), strict=True)] or [[] for _ in range(nodes)]
-            if type(value) is dict:
-                return [dict(zip(value, each, strict=True)) for each in numbers(list(value.values()))]
-            return value[:nodes].tolist() if type(value) is np.ndarray else [value] * nodes
-
-        by_field = [numbers(value) for value in self.flows.in_order()]
-        return [Flows(*node) for node in zip(*by_field, strict=True)]
+        arrays = self.flows.converted(lambda each: each.value(solution) if isinstance(each, Expr) else each)
+        return [arrays.converted(partial(_entry, node)) for node in range(nodes)]
 
 
-def _first_value(value: Any, solution: FloatArray) -> Any:
-    if isinstance(value, Expr):
-        return value.first_value(solution)
-    if type(value) is list:
-        return [_first_value(each, solution) for each in value]
-    if type(value) is dict:
-        return {name: _first_value(each, solution) for name, each in value.items()}
-    return value.item(0) if type(value) is np.ndarray else value
+def _first_value(solution: FloatArray, value: Quantity) -> float:
+    return value.first_value(solution) if isinstance(value, Expr) else _entry(0, value)
+
+
+def _entry(node: int, value: Numbers) -> float:
+    return value.item(node) if isinstance(value, np.ndarray) else value
 
 
 def add_plant(b: Builder) -> PlantVariables:
-    flows = Flows(b.site.equipment)
+    flows = Flows[Quantity].at_rest(b.site.equipment)
     add_converters(b, flows)
     add_sources(b, flows)
     add_sheddable(b, flows)
     add_setpoints(b, flows)
     plant = PlantVariables(flows, add_stores(b, flows), add_shiftable(b, flows) if b.site.shifts else [])
+    for backup in flows.equipment.stopping_backups:
+        most_kw = backup.least_relief_kw(b.at.available[backup.key], usable_kw(backup, b.at))
+        flows.unmet_kw[backup.key] = b.miss(f"{backup.load}_load", most_kw)
     if b.site.control.heat_balance == "daily":
         balance_heat_daily(b, flows)
     else:
@@ -68,34 +67,50 @@ def add_plant(b: Builder) -> PlantVariables:
     return plant
 
 
-def balance_heat(b: Builder, flows: Flows) -> None:
+def balance_heat(b: Builder, flows: Flows[Quantity]) -> None:
     """heating ≤ the heat bus's net supply; the rest is vented"""
-    flows.heating_kw = b.variables("heating_kw", positive(b.at.usable_heating_kw))
+    equipment, boiler = flows.equipment, flows.equipment.boiler
+    flows.heating_kw = b.variables("heating_kw", usable_kw(boiler, b.at))
     b.program.at_most(flows.heating_kw, flows.net_kw(HEAT), "heat_balance")
-    if driving := [flows.equipment.position[u.key] for u in flows.equipment.heaters if u.only_drives_chillers]:
-        driving_kw: Any = sum(flows.output_kw[position] for position in driving)
-        b.program.at_most(driving_kw, flows.drawn_kw(HEAT), "driving_heat")
-        b.break_ties(driving_kw)
-    if b.nodes.size > 1 and not (flows.equipment.stores_on[HEAT] or HEAT in flows.source_kw):
+    if boiler.may_stop:
+        b.program.at_most(flows.relief_kw(boiler), usable_kw(boiler, b.at), "heating_load")
+        b.program.at_most(overload_kw(flows, b.at, boiler), 0.0, "boiler_outage")
+    if driving := [unit for unit in equipment.converters if unit.only_drives_chillers]:
+        b.program.at_most(flows.output_of(driving), flows.drawn_kw(HEAT), "driving_heat")
+        b.break_ties(flows.output_of(driving))
+    if b.nodes.size > 1 and not (equipment.stores_on[HEAT] or equipment.sources_on[HEAT]):
         use_heat_only_while_on(b, flows)
+    if b.site.chp_efficiency:
+        _add_unused_heat(b, flows)
 
 
-def use_heat_only_while_on(b: Builder, flows: Flows) -> None:
+def _add_unused_heat(b: Builder, flows: Flows[Quantity]) -> None:
+    """unused ≤ the heat that a chiller recovers, Σ unused ≤ spare heat. It is then not held against the generators."""
+    for unit in flows.equipment.converters_on[COOLING]:
+        if unit.heat_per_kw > 0:
+            flows.unused_heat_kw[unit.key] = unused = b.variables(f"{unit.key}_unused_heat_kw")
+            b.program.at_most(unused, flows.output_kw[unit.key] * unit.heat_per_kw, f"{unit.key}_unused_heat")
+    if flows.unused_heat_kw:
+        b.program.at_most(total(flows.unused_heat_kw.values()), flows.spare_heat_kw(), "unused_heat")
+
+
+def use_heat_only_while_on(b: Builder, flows: Flows[Quantity]) -> None:
     """heating ≤ load · Σ on, over the converters that supply heat, and likewise each heat-driven chiller's output
 
     Integer solutions keep this anyway. Without it, a unit that is half on would seem to use all of its heat.
     """
     equipment = flows.equipment
-    on = [flows.on[position] * b.unit_counts.get(position, 1) for position, _, _ in equipment.supplies[HEAT]]
+    on = [flows.on[key] * b.unit_counts.get(key, 1.0) for key, _, _ in equipment.supplies[HEAT]]
     if not on or not all(isinstance(each, Expr) for each in on):
         return
-    b.program.at_most(flows.heating_kw, sum(on) * np.maximum(b.at.usable_heating_kw, 0), "heating_while_on")
-    for unit in () if equipment.stores_on[COOLING] else equipment.heat_driven:
-        most_kw = sum(on) * np.clip(b.at.usable_cooling_kw, 0, unit.capacity_kw)
-        b.program.at_most(flows.output_kw[equipment.position[unit.key]], most_kw, f"{unit.key}_while_heated")
+    b.program.at_most(flows.heating_kw, total(on) * usable_kw(equipment.boiler, b.at), "heating_while_on")
+    for unit in equipment.heat_users:
+        if unit.bus == COOLING and not equipment.stores_on[COOLING]:
+            most_kw = total(on) * clipped(b.at.usable_cooling_kw, 0.0, unit.capacity_kw)
+            b.program.at_most(flows.output_kw[unit.key], most_kw, f"{unit.key}_while_heated")
 
 
-def balance_heat_daily(b: Builder, flows: Flows) -> None:
+def balance_heat_daily(b: Builder, flows: Flows[Quantity]) -> None:
     """Firestone et al. 2006, eq. 6: within a day, heat may meet heating load of any hour.
 
     Two accounts start at zero each midnight and never go below it: heat not yet used, and heating not yet met.
@@ -113,50 +128,52 @@ def balance_heat_daily(b: Builder, flows: Flows) -> None:
         b.program.at_most(account, left_kwh, name)
 
 
-def balance_cooling(b: Builder, flows: Flows) -> None:
-    """0 ≤ cooling load − the cooling bus's net supply ≤ the existing chiller's capacity"""
-    has_store = bool(stores := flows.equipment.stores_on[COOLING])
-    if has_store or len(flows.equipment.chillers) > 1:  # a lone chiller's own bound says as much
-        b.program.at_most(flows.net_kw(COOLING), b.at.usable_cooling_kw, "cooling_balance")
-    if has_store and b.site.chiller.capacity_kw is not None:
-        lost_kw = sum(flows.charge_kw[s.key] * (1 / share - 1) for s in stores if (share := s.chiller_fractions[1]) < 1)
-        spare_kw = np.maximum(b.site.chiller.capacity_kw - b.at.cooling_kw, 0)
-        b.program.at_most(lost_kw - spare_kw, flows.net_kw(COOLING), "chiller_capacity")
-    if (ice := [store for store in stores if store.chiller_fractions != (1, 1)]) and flows.equipment.chillers:
-        ice_kw = sum(flows.charge_kw[store.key] for store in ice)
-        b.program.at_most(flows.net_kw(COOLING) + ice_kw, b.at.usable_cooling_kw, "ice_by_the_chiller")
+def balance_cooling(b: Builder, flows: Flows[Quantity]) -> None:
+    """0 ≤ the building's chiller's output ≤ what it can give"""
+    equipment, chiller = flows.equipment, flows.equipment.chiller
+    has_store, makers = bool(equipment.stores_on[COOLING]), equipment.cooling_makers
+    # A lone chiller's own bound says as much.
+    if has_store or chiller.may_stop or len(makers) > 1 or any(unit.bus != COOLING for unit in makers):
+        b.program.at_most(excess_cooling_kw(flows, b.at), 0.0, "cooling_balance")
+    if chiller.may_stop or (has_store and chiller.capacity_kw is not None):
+        b.program.at_most(overload_kw(flows, b.at, chiller), 0.0, "chiller_capacity")
 
 
 def most_import_kw(b: Builder) -> FloatArray:
     """A bound that no dispatch exceeds."""
-    equipment, hours = b.site.equipment, b.nodes.hours
-    most_kw = np.maximum(b.at.electric_kw, 0) + sum(load.kw for load in equipment.shiftable)
-    for bus, per_kw in (ELECTRICITY, 1.0), (COOLING, b.at.electric_per_cooling):
+    equipment, at = b.site.equipment, b.at
+    most_kw = np.maximum(at.electric_kw, 0) + sum(load.kw for load in equipment.shiftable)
+    for bus, per_kw in (ELECTRICITY, 1.0), (COOLING, at.electric_per_cooling):
         for store in equipment.stores_on[bus]:
-            charge_kw = np.minimum(store.max_charge_kw, store.capacity_kwh / store.charge_efficiency / hours)
-            most_kw += (per_kw + b.site.power_per_charge.get(store.key, 0.0)) * charge_kw
-    drawn_kw = sum(b.at.power_kw(position, unit.capacity_kw, 1) for position, unit in enumerate(equipment.converters))
-    return np.asarray(most_kw + drawn_kw + most_charging_kw(b.at))
+            charge_kw = store.rates_kw(1.0, b.nodes.hours)[0]
+            most_kw = most_kw + (per_kw + b.site.power_per_charge.get(store.key, 0.0)) * charge_kw
+    for unit in equipment.converters:
+        more_cooling_kw = unit.capacity_kw * max(-unit.cooling_per_kw, 0)
+        most_kw = most_kw + at.power_kw(unit.key, unit.capacity_kw, 1.0) + more_cooling_kw * at.electric_per_cooling
+    return np.asarray(most_kw + most_charging_kw(at))
 
 
-def balance_power(b: Builder, flows: Flows) -> None:
+def balance_power(b: Builder, flows: Flows[Quantity]) -> None:
     """import − export = the site's balance (Firestone et al. 2006, eq. 5)
 
     Under Buy All Sell All, the export includes all generation.
     """
-    at = b.at
-    flows.import_kw = b.variables("import_kw")
-    sold_kw = as_expr(flows.generation_kw, b.nodes.size) if b.site.tariff.sells_all else None
+    at, equipment, tariff = b.at, flows.equipment, b.site.tariff
+    flows.import_kw = import_kw = b.variables("import_kw")
     if np.count_nonzero(at.max_export_kw):
-        stored_kw = sum(store.max_discharge_kw for store in flows.equipment.stores_on[ELECTRICITY])
-        made_kw = b.site.generator_capacity_kw + np.maximum(at.pv_kw, 0) + stored_kw
-        most_kw = np.minimum(at.max_export_kw, made_kw + np.abs(at.electric_kw))
-        flows.export_kw = b.variables("export_kw", most_kw)
-        b.complementary("grid", flows.import_kw, most_import_kw(b), flows.export_kw, most_kw)
-    if sold_kw is not None:
-        flows.export_kw = sold_kw + flows.export_kw
-        if np.isfinite(b.site.tariff.max_export_kw):
-            b.program.at_most(flows.export_kw - flows.import_kw, at.max_export_kw, "export_limit")
-    b.program.equal(
-        flows.import_kw - flows.export_kw, as_expr(flows.grid_balance_kw(at), b.nodes.size), "power_balance"
-    )
+        stored_kw = sum(store.max_discharge_kw for store in equipment.stores_on[ELECTRICITY])
+        made_kw = b.site.generator_capacity_kw + at.pv_kw + stored_kw
+        most_kw = smaller(at.max_export_kw, made_kw + magnitude(at.electric_kw))
+        flows.export_kw = export_kw = b.variables("export_kw", most_kw)
+        b.complementary("grid", import_kw, most_import_kw(b), export_kw, most_kw)
+    if tariff.sells_all:
+        flows.export_kw = flows.supplied_kw(ELECTRICITY) + flows.export_kw
+        if np.isfinite(tariff.max_export_kw):
+            b.program.at_most(-flows.grid_kw, at.max_export_kw, "export_limit")
+    b.program.equal(flows.grid_kw, flows.grid_balance_kw(at), "power_balance")
+    if tariff.import_limit_kw is not None:
+        b.program.at_most(flows.grid_kw - b.miss("import_limit"), tariff.import_limit_kw, "import_limit")
+    if equipment.sun_stores:
+        b.program.at_most(charge_beyond_sun_kw(flows, at), 0.0, "charge_from_pv")
+    if equipment.site_stores:
+        b.program.at_most(export_beyond_others_kw(flows, at, flows.grid_kw), 0.0, "export_by_others")

@@ -10,8 +10,10 @@ import numpy as np
 from cosim.dispatch.balance import most_import_kw
 from cosim.dispatch.builder import Builder
 from cosim.dispatch.peaks import add_daily_demand, add_month_peak, demand_cost, tiered_cost, unless_maximum_moves
-from cosim.dispatch.solving.linear import INFINITY, Expr, as_expr
-from cosim.equipment.shapes.unit import COOLING
+from cosim.dispatch.solving.linear import INFINITY
+from cosim.equipment.shapes.base import COOLING
+from cosim.maths.expressions import Expr, as_expr
+from cosim.maths.quantities import Quantity
 from cosim.plant.fuels import GAS
 from cosim.sites.site import Site
 from cosim.system.flows import Flows
@@ -67,8 +69,11 @@ def month_cost(bill: Statement, site: Site, month: Month, totals: Mapping[str, A
 class Bills:
     """Adds the peaks and the bill of every month that the nodes touch."""
 
-    def __init__(self, b: Builder, flows: Flows, totals: dict[int, dict[str, Expr]], outlook: Outlook) -> None:
-        self.b, self.flows, self.outlook, self.tariff = b, flows, outlook, b.site.tariff
+    def __init__(
+        self, b: Builder, flows: Flows[Quantity], totals: dict[int, dict[str, Expr]], outlook: Outlook
+    ) -> None:
+        self.b, self.outlook, self.tariff = b, outlook, b.site.tariff
+        self.import_kw = as_expr(flows.import_kw, b.nodes.size)
         self.size = len(b.nodes.probability)
         kept_kw = [
             kw for k in self.tariff.remembered for kw in (*self._past_kw(k), *outlook.expected_peaks_kw(b.site, k))
@@ -78,7 +83,7 @@ class Bills:
         self.big_kw = float(max([most_import_kw(b).max(), *b.state.peaks_kw, *kept_kw, *earlier_kw, *least_kw]))
         monthly = [position for position, charge in enumerate(self.tariff.peaks) if charge.per != "day"]
         self.peaks = {
-            month: {k: peak for k in monthly if (peak := add_month_peak(b, flows.import_kw, k, month)) is not None}
+            month: {k: peak for k in monthly if (peak := add_month_peak(b, self.import_kw, k, month)) is not None}
             for month in totals
         }
         months = range(len(b.case.timeline.months))
@@ -162,7 +167,7 @@ class _Terms(Statement):
         self.count(category, tiers.name, self.bills.tiered[category][-1])
 
     def _demand_cost(self, name: str, position: int, billed_kw: Sequence[Expr]) -> Any:
-        b, month, import_kw, big_kw = self.b, self.number, self.bills.flows.import_kw, self.bills.big_kw
+        b, month, import_kw, big_kw = self.b, self.number, self.bills.import_kw, self.bills.big_kw
         charge = b.site.tariff.demand[position]
         if charge.per == "day":
             return add_daily_demand(b, import_kw, position, b.month == month, big_kw)
@@ -173,13 +178,13 @@ class _Terms(Statement):
 
     def _energy_bounds_kwh(self) -> tuple[float, float]:
         b = self.b
-        most_kwh = (self.bills.big_kw + b.site.generator_capacity_kw + float(b.at.pv_kw.max())) * _MOST_HOURS
+        most_kwh = (self.bills.big_kw + b.site.generator_capacity_kw + float(np.max(b.at.pv_kw))) * _MOST_HOURS
         most_kwh += abs(b.state.totals.get(TIER_KWH, 0.0))
         return -most_kwh if b.site.tariff.is_net_metered else 0.0, most_kwh
 
     def _gas_bounds_kwh(self) -> tuple[float, float]:
         site, at = self.b.site, self.b.at
-        fuel_kw = sum(unit.fuel_kw(unit.capacity_kw, 1) for unit in site.equipment.converters)
+        fuel_kw = sum(unit.fuel_kw(unit.capacity_kw, 1.0) for unit in site.equipment.converters)
         cooling_kw = at.cooling_kw + sum(store.max_charge_kw for store in site.equipment.stores_on[COOLING])
         most_kw = fuel_kw + np.abs(site.plant_fuel_kw(GAS, at.heating_kw, cooling_kw) + at.other_gas_kw).max()
         most_kwh = float(most_kw * _MOST_HOURS + self.b.state.totals.get(GAS_KWH, 0.0))

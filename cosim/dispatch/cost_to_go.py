@@ -16,10 +16,11 @@ import numpy as np
 from cosim.calendars.timeline import BoolArray, FloatArray
 from cosim.dispatch.aggregation import Aggregator
 from cosim.dispatch.bills import Outlook
-from cosim.dispatch.builder import Builder
-from cosim.dispatch.extensive_form import MISS_COST, ExtensiveForm
+from cosim.dispatch.builder import MISS_COST, Builder
+from cosim.dispatch.extensive_form import ExtensiveForm
 from cosim.dispatch.peak_bounds import PeakBounds
 from cosim.dispatch.peak_slopes import PeakSlopes, ScenarioSlopes, scenario_slopes, with_whole_units
+from cosim.dispatch.risk import risk_weights
 from cosim.dispatch.shaving import Shaving
 from cosim.dispatch.solving.linear import Matrix
 from cosim.dispatch.solving.solver import Relaxation, solve
@@ -71,6 +72,7 @@ class CostToGo:
 class _ScenarioValue:
     """One scenario's part of the cost-to-go."""
 
+    cost: float
     charges: list[int]
     prices: dict[str, float]
     trajectory: dict[str, FloatArray]
@@ -138,9 +140,14 @@ def estimate_cost_to_go(
         room = (ledger.limit or 0) - owed(ledger, outlook) - unavoidable[ledger.name]
         safe = _safe_totals(room, [one.holding[ledger.name] for one in each])
         trajectory[ledger.name] = np.minimum(trajectory[ledger.name], safe[:steps])
+    weights = (
+        risk_weights(case.site.control, np.array([one.cost for one in each])) if case.site.control.cvar_weight else None
+    )
     return CostToGo(
         peaks=peaks,
-        prices={name: float(np.mean([one.prices[name] for one in each])) for name in each[0].prices},
+        prices={
+            name: float(np.average([one.prices[name] for one in each], weights=weights)) for name in each[0].prices
+        },
         first=step,
         merged=[each[0].charges[at] for ats in alike.values() for at in ats[1:]],
         trajectory={name: totals.tolist() for name, totals in trajectory.items()},
@@ -161,7 +168,7 @@ def _stratified(severity: FloatArray, count: int) -> list[int]:
 
 
 def _value_scenario(form: ExtensiveForm, relaxation: Relaxation, load_kw: FloatArray, steps: int) -> _ScenarioValue:
-    relaxation.solve()
+    cost = relaxation.solve()
     values, duals = relaxation.values(), relaxation.duals()
     by_charge = form.bills.peaks[int(form.b.month[0])]
     charges, peaks = list(by_charge), by_charge.values()
@@ -169,6 +176,7 @@ def _value_scenario(form: ExtensiveForm, relaxation: Relaxation, load_kw: FloatA
         relaxation.bound(peak.column, values[peak.column], values[peak.column] + 1e-6)
     holding = _least_by_step(form, relaxation) if peaks else {}
     return _ScenarioValue(
+        cost=cost,
         charges=charges,
         prices={name: duals[rows[0]] for name, rows in form.price_rows.items()},
         trajectory=_trajectories(form, values, steps),

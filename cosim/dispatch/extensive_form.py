@@ -6,22 +6,21 @@ It follows Firestone, Stadler and Marnay 2006, eq. 4 to 11.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from cosim.calendars.timeline import BoolArray, FloatArray, IntArray
 from cosim.dispatch.balance import add_plant
 from cosim.dispatch.bills import Bills, Outlook
-from cosim.dispatch.builder import Builder
+from cosim.dispatch.builder import MISS_COST, Builder
 from cosim.dispatch.nodes import Nodes
-from cosim.dispatch.solving.linear import INFINITY, Expr, Matrix, as_expr
+from cosim.dispatch.solving.linear import INFINITY, Matrix
 from cosim.dispatch.solving.solver import Solution, solve
+from cosim.maths.expressions import Expr, as_expr
+from cosim.maths.quantities import Quantity, total
 from cosim.system.case import Case
 from cosim.system.ledgers import Ledger
 from cosim.system.state import PlantState
-
-MISS_COST = 1000.0  # per kg or kWh. A judgement: far above what meeting a soft limit can cost
 
 
 class ExtensiveForm:
@@ -44,44 +43,44 @@ class ExtensiveForm:
         totals = {m: {each.name: self._total(each, b.month == m, m == self._now) for each in billed} for m in months}
         self.bills = Bills(b, self.plant.flows, totals, outlook)
         misses = [self._limit(ledger, months, safety_margin) for ledger in b.case.ledgers if ledger.limit is not None]
-        self.add_objective(self.bills.cost, sum(misses) * MISS_COST)
+        self.add_objective(self.bills.cost, total(misses) * MISS_COST)
 
     def peaks_kw(self, month: int, values: FloatArray) -> dict[int, float]:
         """Each charge's peak in a solution, in the branch where it is lowest."""
         return {position: float(peak.value(values).min()) for position, peak in self.bills.peaks[month].items()}
 
-    def add_objective(self, cost: Expr, penalty: Any) -> None:
+    def add_objective(self, cost: Expr, penalty: Quantity) -> None:
         minimise_risk(self.b, cost, self.b.nodes.probability)
-        self.b.program.minimise(penalty * self.b.nodes.probability)
+        self.b.program.penalise(penalty * self.b.nodes.probability)
 
     def _total(self, ledger: Ledger, within: BoolArray, is_open: bool, safety_margin: float = 0.0) -> Expr:
         so_far = self.b.state.totals.get(ledger.name, 0.0) if is_open else 0.0
         amount = self.amounts[ledger.name]
         if safety_margin and ledger.gross:
             amount = amount + ledger.gross(self.plant.flows, self.b.at) * safety_margin
-        total = self.b.nodes.total(amount, within) + so_far
+        summed = self.b.nodes.total(amount, within) + so_far
         if not (self._priced and is_open):
-            return total
-        variable = self.b.program.variables(total.size, -INFINITY, name=f"{ledger.name}_total")
+            return summed
+        variable = self.b.program.variables(summed.size, -INFINITY, name=f"{ledger.name}_total")
         self.total_columns[ledger.name] = variable.column
-        self.price_rows[ledger.name] = self.b.program.equal(variable, total, f"{ledger.name}_sum")
+        self.price_rows[ledger.name] = self.b.program.equal(variable, summed, f"{ledger.name}_sum")
         return variable
 
-    def _limit(self, ledger: Ledger, months: list[int], safety_margin: float) -> Any:
+    def _limit(self, ledger: Ledger, months: list[int], safety_margin: float) -> Quantity:
         """so far + Σ amounts ≤ limit (the paper's eq. 8, for any limit). Returns each branch's miss."""
         timeline, program = self.b.case.timeline, self.b.program
         period_of = timeline.month_year if ledger.per == "year" else np.arange(len(timeline.months))
-        missed: Any = 0.0
+        missed: Quantity = 0.0
         for period in np.unique(period_of[months]):
             is_open = period == period_of[self._now]
-            total = self._total(ledger, period_of[self.b.month] == period, is_open, safety_margin)
+            summed = self._total(ledger, period_of[self.b.month] == period, is_open, safety_margin)
             limit = (ledger.limit or 0) - (self.outlook.reserved.get(ledger.name, 0.0) if is_open else 0.0)
             if ledger.is_soft:
-                miss = program.variables(total.size, name=f"{ledger.name}_miss")
-                program.at_most(total - miss, limit, ledger.name)
+                miss = program.variables(summed.size, name=f"{ledger.name}_miss")
+                program.at_most(summed - miss, limit, ledger.name)
                 missed = miss + missed
             else:
-                program.at_most(total, max(limit, self.b.state.totals.get(ledger.name, 0.0) * is_open), ledger.name)
+                program.at_most(summed, max(limit, self.b.state.totals.get(ledger.name, 0.0) * is_open), ledger.name)
         return missed
 
 
@@ -122,7 +121,7 @@ def refine_present(form: ExtensiveForm, solution: Solution) -> Solution:
 
     A gap on the month's bill is wider than all that the present step is worth.
     """
-    switches = [*form.plant.flows.on, *form.plant.flows.curtailing]
+    switches = form.plant.flows.on.values()
     matrix = form.b.matrix("present_step")
     for column in set(matrix.integer) - {switch.column for switch in switches if isinstance(switch, Expr)}:
         matrix.fix(column, round(solution.values[column]))

@@ -8,13 +8,14 @@ from itertools import pairwise
 import numpy as np
 
 from cosim.calendars.timeline import FloatArray
-from cosim.dispatch.builder import SLACK_COST
 from cosim.dispatch.extensive_form import ExtensiveForm
 from cosim.dispatch.peak_bounds import PeakBounds, residual_load_kw
-from cosim.dispatch.solving.linear import INFINITY, Expr, Matrix
+from cosim.dispatch.solving.linear import INFINITY, Matrix
 from cosim.dispatch.solving.relax_and_fix import RelaxAndFix
 from cosim.dispatch.solving.solver import COARSE_GAP, Relaxation, Solution, SolveError, solve, solve_briefly
+from cosim.maths.expressions import Expr
 from cosim.sites.site import Site
+from cosim.system.conditions import ELECTRIC
 from cosim.system.flows import Flows
 from cosim.system.state import PlantState
 
@@ -38,7 +39,7 @@ def memory_hours(site: Site) -> float:
 
 def solve_with_foresight(
     table: FloatArray,
-    rivals: Callable[[], Iterable[list[Flows]]],
+    rivals: Callable[[], Iterable[list[Flows[float]]]],
     form: ExtensiveForm,
     matrix: Matrix,
     seconds: float,
@@ -58,14 +59,13 @@ def solve_with_foresight(
     return without_penalties(matrix, best)
 
 
-def _with_switches_of(flows: list[Flows], form: ExtensiveForm, matrix: Matrix) -> Solution:
+def _with_switches_of(flows: list[Flows[float]], form: ExtensiveForm, matrix: Matrix) -> Solution:
     """The best solution that switches each unit as a given dispatch does, and so costs no more than that."""
     fixed = replace(matrix, lower=list(matrix.lower), upper=list(matrix.upper))
-    switches = [*form.plant.flows.on, *form.plant.flows.curtailing]
-    for node, each in enumerate(flows):
-        for switch, is_on in zip(switches, [*each.on, *each.curtailing], strict=True):
-            if isinstance(switch, Expr):
-                fixed.fix(switch.column + node, is_on)
+    for key, switch in form.plant.flows.on.items():
+        if isinstance(switch, Expr):
+            for node, each in enumerate(flows):
+                fixed.fix(switch.column + node, each.on[key])
     values = solve_briefly(fixed)
     return Solution(values, float(values @ matrix.cost) + matrix.offset)
 
@@ -85,7 +85,7 @@ def _try_higher_peaks(form: ExtensiveForm, matrix: Matrix, best: Solution, rises
         for position in peaks:
             counted = (b.month == month) & b.nodes.is_integer & b.case.peak_steps[position, b.nodes.step]
             if counted.any():
-                highest_kw[peaks[position].column] = float(b.at.electric_kw[counted].max())
+                highest_kw[peaks[position].column] = float(b.nodes.table[ELECTRIC, counted].max())
     kept = matrix
     for columns in dict.fromkeys([tuple(highest_kw), *((column,) for column in highest_kw)]):
         from_kw = {column: kw for column in columns if (kw := best.values.item(column)) < highest_kw[column]}
@@ -130,9 +130,9 @@ def _bound_peaks(table: FloatArray, form: ExtensiveForm, matrix: Matrix) -> None
 
 
 def without_penalties(matrix: Matrix, solution: Solution) -> Solution:
-    """With a gap that the price of breaking a minimum run or a ramp does not inflate, as that is on no bill."""
+    """With a gap that the price of breaking a limit does not inflate, as that is on no bill."""
     cost = np.array(matrix.cost)
-    penalties = cost * (cost >= SLACK_COST)
+    penalties = cost * np.isin(np.arange(len(cost)), matrix.penalised)
     penalty = float(penalties @ solution.values)
     if not solution.gap or penalty < _CENT:
         return solution

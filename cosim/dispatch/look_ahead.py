@@ -8,12 +8,14 @@ from cosim.calendars.timeline import BoolArray, FloatArray, IntArray
 from cosim.dispatch.aggregation import Aggregator, has_memory
 from cosim.dispatch.nodes import Nodes, fan, present_node
 from cosim.dispatch.peak_bounds import NONE_KW
+from cosim.dispatch.risk import risk_weights
 from cosim.dispatch.shaving import Shaving, water_level_kw
 from cosim.system.conditions import ELECTRIC
 
 # All are judgements.
 _HOURS = 24  # one cycle of the loads and the rates
 _NODE_ENDS_HOURS = (1, 2, 3, 5, 7, 10, 14, 19)  # nodes lengthen as the forecast grows vaguer
+_LEAST_WEIGHT = 1e-6  # so that a group has a mean even where only the worst scenarios count
 _HIGH_ONE_IN = 10  # with no store to shave peaks, one branch is the mean of the worst tenth of the scenarios
 _SHAVING_BRANCHES, _RESERVE_BRANCHES = 8, 2  # at most: while a store is needed now, and while it may be needed later
 _LOW_SHARE = 0.15  # of the scenarios, at least, in the first branch, which keeps a peak from seeming sure
@@ -51,15 +53,22 @@ class LookAhead:
             return present_node(step, hours, present)
         future, count = table[:, :, 1 : stop - step], table.shape[1]
         covered, groups = case.peak_steps[list(free_kw), step:stop], [np.arange(count)]
+        free_levels_kw = list(free_kw.values())
+        if (limit_kw := case.site.tariff.import_limit_kw) is not None:
+            # The stores must be ready for it as for a peak that counts at all hours.
+            covered, free_levels_kw = (
+                np.vstack([covered, np.ones(stop - step, dtype=bool)]),
+                [*free_levels_kw, limit_kw],
+            )
         if self._steps and near.rows[-2].any():
-            levels_kw = np.where(covered, np.reshape(list(free_kw.values()), (-1, 1)), np.inf)
+            levels_kw = np.where(covered, np.reshape(free_levels_kw, (-1, 1)), np.inf)
             is_needed = near.before_stores_kw > levels_kw.min(axis=0, initial=np.inf) + 1e-3
             if is_needed[:, 1:].any():
                 return self._for_stores(hours, present, future, near, covered, is_needed)
         elif self._steps and count > 1:
             order = np.argsort(-np.where(covered.any(axis=0), near.rows[0], NONE_KW)[:, 1:].max(axis=1), kind="stable")
             groups = np.split(order, [max(1, round(count / _HIGH_ONE_IN))])
-        branches, probability = _means(future, groups)
+        branches, probability = self._means(future, groups)
         starts = self._starts(step, stop, self._node_ends)
         return fan(case, step, hours, present, branches, starts=starts, probability=probability, is_integer=False)
 
@@ -89,7 +98,7 @@ class LookAhead:
         parts, needy = int(np.ceil(most * np.sqrt(in_need.mean()))), min(in_need.sum(), count * (1 - _LOW_SHARE))
         edges = np.unique(count - np.ceil(needy * (np.arange(1, parts + 1) / parts) ** tail).astype(int))
         groups = np.split(np.lexsort((peaks_kw.sum(axis=0), in_need)), edges[edges > 0])
-        branches, probability = _means(future, groups)
+        branches, probability = self._means(future, groups)
         ramp = np.minimum(np.arange(until - 1) * case.timeline.step_hours / _MARGIN_HOURS, 1)
         margin_kw = _MARGIN * ramp * near.load_kw[:, 1:until].std(axis=0)
         for branch, group in list(enumerate(groups))[1:]:
@@ -124,8 +133,13 @@ class LookAhead:
         is_start[[0, *(end for end in (*ends, min(ends[0] + 1, ends[1])) if end < steps)]] = True
         return np.flatnonzero(is_start)
 
-
-def _means(future: FloatArray, groups: list[IntArray]) -> tuple[FloatArray, FloatArray]:
-    """Each group's mean future, and its probability."""
-    means = np.stack([future[:, group].mean(axis=1) for group in groups], axis=1)
-    return means, np.array([len(group) for group in groups]) / future.shape[1]
+    def _means(self, future: FloatArray, groups: list[IntArray]) -> tuple[FloatArray, FloatArray]:
+        """Each group's mean future, and its probability. Under risk aversion, the dearest futures weigh more."""
+        control = self.case.site.control
+        if not control.cvar_weight:
+            means = np.stack([future[:, group].mean(axis=1) for group in groups], axis=1)
+            return means, np.array([len(group) for group in groups]) / future.shape[1]
+        at = self.case.conditions(future, self.case.timeline.step_hours)
+        weights = risk_weights(control, np.sum((at.electric_kw - at.pv_kw) * at.buy_price, axis=1)) + _LEAST_WEIGHT
+        means = np.stack([np.average(future[:, group], axis=1, weights=weights[group]) for group in groups], axis=1)
+        return means, np.array([weights[group].sum() for group in groups]) / weights.sum()

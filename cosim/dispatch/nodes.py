@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from cosim.calendars.timeline import BoolArray, FloatArray, IntArray
-from cosim.dispatch.solving.linear import Expr
-from cosim.equipment.shapes.unit import TOLERANCE
+from cosim.maths.expressions import Expr
+from cosim.maths.quantities import TOLERANCE
 from cosim.system.case import Case
 
 NOW = -1

@@ -45,7 +45,7 @@ def make_outlook(
             amount = float(form.amounts[ledger.name].value(values) @ rest_of_year)
             outlook.reserved[ledger.name] = amount * surplus_credit if amount < 0 else amount
     # A peak variable that the ratchet leaves free is no estimate, so the imports are read instead.
-    import_kw = form.plant.flows.import_kw.value(values)
+    import_kw = form.bills.import_kw.value(values)
     for ratchet, positions in case.site.tariff.ratchets.values():
         for position in positions:
             expected_kw, own = (

@@ -13,9 +13,11 @@ import numpy as np
 
 from cosim.calendars.timeline import FloatArray
 from cosim.dispatch.setpoints import setpoint_swing
+from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT
 from cosim.equipment.shapes.converter import Converter
 from cosim.equipment.shapes.flexible import Sheddable
-from cosim.equipment.shapes.unit import COOLING, ELECTRICITY, HEAT, Quantity
+from cosim.maths.quantities import Numbers, larger, positive, smaller, total
+from cosim.system.bus_limits import usable_kw
 from cosim.system.case import Case
 from cosim.system.conditions import Conditions
 from cosim.system.state import PlantState
@@ -28,60 +30,70 @@ def residual_load_kw(case: Case, table: FloatArray) -> FloatArray:
     return np.array(residual_of(case.conditions(table, case.timeline.step_hours)))
 
 
-def _stored_kw(at: Conditions) -> dict[str, float]:
+def _stored_kw(at: Conditions) -> dict[str, Numbers]:
     return {
-        bus: sum(min(store.max_discharge_kw, store.capacity_kwh / at.hours) for store in stores)
+        bus: total(store.rates_kw(at.available[store.key], at.hours)[1] for store in stores)
         for bus, stores in at.site.equipment.stores_on.items()
     }
 
 
-def store_relief(at: Conditions) -> tuple[Quantity, Quantity]:
+def store_relief(at: Conditions) -> tuple[Numbers, Numbers]:
     """The power that the stores of electricity and cooling can take off the meter, and their energy when full."""
     kw, stores = _stored_kw(at), at.site.equipment.stores_on
-    kwh = {bus: sum(store.deliverable_kwh for store in stores[bus]) for bus in kw}
+    kwh: dict[str, Numbers] = {bus: sum(store.deliverable_kwh for store in stores[bus]) for bus in kw}
     if at.site.equipment.setpoints:
         swing_kw, swing_kwh = setpoint_swing(at)
         kw[ELECTRICITY], kwh[ELECTRICITY] = kw[ELECTRICITY] + swing_kw, kwh[ELECTRICITY] + swing_kwh
-    if not kw[COOLING]:
+    if not stores[COOLING]:
         return kw[ELECTRICITY], kwh[ELECTRICITY]
-    cooling_kw, per_kw = np.minimum(at.usable_cooling_kw, kw[COOLING]), at.electric_per_cooling
+    cooling_kw, per_kw = smaller(at.usable_cooling_kw, kw[COOLING]), at.electric_per_cooling
     return kw[ELECTRICITY] + cooling_kw * per_kw, kwh[ELECTRICITY] + kwh[COOLING] * per_kw * (cooling_kw > 0)
 
 
-def _best_cop(unit: Converter) -> float:
+def _most_per_heat(unit: Converter) -> float:
+    """The most cooling that it makes of a kW of heat."""
     curve = unit.curves.get(HEAT)
-    return float((curve.outputs_kw[1:] / curve.inputs_kw[1:]).max()) if curve else -1 / unit.heat_per_kw
+    per_heat = float((curve.outputs_kw[1:] / curve.inputs_kw[1:]).max()) if curve else -1 / unit.heat_per_kw
+    return per_heat * unit.cooling_per_kw
 
 
-def residual_of(at: Conditions) -> list[FloatArray]:
-    site, equipment, stored_kw = at.site, at.site.equipment, _stored_kw(at)
-    made_kw = [available * kw for available, kw in zip(at.available, at.capacity_kw, strict=False)]
-    heat_kw = sum(kw * unit.heat_per_kw for unit, kw in zip(site.units, made_kw, strict=True))
-    heat_kw = heat_kw + at.solar_heat_kw + stored_kw[HEAT] + (math.inf if site.control.heat_balance == "daily" else 0)
-    generation_kw = 0.0 if site.tariff.sells_all else at.pv_kw + sum(made_kw)
-    least_kw = at.electric_kw - generation_kw - sum(at.deferrable_kw) - stored_kw[ELECTRICITY] - setpoint_swing(at)[0]
-    from_stores_kw = np.minimum(at.usable_cooling_kw, stored_kw[COOLING])
-    least_kw -= from_stores_kw * at.electric_per_cooling
-    # Every use is offered all of the heat, so this is a bound however it is shared.
-    room_kw, saved_kw = at.usable_cooling_kw - from_stores_kw, 0.0
-    best_cop = max((_best_cop(unit) for unit in equipment.heat_driven), default=0)
-    for unit in equipment.chillers:
-        cooling_kw = np.minimum(room_kw, np.minimum(unit.capacity_kw, unit.output_from_kw(HEAT, heat_kw)))
-        drawn_kw = at.power_kw(equipment.position[unit.key], cooling_kw, 1)
-        saved_kw += np.maximum(cooling_kw * at.electric_per_cooling - drawn_kw, 0)
-    if len(equipment.chillers) > 1:
-        room_kw = np.minimum(room_kw, heat_kw * best_cop) if equipment.heat_driven == equipment.chillers else room_kw
-        saved_kw = np.minimum(saved_kw, room_kw * at.electric_per_cooling)
-    least_kw -= saved_kw
-    if site.boiler.electric_per_kw:
-        least_kw -= np.minimum(at.usable_heating_kw, heat_kw) * site.boiler.electric_per_kw
-    for unit in equipment.heaters:
-        saved_per_heat = np.maximum(site.boiler.electric_per_kw, best_cop * at.electric_per_cooling)
-        least_kw -= (
-            np.maximum(saved_per_heat - at.power_kw(position := equipment.position[unit.key], 1, 0), 0)
-            * at.capacity_kw[position]
+def residual_of(at: Conditions) -> list[Numbers]:
+    """Every use is offered all of the heat, so this is a bound however that is shared."""
+    site, equipment, stored_kw, most_kw = at.site, at.site.equipment, _stored_kw(at), at.most_kw
+    recovering = (unit for unit in equipment.converters if unit.heat_per_kw > 0 and unit.bus != HEAT)
+    heat_kw = total(most_kw[unit.key] * unit.heat_per_kw for unit in recovering) + at.solar_heat_kw + stored_kw[HEAT]
+    heat_kw = heat_kw + (math.inf if site.control.heat_balance == "daily" else 0)
+    made_kw = total(most_kw[key] * per_kw + per_on for key, per_kw, per_on in equipment.supplies[ELECTRICITY])
+    least_kw = at.electric_kw - (0.0 if site.tariff.sells_all else at.pv_kw + made_kw)
+    deferred_kw = total(most_kw[load.key] for load in equipment.shiftable)
+    least_kw = least_kw - deferred_kw - stored_kw[ELECTRICITY] - setpoint_swing(at)[0]
+
+    # The load of a boiler or a chiller that is down leaves the meter, whether it is met or not.
+    lost_kw = {
+        each.bus: each.least_relief_kw(at.available[each.key], usable_kw(each, at)) for each in equipment.backups
+    }
+    from_stores_kw = smaller(at.usable_cooling_kw, stored_kw[COOLING] + lost_kw[COOLING])
+    least_kw = least_kw - from_stores_kw * at.electric_per_cooling
+    room_kw, makers = at.usable_cooling_kw - from_stores_kw, equipment.cooling_makers
+    best_cop = max(map(_most_per_heat, equipment.heat_users), default=0)
+    saved_kw: Numbers = 0.0
+    for unit in makers:
+        kw = smaller(room_kw / unit.cooling_per_kw, smaller(most_kw[unit.key], unit.output_from_kw(HEAT, heat_kw)))
+        saved_kw = saved_kw + positive(
+            kw * unit.cooling_per_kw * at.electric_per_cooling - at.power_kw(unit.key, kw, 1.0)
         )
-    return [least_kw, *at.sheddable_kw]
+    if len(makers) > 1:
+        room_kw = smaller(room_kw, heat_kw * best_cop) if makers == equipment.heat_users else room_kw
+        saved_kw = smaller(saved_kw, room_kw * at.electric_per_cooling)
+    least_kw = least_kw - saved_kw
+    if site.boiler.electric_per_kw:
+        least_kw = least_kw - smaller(at.usable_heating_kw, heat_kw + lost_kw[HEAT]) * site.boiler.electric_per_kw
+    for unit in equipment.converters_on[HEAT]:
+        saved_per_heat = larger(site.boiler.electric_per_kw, best_cop * at.electric_per_cooling)
+        # One that cools too has had its own power counted above.
+        drawn_per_kw = 0.0 if unit in makers else at.power_kw(unit.key, 1.0, 0.0)
+        least_kw = least_kw - positive(saved_per_heat - drawn_per_kw) * most_kw[unit.key]
+    return [least_kw, *(most_kw[measure.key] for measure in equipment.sheddable)]
 
 
 class PeakBounds:

@@ -14,6 +14,7 @@ from scipy.optimize import isotonic_regression
 from cosim.calendars.timeline import FloatArray
 from cosim.dispatch.cost_to_go import CostToGo
 from cosim.dispatch.peak_bounds import PeakBounds
+from cosim.dispatch.risk import risk_weights
 from cosim.dispatch.shaving import Shaving
 from cosim.system.case import Case
 from cosim.system.state import PlantState
@@ -93,7 +94,7 @@ class _Simulation:
     ) -> None:
         self._case, self._cost_to_go, self._position, self._bounds = case, cost_to_go, position, bounds
         self._thresholds_kw, self._lowest_kw = thresholds_kw[:, None], lowest_kw
-        self._weights = _risk_weights(case, lowest_kw)
+        self._weights = risk_weights(case.site.control, lowest_kw)
         residual = bounds.residual[:, :, bounds.covered]
         count = residual.shape[2]
         # The share of the charge's hours that pass before a scenario's worst one.
@@ -156,10 +157,3 @@ class _Simulation:
         episodes = (is_cut & (into_run == 0)).cumsum(axis=2)
         left = self._bounds.episodes_left(position, is_curtailing)
         return is_cut & (episodes <= left + 1e-9), np.minimum(episodes[:, :, -1], max(left, 0))
-
-
-def _risk_weights(case: Case, peaks_kw: FloatArray) -> FloatArray:
-    """(1 − weight) · mean + weight · CVaR, as weights on the scenarios. The worst are those with the highest peaks."""
-    control, count = case.site.control, len(peaks_kw)
-    tail = np.clip((peaks_kw.argsort(kind="stable").argsort() + 1) / count - control.cvar_level, 0, 1 / count)
-    return np.asarray((1 - control.cvar_weight) / count + control.cvar_weight * tail / tail.sum())

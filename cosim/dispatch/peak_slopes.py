@@ -8,8 +8,9 @@ import numpy as np
 
 from cosim.calendars.timeline import FloatArray
 from cosim.dispatch.extensive_form import ExtensiveForm
-from cosim.dispatch.solving.linear import Expr, as_expr
 from cosim.dispatch.solving.solver import Relaxation
+from cosim.equipment.shapes.base import ELECTRICITY
+from cosim.maths.expressions import Expr
 
 # All are judgements.
 _BELOW = (0.0, 0.5)  # levels, as shares of the way from the lowest peak up to the LP's best
@@ -36,7 +37,7 @@ def scenario_slopes(
     b, matrix, peaks = form.b, relaxation.matrix, form.bills.peaks[int(form.b.month[0])]
     columns, first = [peak.column for peak in peaks.values()], int(b.nodes.step[0])
     charged_kw = np.where(b.case.peak_steps[list(peaks), first : first + len(load_kw)], load_kw, -np.inf)
-    blocked_kw = np.where(np.isfinite(charged_kw), (b.at.electric_kw - b.at.pv_kw)[b.nodes.of_step], -np.inf)
+    blocked_kw = np.where(np.isfinite(charged_kw), np.asarray(b.at.electric_kw - b.at.pv_kw)[b.nodes.of_step], -np.inf)
     best_kw, top_kw = best[columns], charged_kw.max(axis=1, initial=0.0)
     span_kw = np.maximum(top_kw - best_kw, _LEAST_SPAN * top_kw + 1)
 
@@ -79,8 +80,9 @@ def scenario_slopes(
 
 
 def _switches(form: ExtensiveForm) -> list[Expr]:
-    each = zip(form.b.site.units, form.plant.flows.on, strict=False)
-    return [on for unit, on in each if unit.is_switched and isinstance(on, Expr)]
+    """Of the converters that shave a peak by their own output."""
+    each = (form.plant.flows.on[key] for key, _, _ in form.b.site.equipment.supplies[ELECTRICITY])
+    return [on for on in each if isinstance(on, Expr)]
 
 
 def with_whole_units(form: ExtensiveForm, relaxation: Relaxation, cost: float) -> tuple[float, FloatArray]:
@@ -90,7 +92,7 @@ def with_whole_units(form: ExtensiveForm, relaxation: Relaxation, cost: float) -
         return cost, values
     at_peak = np.zeros(b.nodes.size, dtype=bool)
     # Import that rises to the peak, to fill a store or make heat, is no shaving.
-    import_kw = as_expr(form.plant.flows.import_kw, b.nodes.size).value(values)
+    import_kw = form.bills.import_kw.value(values)
     import_kw = np.minimum(import_kw, b.at.electric_kw - b.at.pv_kw)
     for position, peak in form.bills.peaks[int(b.month[0])].items():
         at_peak |= b.case.peak_steps[position, b.nodes.step] & (import_kw >= values[peak.column] - 1e-4)

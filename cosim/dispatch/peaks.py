@@ -8,7 +8,8 @@ import numpy as np
 
 from cosim.calendars.timeline import BoolArray, IntArray
 from cosim.dispatch.builder import Builder
-from cosim.dispatch.solving.linear import Expr, Program
+from cosim.dispatch.solving.linear import Program
+from cosim.maths.expressions import Expr
 
 _CANDIDATES = 2
 """Steps that may become the maximum, for each combination of charges. A judgement: each one adds a binary."""

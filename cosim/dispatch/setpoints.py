@@ -2,32 +2,32 @@
 
 from functools import partial
 
-import numpy as np
-
 from cosim.dispatch.builder import Builder
-from cosim.dispatch.solving.linear import INFINITY, Expr
+from cosim.dispatch.solving.linear import INFINITY
+from cosim.equipment.shapes.base import ELECTRICITY
 from cosim.equipment.shapes.setpoint import lag_shares
-from cosim.equipment.shapes.unit import ELECTRICITY, Quantity
+from cosim.maths.expressions import Expr
+from cosim.maths.quantities import Numbers, Quantity, magnitude
 from cosim.system.conditions import Conditions
 from cosim.system.flows import Flows
 
 _PEAK_HOURS = 4  # a usual peak's length, which is all the time that the structure has to give back its charge
 
 
-def add_setpoints(b: Builder, flows: Flows) -> None:
+def add_setpoints(b: Builder, flows: Flows[Quantity]) -> None:
     """lowest ≤ offset ≤ highest, and the lags and the change in load of `shapes/setpoint.py`"""
     nodes, at = b.nodes, b.at
-    for setpoint, share in at.setpoint_shares.items():
-        key, may_move = f"{setpoint.mode}_offset", share > 0
-        up = b.variables(f"{key}_up_c", setpoint.highest_c * may_move)
-        down = b.variables(f"{key}_down_c", -setpoint.lowest_c * may_move)
+    for setpoint in flows.equipment.setpoints:
+        key, (lowest_c, highest_c) = f"{setpoint.mode}_offset", at.offset_range_c(setpoint)
+        up, down = b.shares(f"{key}_up_c", highest_c), b.shares(f"{key}_down_c", -lowest_c)
         flows.offset_c[setpoint.mode], now_kw = up - down, b.state.lags_kw(setpoint)
         lags = [b.program.variables(nodes.size, -INFINITY, name=f"{key}_lag_{n}_kw") for n in range(len(now_kw))]
         before = [nodes.before(lag, kw) for lag, kw in zip(lags, now_kw, strict=True)]
         changes_kw, lags_after = at.response(
             setpoint, up - down, before, partial(_positive, b, key, setpoint.most_air_charge_kw)
         )
-        flows.add_response(changes_kw)
+        for bus, kw in changes_kw.items():
+            flows.response_kw[bus] = kw + flows.response_kw[bus]
         for number, after in enumerate(lags_after):
             b.program.equal(lags[number], after, f"{key}_lag_{number}")
         b.break_ties(up + down)
@@ -41,17 +41,18 @@ def _positive(b: Builder, key: str, most_kw: float, kw: Expr) -> Expr:
     return above
 
 
-def most_charging_kw(at: Conditions) -> Quantity:
+def most_charging_kw(at: Conditions) -> Numbers:
     """A bound on what the setpoints can add to the electric load."""
     fits = [(each, each.response) for each in at.setpoint_shares if each.response]
     return setpoint_swing(at)[0] + sum(s.most_air_charge_kw * fit.charging_loss.get(ELECTRICITY, 0) for s, fit in fits)
 
 
-def setpoint_swing(at: Conditions) -> tuple[Quantity, Quantity]:
+def setpoint_swing(at: Conditions) -> tuple[Numbers, Numbers]:
     """The most that the setpoints can change the electric load, in kW, and the kWh that the building can give back."""
-    total_kw = total_kwh = 0.0
+    total_kw: Numbers = 0.0
+    total_kwh: Numbers = 0.0
     for setpoint, share in at.setpoint_shares.items():
-        lasting, *gains = np.abs(setpoint.gains_kw_per_k(ELECTRICITY, at.outdoor_c, at.electric_kw))
+        lasting, *gains = map(magnitude, setpoint.gains_kw_per_k(ELECTRICITY, at.outdoor_c, at.electric_kw))
         band_k, relaxed_k = setpoint.highest_c - setpoint.lowest_c, setpoint.relaxed_k
         total_kw = total_kw + share * lasting * band_k
         total_kwh = total_kwh + share * lasting * relaxed_k * _PEAK_HOURS

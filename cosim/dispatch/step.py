@@ -12,16 +12,17 @@ import numpy as np
 from cosim.dispatch.aggregation import has_memory
 from cosim.dispatch.balance import PlantVariables, add_plant, most_import_kw
 from cosim.dispatch.bills import Outlook
-from cosim.dispatch.builder import Builder
+from cosim.dispatch.builder import MISS_COST, Builder
 from cosim.dispatch.cost_to_go import CostToGo, owed
-from cosim.dispatch.extensive_form import MISS_COST
 from cosim.dispatch.maximum import ImportRange, Maximum
 from cosim.dispatch.nodes import Nodes
 from cosim.dispatch.peak_cost import PeakCost
 from cosim.dispatch.peaks import add_daily_demand, add_month_peak
-from cosim.dispatch.solving.linear import INFINITY, Expr, as_expr
+from cosim.dispatch.solving.linear import INFINITY
 from cosim.dispatch.solving.solver import solve_small
-from cosim.equipment.shapes.unit import COOLING, HEAT
+from cosim.equipment.shapes.base import COOLING, HEAT
+from cosim.maths.expressions import Expr, as_expr
+from cosim.maths.quantities import Quantity
 from cosim.system.case import Case
 from cosim.system.flows import Flows
 from cosim.system.ledgers import ENERGY_COST, TIER_KWH
@@ -36,7 +37,7 @@ _PRESENT = np.zeros(1, dtype=np.int64)
 
 @dataclass
 class Decision:
-    flows: Flows
+    flows: Flows[float]
     free_import_kw: float
     """Import up to this sets no costly peak."""
 
@@ -52,7 +53,7 @@ class StepProblem:
         peaks does neither, its optimum is that of the full program.
         """
         decision = self._solve(present, None)[1]
-        is_curtailing = any(on > 0.5 for on in decision.flows.curtailing)
+        is_curtailing = any(decision.flows.on[measure.key] > 0.5 for measure in self.case.site.measures)
         return None if is_curtailing or decision.flows.import_kw > decision.free_import_kw else decision
 
     def decide(self, nodes: Nodes, peaks: Sequence[PeakCost], maximum: Maximum | None = None) -> Decision:
@@ -62,7 +63,7 @@ class StepProblem:
         # Where the maximum falls is no convex matter, so the few other imports that could move it are tried in turn.
         at = self.case.conditions(nodes.table[:, 0], nodes.hours[0])
         tried, billed_kw = [(cost, decision)], max(decision.flows.import_kw, self._state.peaks_kw[-1])
-        for bounds in maximum.alternatives(decision.flows.import_kw, at.electric_kw - at.pv_kw):
+        for bounds in maximum.alternatives(decision.flows.import_kw, float(at.electric_kw - at.pv_kw)):
             tried.append(self._solve(nodes, peaks, bounds))
         decision = min(tried, key=lambda each: each[0] + maximum.cost(each[1].flows.import_kw, billed_kw))[1]
         decision.free_import_kw = min(decision.free_import_kw, maximum.free_import_kw(decision.flows.import_kw))
@@ -78,7 +79,7 @@ class StepProblem:
             _price_ledgers(b, plant, self._cost_to_go, self._outlook)
             lowest_kw = {} if peaks is None else _price_peaks(b, plant.flows, peaks)
             if bounds:
-                _bound_import(b, plant.flows.import_kw[_PRESENT], bounds)
+                _bound_import(b, as_expr(plant.flows.import_kw, nodes.size)[_PRESENT], bounds)
             solution = solve_small(b.matrix("step"), case.site.control.time_limit_seconds)
             if not b.flows_both_ways(solution.values):
                 break
@@ -144,9 +145,9 @@ def _price_leftovers(b: Builder, plant: PlantVariables, cost_to_go: CostToGo) ->
     for backlog in plant.backlogs:
         b.program.minimise(backlog * (at_end * np.average(prices, weights=nodes.weight * nodes.hours)))
     end = int(nodes.step[-1] + nodes.hours[-1] / case.timeline.step_hours)
-    is_wanted = (
-        bool(plant.levels) and case.peak_steps[:, end : end + round(_RESERVE_HOURS / case.timeline.step_hours)].any()
-    )
+    soon = case.peak_steps[:, end : end + round(_RESERVE_HOURS / case.timeline.step_hours)]
+    has_limit = b.site.tariff.import_limit_kw is not None and end < case.timeline.steps
+    is_wanted = bool(plant.levels) and (has_limit or soon.any())
     for key, level in plant.levels.items():
         b.break_ties(level * -1.0)
         if is_wanted and (store := b.site.stores[key]).bus != HEAT:
@@ -157,15 +158,15 @@ def _price_leftovers(b: Builder, plant: PlantVariables, cost_to_go: CostToGo) ->
             b.program.minimise(level * (at_end * -max(refill, 0) * (1 + _TIE) / store.charge_efficiency))
 
 
-def _price_peaks(b: Builder, flows: Flows, peaks: Sequence[PeakCost]) -> dict[int, Expr]:
+def _price_peaks(b: Builder, flows: Flows[Quantity], peaks: Sequence[PeakCost]) -> dict[int, Expr]:
     """Adds the expected cost of each monthly peak, and daily demand charges. Returns each branch's peak by charge.
 
     a branch's peak ≤ the free peak + Σ segments
     """
     nodes, program, count = b.nodes, b.program, len(b.nodes.probability)
-    branch_peaks = {}
+    import_kw, branch_peaks = as_expr(flows.import_kw, nodes.size), {}
     for cost in peaks:
-        peak, name = add_month_peak(b, flows.import_kw, cost.position, int(b.month[0])), f"peak_{cost.position}"
+        peak, name = add_month_peak(b, import_kw, cost.position, int(b.month[0])), f"peak_{cost.position}"
         assert peak is not None
         widths_kw, size = np.minimum(cost.widths_kw, INFINITY), len(cost.slopes)
         segments = program.variables(count * size, 0.0, np.tile(widths_kw, count), name=f"{name}_segment_kw")
@@ -173,12 +174,12 @@ def _price_peaks(b: Builder, flows: Flows, peaks: Sequence[PeakCost]) -> dict[in
         branch_peaks[cost.position] = segments.summed(np.arange(count).repeat(size), count) + cost.free_kw
         program.at_most(peak, branch_peaks[cost.position], name)
         window_hours = b.case.steps_per_window * b.case.timeline.step_hours
-        for curtailing, window_cost in zip(flows.curtailing, cost.curtailment_costs, strict=True):
-            program.minimise(curtailing * (nodes.weight * nodes.hours * window_cost / window_hours))
+        for measure, window_cost in zip(b.site.measures, cost.curtailment_costs, strict=True):
+            program.minimise(flows.on[measure.key] * (nodes.weight * nodes.hours * window_cost / window_hours))
 
     for position, charge in enumerate(b.site.tariff.demand):
         if charge.per == "day":
             big_kw = max(float(most_import_kw(b).max()), b.state.peaks_kw[position])
-            daily = add_daily_demand(b, flows.import_kw, position, nodes.sets_peaks, big_kw)
+            daily = add_daily_demand(b, import_kw, position, nodes.sets_peaks, big_kw)
             program.minimise(daily * (nodes.probability * b.site.tariff.with_tax("demand", charge.name)))
     return branch_peaks

@@ -21,5 +21,6 @@ KINDS: tuple[type[Unit], ...] = tuple(
         "heat_pump:HeatPump",
         "ice_storage:IceStorage",
         "thermal_mass:ThermalMass",
+        "electric_chiller:ElectricChiller",
     )
 )

@@ -6,12 +6,14 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from cosim.equipment.building_plant import Boiler
+from cosim.equipment.shapes.backup import Boiler
+from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT
 from cosim.equipment.shapes.converter import Converter, Limits
 from cosim.equipment.shapes.outdoors import OutdoorC, by_rising_temperature
 from cosim.equipment.shapes.part_load import PartLoadCurve, PartLoadRatios, check_part_load
-from cosim.equipment.shapes.unit import COOLING, ELECTRICITY, HEAT, Quantity, Unit
+from cosim.equipment.shapes.unit import Unit
 from cosim.io.schema import Fraction, NonNegative, Positive
+from cosim.maths.quantities import Numbers, interpolated
 from cosim.plant.fuels import shares_of
 
 # REopt's chiller gives 14.1 kW of cooling per kW of electricity at a COP of 0.74, which is 0.03 per kW rejected.
@@ -32,7 +34,7 @@ class DrivingBoiler(Converter):
     """The building's boiler, as far as it drives a chiller."""
 
     section, stem, title, bus = "absorption_chiller.boiler_driven", "driving_boiler", "Boiler heat for cooling", HEAT
-    only_drives_chillers = True
+    only_drives_chillers, runs_with = True, Boiler.stem
 
     boiler: Boiler
 
@@ -87,11 +89,11 @@ class AbsorptionChiller(Converter):
     def rating_outdoor_c(self) -> float:
         return self.heat_rejection[-1][0] if self.heat_rejection else 0.0
 
-    def power_per_kw(self, outdoor_c: Quantity) -> Quantity:
+    def power_per_kw(self, outdoor_c: Numbers) -> Numbers:
         if not self.heat_rejection:
             return self.parasitic_per_kw
         points_c, per_kw = np.array(self.heat_rejection).T
-        return self.parasitic_per_kw + np.interp(outdoor_c, points_c, per_kw) * (1 + 1 / self.cop)
+        return self.parasitic_per_kw + interpolated(outdoor_c, points_c, per_kw) * (1 + 1 / self.cop)
 
     def flows_per_kw(self) -> dict[str, float]:
         heat_per_kw = curve.slope if (curve := self.curves.get(HEAT)) else 1 / self.cop
@@ -109,7 +111,7 @@ class AbsorptionChiller(Converter):
             DrivingBoiler(name=self.name, capacity_kw=self.capacity_kw / self.cop, boiler=boiler, owned=self.owned),
         )
 
-    def power_kw(self, cooling_kw: Quantity, on: Quantity) -> Quantity:
+    def power_kw(self, cooling_kw: Numbers, on: Numbers) -> Numbers:
         return -self.flow_kw(ELECTRICITY, cooling_kw, on)
 
     @cached_property

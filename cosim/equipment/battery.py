@@ -1,11 +1,11 @@
 """A battery."""
 
-from typing import ClassVar, Self
+from typing import ClassVar, Literal, Self
 
+from cosim.equipment.shapes.base import ELECTRICITY
 from cosim.equipment.shapes.engine import PREFIX, ZERO, Connection, EngineModel
 from cosim.equipment.shapes.existing import MayExist
 from cosim.equipment.shapes.store import Store
-from cosim.equipment.shapes.unit import ELECTRICITY
 from cosim.io.schema import LARGEST, Fraction
 
 
@@ -16,6 +16,18 @@ class Battery(MayExist, Store):
 
     reserve_fraction: Fraction = 0
     """The share of its capacity that is kept for grid outages. It starts with at least that."""
+    charges_from: Literal["any", "pv"] = "any"
+    """With `pv`, such batteries together take no more than the arrays give in the step, in a grid outage too."""
+    may_export: bool = True
+    """If false, export never exceeds what the other units give."""
+
+    @property
+    def takes_only_sun(self) -> bool:
+        return self.charges_from == "pv"
+
+    @property
+    def stays_on_site(self) -> bool:
+        return not self.may_export
 
     @property
     def reserve_kwh(self) -> float:

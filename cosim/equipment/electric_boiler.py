@@ -1,7 +1,7 @@
 """A boiler that makes heat from electricity."""
 
+from cosim.equipment.shapes.base import ELECTRICITY, HEAT
 from cosim.equipment.shapes.converter import Converter
-from cosim.equipment.shapes.unit import ELECTRICITY, HEAT
 from cosim.io.schema import Efficiency
 
 

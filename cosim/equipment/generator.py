@@ -1,41 +1,29 @@
 """A fuel-fired generator with heat recovery."""
 
 from dataclasses import fields
-from datetime import date, datetime, time, timedelta
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BeforeValidator, Field, NaiveDatetime, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from cosim.calendars.timeline import BoolArray, Timeline
-from cosim.calendars.when import Times, share
+from cosim.equipment.shapes.base import ELECTRICITY, HEAT
 from cosim.equipment.shapes.converter import Converter, Limits
-from cosim.equipment.shapes.engine import FUEL_TYPES, PREFIX, ZERO, Connection, Duty, EngineModel
+from cosim.equipment.shapes.engine import (
+    FUEL_TYPES,
+    PREFIX,
+    REQUESTED_POWER,
+    ZERO,
+    Connection,
+    Duty,
+    EngineModel,
+    Names,
+)
 from cosim.equipment.shapes.existing import MayExist
 from cosim.equipment.shapes.outdoors import OutdoorC
 from cosim.equipment.shapes.part_load import PartLoadCurve, PartLoadRatios, check_part_load
-from cosim.equipment.shapes.unit import ELECTRICITY, HEAT, TOLERANCE, Quantity, positive
-from cosim.io.schema import Efficiency, Fraction, Listed, NonNegative, Number, Positive, Section, Whole
+from cosim.io.schema import Efficiency, Fraction, NonNegative, Number, Positive, Section, Whole
+from cosim.maths.quantities import TOLERANCE, Numbers, positive
 from cosim.plant.fuels import GAS, FuelName
-
-
-def _through_the_day(value: Any) -> Any:
-    if isinstance(value, str) and len(value) == len("2018-07-01"):
-        value = date.fromisoformat(value)
-    return datetime.combine(value + timedelta(days=1), time()) if type(value) is date else value
-
-
-class Maintenance(Section):
-    start: NaiveDatetime
-    """The first day, or a date and time in standard time."""
-    end: Annotated[NaiveDatetime, BeforeValidator(_through_the_day)]
-    """The last day, included, or the date and time at which the unit is back."""
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.end <= self.start:
-            raise ValueError("ends before it starts. Swap start and end.")
-        return self
 
 
 class Derate(Section):
@@ -53,7 +41,7 @@ class Derate(Section):
     per_km: Annotated[Fraction, Field(le=0.2)] = 0.13
     """The share of it that is lost for each 1,000 m."""
 
-    def share(self, outdoor_c: Quantity) -> Quantity:
+    def share(self, outdoor_c: Numbers) -> Numbers:
         thin_air = self.per_km * max((self.altitude_m or 0) - self.above_m, 0) / 1000
         return (1 - thin_air) * positive(1 - self.per_c * positive(outdoor_c - self.above_c))
 
@@ -87,20 +75,12 @@ class Generator(MayExist, Converter):
     """Recoverable heat per unit of electric output."""
     start_cost: NonNegative = 0
     """Cost of each start."""
-    availability: Efficiency = 1
-    """The share of time that it is not on a forced outage."""
-    mean_outage_hours: Annotated[Positive, Field(ge=0.1)] = 5
-    """Mean length of a forced outage. The default is that of Firestone and Marnay 2007."""
     min_up_hours: Annotated[NonNegative, Field(le=168)] = 0
     """The shortest run. An outage or a forbidden hour ends a run sooner."""
     min_down_hours: Annotated[NonNegative, Field(le=168)] = 0
     """The shortest rest."""
     ramp_kw_per_hour: Positive | None = None
     """The fastest change of output. It may always start to, and stop from, its minimum load."""
-    allowed_hours: Times | None = None
-    """When it may run: `"07:00-22:00"`, or tables of `months`, `days` and `hours`."""
-    maintenance: Annotated[tuple[Maintenance, ...], Listed] = ()
-    """Planned outages, which the controller knows of."""
     max_hours_per_month: NonNegative | None = None
     """Run hours in a calendar month."""
     max_hours_per_year: NonNegative | None = None
@@ -161,7 +141,7 @@ class Generator(MayExist, Converter):
     def rating_outdoor_c(self) -> float:
         return self.derate.above_c if self.derate else 0.0
 
-    def capacity_at_kw(self, outdoor_c: Quantity) -> Quantity:
+    def capacity_at_kw(self, outdoor_c: Numbers) -> Numbers:
         return self.capacity_kw * self.derate.share(outdoor_c) if self.derate else self.capacity_kw
 
     def at_elevation(self, elevation_m: float) -> Self:
@@ -177,17 +157,6 @@ class Generator(MayExist, Converter):
     def is_rationed(self) -> bool:
         """The released name of `has_budget`."""
         return self.has_budget
-
-    def in_service(self, timeline: Timeline) -> BoolArray:
-        in_service = super().in_service(timeline)
-        for outage in self.maintenance:
-            in_service &= ~timeline.overlaps(outage.start, outage.end)
-        return in_service
-
-    def permitted(self, timeline: Timeline, holidays: frozenset[date]) -> BoolArray:
-        """The steps that lie wholly in its allowed hours and outside maintenance."""
-        is_allowed = True if self.allowed_hours is None else share(self.allowed_hours, timeline, holidays) == 1
-        return self.in_service(timeline) & is_allowed
 
     def connect(self, model: EngineModel) -> Connection:
         """Heat is not the engine object's: it enters through a loop's link."""
@@ -213,7 +182,7 @@ class Generator(MayExist, Converter):
         model.add(
             "ElectricLoadCenter:Distribution", name, name, "TrackSchedule", None, ZERO, None, "AlternatingCurrent"
         )
-        actuators = [("On-Site Generator Control", "Requested Power", name)]
+        actuators: list[Names] = [(*REQUESTED_POWER, name)]
         actuators += [("Curve", "Curve Result", curve)] * bool(self.curves)
 
         def values(duty: Duty) -> list[float]:

@@ -6,10 +6,12 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import AfterValidator, Field
 
+from cosim.calendars.timeline import FloatArray
+from cosim.equipment.shapes.base import ELECTRICITY, HEAT
 from cosim.equipment.shapes.converter import Converter, Limits
 from cosim.equipment.shapes.outdoors import OutdoorC, by_rising_temperature
-from cosim.equipment.shapes.unit import ELECTRICITY, HEAT, Quantity
 from cosim.io.schema import Fraction, NonNegative, Positive
+from cosim.maths.quantities import Numbers, interpolated
 
 Performance = Annotated[
     tuple[tuple[OutdoorC, NonNegative, Positive], ...], Field(min_length=1), AfterValidator(by_rising_temperature)
@@ -44,20 +46,20 @@ class HeatPump(Converter):
         return self.rated_c
 
     @cached_property
-    def _scaled(self) -> tuple[Quantity, Quantity, Quantity]:
+    def _scaled(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         outdoor_c, capacity, cop = np.array(self.performance).T
-        rated_capacity, rated_cop = (np.interp(self.rated_c, outdoor_c, each) for each in (capacity, cop))
+        rated_capacity, rated_cop = (interpolated(self.rated_c, outdoor_c, each) for each in (capacity, cop))
         return outdoor_c, capacity * self.capacity_kw / (rated_capacity or 1), cop * self.cop / rated_cop
 
-    def capacity_at_kw(self, outdoor_c: Quantity) -> Quantity:
+    def capacity_at_kw(self, outdoor_c: Numbers) -> Numbers:
         points_c, capacity_kw, _ = self._scaled
-        return np.minimum(np.interp(outdoor_c, points_c, capacity_kw), self.capacity_kw) * (
+        return np.minimum(interpolated(outdoor_c, points_c, capacity_kw), self.capacity_kw) * (
             outdoor_c >= self.min_outdoor_c
         )
 
-    def power_per_kw(self, outdoor_c: Quantity) -> Quantity:
+    def power_per_kw(self, outdoor_c: Numbers) -> Numbers:
         points_c, _, cop = self._scaled
-        return 1 / np.interp(outdoor_c, points_c, cop)
+        return 1 / interpolated(outdoor_c, points_c, cop)
 
     def flows_per_kw(self) -> dict[str, float]:
         return {ELECTRICITY: -1 / self.cop}

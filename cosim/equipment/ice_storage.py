@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
+from cosim.equipment.shapes.base import COOLING
 from cosim.equipment.shapes.store import Store
-from cosim.equipment.shapes.unit import COOLING
 from cosim.io.schema import Efficiency, Fraction
 
 

@@ -8,9 +8,9 @@ from pydantic import AfterValidator, Field, SerializerFunctionWrapHandler, model
 
 from cosim.calendars.timeline import FloatArray, Timeline
 from cosim.equipment import pvwatts
+from cosim.equipment.shapes.base import ELECTRICITY, HEAT
 from cosim.equipment.shapes.engine import PREFIX, Connection, EngineModel, Term, add_constant
 from cosim.equipment.shapes.source import Source, Surroundings
-from cosim.equipment.shapes.unit import ELECTRICITY, HEAT
 from cosim.errors import InputError, warn
 from cosim.io.files import read_text
 from cosim.io.schema import Fraction, NonNegative, Number, Positive

@@ -1,7 +1,7 @@
 """Tanks of hot and chilled water, as energy accounts with no temperature."""
 
+from cosim.equipment.shapes.base import COOLING, HEAT
 from cosim.equipment.shapes.store import Store
-from cosim.equipment.shapes.unit import COOLING, HEAT
 
 
 class HotWaterTank(Store):

@@ -5,9 +5,10 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
+from cosim.equipment.shapes.base import ELECTRICITY
 from cosim.equipment.shapes.engine import Connection, EngineModel
 from cosim.equipment.shapes.setpoint import Mode, Response, Setpoint
-from cosim.equipment.shapes.unit import ELECTRICITY, Unit
+from cosim.equipment.shapes.unit import Unit
 from cosim.io.schema import Listed, NonNegative
 
 Band = Annotated[NonNegative, Field(le=6)]
@@ -45,8 +46,10 @@ class ThermalMass(Unit):
 
     @cached_property
     def setpoints(self) -> tuple[Setpoint, ...]:
-        cooling = Setpoint("cooling", -self.lower_c, self.raise_c, self.zones, self.cooling_response)
-        heating = Setpoint("heating", -self.heating_lower_c, self.heating_raise_c, self.zones, self.heating_response)
+        cooling = Setpoint("cooling", -self.lower_c, self.raise_c, self.zones, self.cooling_response, self.key)
+        heating = Setpoint(
+            "heating", -self.heating_lower_c, self.heating_raise_c, self.zones, self.heating_response, self.key
+        )
         return tuple(each for each in (cooling, heating) if each.lowest_c < each.highest_c)
 
     def identified(self, responses: dict[Mode, Response]) -> Self:

@@ -12,8 +12,8 @@ from cosim.forecast.analogue_model import AnalogueModel
 from cosim.forecast.analogues import RECENT_DAYS
 from cosim.forecast.days import Days
 from cosim.forecast.profile import LoadModel
+from cosim.loads.clean import LOAD_COLUMNS, OUTDOOR
 from cosim.sites.site import Site
-from cosim.system.case import LOAD_COLUMNS, OUTDOOR, Case
 
 MODELS: dict[str, type[AnalogueModel] | type[LoadModel]] = {"analogue": AnalogueModel, "profile": LoadModel}
 
@@ -32,30 +32,42 @@ class FittedLoads:
     """Whether the history is the dispatched loads themselves."""
 
 
-def fitted_loads(case: Case) -> FittedLoads:
-    if case.fitted is None:
-        site, minutes = case.site, case.timeline.step_minutes
-        columns = [*LOAD_COLUMNS, *(name for name in case.flexible_columns if name in case.history)]
-        history = case.history.reindex(columns=columns, fill_value=0.0)
-        varies = np.flatnonzero(history.any().to_numpy() | (history.columns == "electric_kw")).tolist()
-        _warn_of_missing_months(history, case.timeline)
-        learns = site.forecast.model == "analogue"
-        has_weather = learns and OUTDOOR in case.history
-        history = case.history.reindex(columns=[*history.columns[varies], *[OUTDOOR] * has_weather], fill_value=0.0)
-        holidays = site.tariff.holidays_in(set(pd.DatetimeIndex(history.index).year))
-        before = None
-        if learns and case.before is not None and len(case.before) > 1:
-            recent = case.before.loc[case.timeline.start - pd.Timedelta(days=RECENT_DAYS) :]
-            years = set(pd.DatetimeIndex(recent.index).year)
-            before = Days.of(recent.reindex(columns=history.columns), minutes, site.tariff.holidays_in(years))
-        model: AnalogueModel | LoadModel = (
-            AnalogueModel.fit(history, minutes, holidays, is_in_sample(site))
-            if learns
-            else LoadModel.fit(history, minutes, holidays)
-        )
-        case.fitted = FittedLoads(columns, varies, model, has_weather, before, is_in_sample(site))
-    fitted: FittedLoads = case.fitted
-    return fitted
+def fit_loads(site: Site, timeline: Timeline, history: pd.DataFrame, before: pd.DataFrame | None) -> FittedLoads:
+    """`timeline` is in control steps. `before` holds any metered loads that lead up to it."""
+    minutes, learns = timeline.step_minutes, site.forecast.model == "analogue"
+    columns = [*LOAD_COLUMNS, *(load.potential_column for load in site.flexible if load.potential_column in history)]
+    loads = history.reindex(columns=columns, fill_value=0.0)
+    varies = np.flatnonzero(loads.any().to_numpy() | (loads.columns == "electric_kw")).tolist()
+    _warn_of_missing_months(loads, timeline)
+    has_weather = learns and OUTDOOR in history
+    loads = history.reindex(columns=[*loads.columns[varies], *[OUTDOOR] * has_weather], fill_value=0.0)
+    holidays = site.tariff.holidays_in(set(pd.DatetimeIndex(loads.index).year))
+    days_before = None
+    if learns and before is not None and len(before) > 1:
+        recent = before.loc[timeline.start - pd.Timedelta(days=RECENT_DAYS) :]
+        years = set(pd.DatetimeIndex(recent.index).year)
+        days_before = Days.of(recent.reindex(columns=loads.columns), minutes, site.tariff.holidays_in(years))
+    model: AnalogueModel | LoadModel = (
+        AnalogueModel.fit(loads, minutes, holidays, is_in_sample(site))
+        if learns
+        else LoadModel.fit(loads, minutes, holidays)
+    )
+    return FittedLoads(columns, varies, model, has_weather, days_before, is_in_sample(site))
+
+
+def with_days_mixed(history: pd.DataFrame, timeline: Timeline) -> pd.DataFrame:
+    """Each of the period's days takes the loads of another weekday, or weekend day, of its month.
+
+    Totals, peaks and daily shapes stay as they are, but no date tells what will happen on it.
+    """
+    index, rows = pd.DatetimeIndex(history.index), np.arange(len(history))
+    inside = rows[(index >= timeline.start) & (index < timeline.end)]
+    day = (index[inside].normalize() - timeline.start.normalize()).days.to_numpy()
+    inside = inside[np.argsort(np.random.default_rng(0).permutation(day.max(initial=0) + 1)[day], kind="stable")]
+    times = index[inside]
+    alike = pd.Series(inside).groupby([times.year, times.month, times.day_of_week >= 5, times.hour * 60 + times.minute])
+    rows[inside] = alike.shift(1).fillna(alike.transform("last")).to_numpy(int)
+    return history.iloc[rows].set_axis(index)
 
 
 def is_in_sample(site: Site) -> bool:
@@ -70,10 +82,9 @@ def _warn_of_missing_months(history: pd.DataFrame, timeline: Timeline) -> None:
         warn(f"The forecast's history has no {names}. The nearest month stands in.")
 
 
-def describe_fit(case: Case) -> dict[str, Any]:
+def describe_fit(site: Site, timeline: Timeline, history: pd.DataFrame, fitted: FittedLoads) -> dict[str, Any]:
     """What the forecast was fitted on, for the summary."""
-    site, fitted, timeline = case.site, fitted_loads(case), case.timeline
-    first, last = case.history.index[[0, -1]]
+    first, last = history.index[[0, -1]]
     source = site.forecast.history or (site.loads.file if site.loads else None)
     name = source.name if source else "the baseline run"
     overlaps = bool(first < timeline.end and last >= timeline.start)

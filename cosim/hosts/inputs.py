@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 from math import gcd
 from pathlib import Path
@@ -10,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 from cosim.calendars.timeline import BoolArray, FloatArray, Timeline, resample_frame
+from cosim.control.interface import Controller, Observation, on_start
+from cosim.control.perfect import Perfect
+from cosim.equipment.shapes.base import ELECTRICITY, BaseUnit
 from cosim.equipment.shapes.source import Source, Surroundings
-from cosim.equipment.shapes.unit import ELECTRICITY
 from cosim.errors import InputError, warn
 from cosim.forecast.outages import actual_availability
 from cosim.hosts.outdoors import (
@@ -22,6 +25,7 @@ from cosim.hosts.outdoors import (
     weather_forecast_c,
     with_events,
 )
+from cosim.loads.clean import LOAD_COLUMNS, OUTDOOR
 from cosim.loads.read import read_grid_factors, read_load_file, read_prices
 from cosim.loads.tables.filled import FILLED
 from cosim.loads.tables.series import NothingToSelect
@@ -29,7 +33,8 @@ from cosim.loads.tables.source import LoadFile
 from cosim.loads.values.columns import REACTIVE
 from cosim.plant.fuels import GAS, OTHER_FUELS, label, other_column, shares_of
 from cosim.sites.site import MAX_YEARS, Site
-from cosim.system.case import LOAD_COLUMNS, OUTDOOR, SOURCE_COLUMNS, Case
+from cosim.system.case import SOURCE_COLUMNS, Case
+from cosim.system.state import PlantState
 from cosim.tariffs.bill import reactive_of
 
 AVAILABLE = "generator_available"
@@ -43,6 +48,7 @@ class Inputs:
     case: Case
     loads: pd.DataFrame
     available: BoolArray
+    """[interruptible unit, step]: not on a forced outage."""
     timeline: Timeline
     data_minutes: int
     """The loads' own interval, which sets a tariff's default demand window."""
@@ -50,6 +56,54 @@ class Inputs:
     """The real-time prices that the baseline pays."""
     filled: str = ""
     """The gaps that were filled in the load file, as ISO 8601 intervals."""
+    baseline_columns: pd.DataFrame | None = None
+    """For the timeseries, where the baseline is more than the loads, since the model's own units run in it."""
+
+    @cached_property
+    def controller_case(self) -> Case:
+        """What controllers are started on. `case` is the host's own."""
+        on_start(case := self.case.for_controller(), self.tell)
+        return case
+
+    def tell(self, controller: Controller) -> None:
+        """Only `perfect` is told the future."""
+        if isinstance(controller, Perfect):
+            controller.foresee(self.loads.copy(), self.available.copy())
+
+    def observation(self, row: int, state: PlantState, loads: Sequence[float]) -> Observation:
+        """Of a simulation step. `loads` has a value for each of `LOAD_COLUMNS`, and then for any flexible loads."""
+        electric_kw, heating_kw, cooling_kw, other_gas_kw, pv_kw, price, solar_heat_kw, *potential_kw = loads
+        step = self.case.step_at(state.seconds)
+        seen = Observation(
+            time=self._times[row],
+            hours=self.timeline.step_hours,
+            state=state.copy(),
+            electric_kw=electric_kw,
+            heating_kw=heating_kw,
+            cooling_kw=cooling_kw,
+            other_gas_kw=other_gas_kw,
+            pv_kw=pv_kw,
+            price_per_kwh=price,
+            solar_heat_kw=solar_heat_kw,
+            potential_kw=potential_kw,
+            announced_prices=self.announced_prices(step),
+            outdoor_c=self.outdoor_c[row],
+            outdoor_forecast_c=self.outdoor_forecast_c(step),
+            grid_available=not self.is_grid_down.item(row),
+            source_shares={key: shares.item(row) for key, shares in self._source_shares.items()},
+        )
+        seen.show_availability(self.case.site.equipment, self.available[:, row].tolist())
+        return seen
+
+    @cached_property
+    def _times(self) -> list[datetime]:
+        return list(self.timeline.index.to_pydatetime())
+
+    @cached_property
+    def _source_shares(self) -> dict[str, FloatArray]:
+        equipment, loads = self.case.site.equipment, self.loads
+        shared = (unit for unit in equipment.sources if len(equipment.sources_on[unit.bus]) > 1)
+        return {u.key: (loads[u.available_column] / loads[SOURCE_COLUMNS[u.bus]]).fillna(0).to_numpy() for u in shared}
 
     @cached_property
     def control_prices(self) -> FloatArray:
@@ -127,7 +181,7 @@ def _steps_minutes(site: Site, data_minutes: int, is_closed_loop: bool) -> tuple
         )
     simulation = gcd(data_minutes, control)
     # To be a bound, `perfect` must decide as often as any other strategy can react.
-    is_bound = site.control.strategy == "perfect" and simulation >= 5 and not is_closed_loop
+    is_bound = site.control.is_bound and simulation >= 5 and not is_closed_loop
     return simulation, simulation if is_bound else control
 
 
@@ -239,13 +293,12 @@ def _warn_of_outages(site: Site, timeline: Timeline) -> None:
             )
 
 
+def availability_column(unit: BaseUnit, loads: pd.DataFrame) -> str | None:
+    """The one that holds its known outages, if any."""
+    return next((name for name in (f"{unit.key}_available", f"{unit.stem}_available") if name in loads), None)
+
+
 def prepare(site: Site, all_loads: pd.DataFrame, place: str, is_closed_loop: bool = False, draw: int = 0) -> Inputs:
-    if site.existing and not is_closed_loop:
-        raise InputError(
-            f"{site.source}: {site.existing[0].section}.existing works only in closed loop, where EnergyPlus runs the "
-            "unit and meters it. Leave out --static. For a static run or an FMU, remove that entry: the unit then "
-            "stays under the model's own scheme."
-        )
     filled = str(all_loads.attrs.get(FILLED, ""))
     all_loads = with_sources(site, all_loads, place)
     site = at_elevation(with_fuels(site, all_loads))
@@ -286,12 +339,10 @@ def prepare(site: Site, all_loads: pd.DataFrame, place: str, is_closed_loop: boo
     usual_c, shares = usual_outdoor_c(site, history, loads, control), _setpoint_shares(site, loads, control, place)
     case = Case(site, control, history, window_minutes, grid_factors, fuels_kw, before, usual_c, shares)
     available = actual_availability(site, timeline, draw)
-    for row, unit in zip(available, site.units, strict=True):
-        column = next((name for name in (f"{unit.key}_available", AVAILABLE) if name in loads), None)
+    for row, unit in zip(available, site.equipment.interruptible, strict=True):
+        column = availability_column(unit, loads)
         if column and draw:
-            warn(
-                f"Only the first outage history is that of {column}. The others come from the generator's availability."
-            )
+            warn(f"Only the first outage history is that of {column}. The others come from the unit's availability.")
         elif column:
             row[:] = loads[column] > 0.5
     return Inputs(case, loads, available, timeline, data.step_minutes, baseline_price, filled)

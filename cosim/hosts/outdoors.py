@@ -11,8 +11,9 @@ from cosim.calendars.timeline import FloatArray, Timeline
 from cosim.errors import InputError, warn
 from cosim.forecast.autoregression import autoregressive
 from cosim.forecast.outages import WEATHER_STREAM
+from cosim.loads.clean import OUTDOOR
 from cosim.sites.site import Site
-from cosim.system.case import OUTDOOR, Case
+from cosim.system.case import Case
 from cosim.tariffs.tariff import Tariff
 from cosim.weather.epw import days_between, read_epw
 from cosim.weather.gaps import DRY_BULB, values_of

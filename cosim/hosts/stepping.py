@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from cosim.control.interface import Observation
+from cosim.control.operation.commands import CommandCheck
 from cosim.control.operation.state_update import StateUpdate
 from cosim.hosts.inputs import Inputs
 from cosim.hosts.record import Recorder
@@ -18,8 +19,8 @@ class Stepper(ABC):
     def __init__(self, inputs: Inputs, at_midnight: AtMidnight | None = None) -> None:
         self.inputs, self.case, self.timeline = inputs, inputs.case, inputs.timeline
         self.state, self._update = PlantState.initial(self.case.site), StateUpdate(self.case, at_midnight)
-        self.recorder = Recorder(self.case, self.timeline, inputs.loads)
-        self._times = self.timeline.index.to_pydatetime()
+        self.recorder = Recorder(self.case, self.timeline)
+        self._check = CommandCheck(self.case.site.equipment)
 
     @property
     def is_over(self) -> bool:

@@ -4,31 +4,33 @@ A solver's own expression objects cost microseconds a term. These cost microseco
 lets a program be built anew at every step.
 """
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
-from cosim.calendars.timeline import FloatArray, IntArray
+from cosim.calendars.timeline import BoolArray, FloatArray, IntArray
 
 # (rows, columns, coefficients); rows is None where term i belongs to entry i.
-Terms = tuple[IntArray | None, IntArray, Any]
+_Known = float | FloatArray | BoolArray
+_Operand: TypeAlias = "_Known | Expr"
+Terms = tuple[IntArray | None, IntArray, float | FloatArray]
 
 
 class Expr:
     __slots__ = ("constant", "size", "terms")
     __array_ufunc__ = None  # so that array * Expr comes here
 
-    def __init__(self, size: int, terms: list[Terms], constant: Any = 0.0) -> None:
+    def __init__(self, size: int, terms: list[Terms], constant: float | FloatArray = 0.0) -> None:
         self.size, self.terms, self.constant = size, terms, constant
 
-    def __add__(self, other: Any) -> "Expr":
+    def __add__(self, other: _Operand) -> "Expr":
         if isinstance(other, Expr):
             return Expr(self.size, self.terms + other.terms, self.constant + other.constant)
         return Expr(self.size, self.terms, self.constant + other)
 
     __radd__ = __add__
 
-    def __mul__(self, by: Any) -> "Expr":
+    def __mul__(self, by: _Known) -> "Expr":
         if type(by) is not np.ndarray:
             terms = [(rows, columns, factor * by) for rows, columns, factor in self.terms] if by else []
         else:
@@ -39,13 +41,13 @@ class Expr:
 
     __rmul__ = __mul__
 
-    def __sub__(self, other: Any) -> "Expr":
+    def __sub__(self, other: _Operand) -> "Expr":
         return self.__add__(other * -1.0)
 
     def __neg__(self) -> "Expr":
         return self * -1.0
 
-    def __rsub__(self, other: Any) -> "Expr":
+    def __rsub__(self, other: _Operand) -> "Expr":
         return (self * -1.0).__add__(other)
 
     def __getitem__(self, entries: IntArray) -> "Expr":
@@ -57,7 +59,7 @@ class Expr:
     def summed(self, groups: IntArray, size: int) -> "Expr":
         """Entry i is added to entry groups[i] of the result."""
         terms: list[Terms] = [(groups if rows is None else groups[rows], *rest) for rows, *rest in self.terms]  # type: ignore[misc]
-        return Expr(size, terms, np.bincount(groups, np.zeros(self.size) + self.constant, size))
+        return Expr(size, terms, np.asarray(np.bincount(groups, np.zeros(self.size) + self.constant, size), float))
 
     def value(self, solution: FloatArray) -> FloatArray:
         total = np.zeros(self.size) + self.constant
@@ -84,30 +86,30 @@ class Scalar(Expr):
 
     __slots__ = ("factors",)
     size = 1
+    constant: float
 
     def __init__(self, factors: dict[int, float], constant: float = 0.0) -> None:
         """`factors` is by column. It is shared between expressions, so never changed."""
         self.factors, self.constant = factors, constant
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Scalar, (self.factors, self.constant)
 
     @property
     def terms(self) -> list[Terms]:  # type: ignore[override]
         return [(None, np.array([column]), factor) for column, factor in self.factors.items()]
 
-    def __add__(self, other: Any) -> Expr:
-        kind = type(other)
-        if kind is Scalar:
+    def __add__(self, other: _Operand) -> Expr:
+        if type(other) is Scalar:
             return self._plus(other, 1.0)
-        if kind is Expr:
+        if isinstance(other, Expr):
             return Expr(other.size, self.terms + other.terms, self.constant + other.constant)
-        other = other.item() if kind is np.ndarray else other
-        return Scalar(self.factors, self.constant + other) if other else self
+        number = other.item() if isinstance(other, np.ndarray) else other
+        return Scalar(self.factors, self.constant + number) if number else self
 
     __radd__ = __add__
 
-    def __sub__(self, other: Any) -> Expr:
+    def __sub__(self, other: _Operand) -> Expr:
         return self._plus(other, -1.0) if type(other) is Scalar else self.__add__(other * -1.0)
 
     def _plus(self, other: "Scalar", sign: float) -> "Scalar":
@@ -116,14 +118,15 @@ class Scalar(Expr):
             factors[column] = factors.get(column, 0.0) + sign * factor
         return Scalar(factors, self.constant + sign * other.constant)
 
-    def __mul__(self, by: Any) -> Expr:
-        by = by.item() if type(by) is np.ndarray else float(by)
-        if by == 1:
+    def __mul__(self, by: _Known) -> Expr:
+        number = by.item() if isinstance(by, np.ndarray) else float(by)
+        if number == 1:
             return self
         factors = {}
-        for column, factor in self.factors.items() if by else ():
-            factors[column] = factor * by
-        return Scalar(factors, self.constant * by)
+        if number:
+            for column, factor in self.factors.items():
+                factors[column] = factor * number
+        return Scalar(factors, self.constant * number)
 
     __rmul__ = __mul__
 
@@ -143,11 +146,11 @@ class Scalar(Expr):
         return total
 
 
-def _take(value: Any, entries: IntArray) -> Any:
+def _take(value: float | FloatArray, entries: IntArray) -> float | FloatArray:
     return value[entries] if type(value) is np.ndarray else value
 
 
-def as_expr(value: Any, size: int) -> Expr:
+def as_expr(value: "float | FloatArray | Expr", size: int) -> Expr:
     if isinstance(value, Expr):
         return value
     return Scalar({}) + value if size == 1 else Expr(size, [], value)

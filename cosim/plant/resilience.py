@@ -1,14 +1,14 @@
 """Grid outages, and what the site must carry through them."""
 
 from datetime import datetime, timedelta
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal, cast, get_args
 
 import numpy as np
 from pydantic import AfterValidator, Field, NaiveDatetime
 
 from cosim.calendars.timeline import BoolArray, Timeline
 from cosim.io.schema import Fraction, Listed, NonNegative, Number, Positive, Section, Whole
-from cosim.plant import Quantity
+from cosim.maths.quantities import N, clipped
 from cosim.plant.fuels import FuelName
 
 EndUse = Literal["plant", "air_loops", "plugs", "lights", "refrigeration"]
@@ -58,9 +58,9 @@ class Resilience(Section):
     def full_shed_order(self) -> tuple[EndUse, ...]:
         return tuple(dict.fromkeys((*self.shed_order, *END_USES)))
 
-    def critical_load_kw(self, electric_kw: Quantity) -> Quantity:
+    def critical_load_kw(self, electric_kw: N) -> N:
         most_kw = np.inf if self.critical_kw is None else self.critical_kw
-        return np.clip(electric_kw * self.critical_fraction, 0, most_kw)
+        return cast(N, clipped(electric_kw * self.critical_fraction, 0.0, most_kw))
 
     def is_down(self, timeline: Timeline) -> BoolArray:
         """The steps that an outage covers, in whole or in part."""

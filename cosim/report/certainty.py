@@ -13,7 +13,15 @@ Summary = Mapping[str, Any]
 
 
 def certainty_part(s: Summary, timeseries: pd.DataFrame) -> Part:
-    notes = (*_period(s), *_failures(s, timeseries), *_foresight(s), *_building(s), *_thermal_mass(s), *_optimiser(s))
+    notes = (
+        *_period(s),
+        *_failures(s, timeseries),
+        *_other_failures(s),
+        *_foresight(s),
+        *_building(s),
+        *_thermal_mass(s),
+        *_optimiser(s),
+    )
     return Part("How sure that is", notes=[*notes, *_data(s)])
 
 
@@ -33,7 +41,7 @@ def _period(s: Summary) -> Iterator[Note]:
 def _failures(s: Summary, timeseries: pd.DataFrame) -> Iterator[Note]:
     if not s["generator_kwh"]:
         return
-    entries = [each for section in s["site"].values() for each in listed(section) if isinstance(each, Mapping)]
+    entries = [each for each in listed(s["site"].get("generator")) if isinstance(each, Mapping)]
     units = [each for each in entries if "availability" in each and each.get("capacity_kw") != 0]
     usual_hours = sum(each.get("count", 1) * (1 - each["availability"]) for each in units) * s["period"]["days"] * 24
     at_stake = s["baseline_cost"]["demand"] - s["cost"]["demand"]
@@ -51,6 +59,13 @@ def _failures(s: Summary, timeseries: pd.DataFrame) -> Iterator[Note]:
         text += f". Their availability gives {usual_hours:,.1f} unit-hours on average"
     more = " The compare command can draw more histories." * bool(usual_hours)
     yield Note("One outage history", f"{text}.{risk}{more}")
+
+
+def _other_failures(s: Summary) -> Iterator[Note]:
+    each = (s.get("forced_outage_hours") or {}).items()
+    if down := [f"{key.replace('_', ' ')} {hours:,.1f}" for key, hours in each if not key.startswith("generator_")]:
+        text = f"Hours on a forced outage: {', '.join(down)}. The compare command can draw more histories."
+        yield Note("One outage history of the other units", text)
 
 
 def _foresight(s: Summary) -> Iterator[Note]:

@@ -24,6 +24,7 @@ _ALWAYS_BEARING = ("boiler", "chiller", "carbon", "control", "forecast")
 """Their defaults are behind every result. Another section at its defaults is as good as absent."""
 _NEEDS = {"electric_cop": "electric_share", "fuel_cop": "fuel_share", "fuel": "fuel_share", "cvar_level": "cvar_weight"}
 """Keys that play no part while another beside them is zero."""
+_FAILURE_KEYS = ("availability", "mean_outage_hours")  # they play no part for a unit that never fails
 _RATE_UNITS = {"energy": ", per kWh", "demand": ", per kW"}
 _MOST_SIDE_BY_SIDE = 4
 
@@ -146,7 +147,7 @@ def _label(key: str, data: Data) -> str:
 def _cells(data: Data, schema: Schema) -> dict[str, str]:
     cells = {}
     for key, value in data.items():
-        if data.get(_NEEDS.get(key, "")) == 0:
+        if data.get(_NEEDS.get(key, "")) == 0 or (key in _FAILURE_KEYS and data.get("availability") == 1):
             continue
         if _says_something(schema, key, value) and (text := _text(key, value, _inner(schema, key))):
             unit = _split_unit(key)[1] if re.fullmatch(r"[-\d.,e ]+", text) else ""

@@ -10,8 +10,8 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from cosim.equipment import KINDS
+from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT
 from cosim.equipment.shapes.converter import Converter
-from cosim.equipment.shapes.unit import COOLING, ELECTRICITY, HEAT
 from cosim.report.page import BLACK, BLUE, GREEN, GREY, ORANGE, PINK, RED, SCALE, SKY, YELLOW, chart, day_axis
 
 _MOST_POINTS = 9000  # an hourly year fits whole

@@ -39,7 +39,8 @@ def _highs_c(
     case: Case, first: int, outdoor_c: FloatArray, days: list[date], random: np.random.Generator
 ) -> FloatArray:
     """[scenario, day]: a scenario's own daily high, and beyond its end the season's with a past day's error."""
-    model: AnalogueModel = case.fitted.model
+    model = case.fitted.model
+    assert isinstance(model, AnalogueModel)  # the other model has no temperature
     errors_c = random.choice(model.errors[:, -1], (len(outdoor_c), len(days)))
     highs_c = (model.profile[days_of_year(pd.DatetimeIndex(days)), 0, -1] + errors_c).max(axis=2)
     own, starts = np.unique(case.timeline.day[first : first + outdoor_c.shape[1]], return_index=True)

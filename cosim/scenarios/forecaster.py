@@ -10,12 +10,12 @@ import numpy as np
 from cosim.calendars.timeline import MINUTES_PER_DAY, FloatArray
 from cosim.forecast.analogue_model import AnalogueModel
 from cosim.forecast.analogues import Analogues
-from cosim.forecast.fitted import fitted_loads
 from cosim.forecast.intraday import Intraday
 from cosim.forecast.outages import SCENARIO_STREAM, availability_path, repair_hours
 from cosim.forecast.profile import ProfileDraw, Profiles
+from cosim.loads.clean import PRICE
 from cosim.scenarios.events import event_prices
-from cosim.system.case import PRICE, Case
+from cosim.system.case import Case
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,8 @@ class ScenarioSet:
 class Information:
     """What is known now beyond the loads seen so far."""
 
-    available: Sequence[bool]
+    down: frozenset[str] = frozenset()
+    """The keys of the units that are on a forced outage."""
     announced_prices: Sequence[float] = ()
     """Real-time prices already published, from the present control step on."""
     outdoor_forecast_c: Sequence[float] = ()
@@ -44,10 +45,10 @@ class Forecaster:
     """With `scenarios=None` it gives the one mean future, in which nothing fails."""
 
     def __init__(self, case: Case, scenarios: int | None) -> None:
-        timeline, fitted, holidays = case.timeline, fitted_loads(case), case.rates.holidays
+        timeline, fitted, holidays = case.timeline, case.fitted, case.rates.holidays
         self.case, self.is_random, self.count = case, scenarios is not None, scenarios or 1
         self.columns, self._varies, self.model = len(fitted.columns), np.array(fitted.varies), fitted.model
-        self._has_weather = fitted.has_weather
+        self._has_weather, self._units = fitted.has_weather, case.site.equipment.interruptible
         self._loads = (
             Analogues(fitted.model, timeline, holidays, fitted.before, fitted.is_in_sample)
             if isinstance(fitted.model, AnalogueModel)
@@ -105,8 +106,8 @@ class Forecaster:
         drawn = self._loads.draw(first, stop, count, random if self.is_random else None)
         loads = drawn.loads(first, stop)
         hours = np.arange(stop - first) * case.timeline.step_hours
-        available = np.ones((len(case.site.units), count, stop - first))
-        for paths, unit in zip(available, case.site.units, strict=True) if self.is_random else ():
+        available = np.ones((len(self._units), count, stop - first))
+        for paths, unit in zip(available, self._units, strict=True) if self.is_random else ():
             paths[:] = [availability_path(unit, hours, random) for _ in paths]
         outdoor_c = loads[-1] if self._has_weather else None
         event_price = event_prices(case, first, stop, count, random if self.is_random else None, outdoor_c)
@@ -115,7 +116,7 @@ class Forecaster:
 
     def reach(self, draw: ScenarioSet, step: int, information: Information) -> int:
         """The step from which today's loads and the present outages no longer change a draw."""
-        down = [unit for unit, is_up in zip(self.case.site.units, information.available, strict=True) if not is_up]
+        down = [unit for unit in self._units if unit.key in information.down]
         hours = max((repair_hours(unit, self.count)[-1] for unit in down), default=0)
         return max(draw.loads.reach, step + 1 + int(hours / self.case.timeline.step_hours))
 
@@ -129,11 +130,11 @@ class Forecaster:
         if len(information.announced_prices):
             prices = np.asarray(information.announced_prices)[: stop - step]
             loads[PRICE, :, : len(prices)] = prices
-        if not all(information.available):
+        if information.down:
             available = available.copy()
             hours = np.arange(stop - step) * case.timeline.step_hours
-            for paths, unit, is_up in zip(available, case.site.units, information.available, strict=True):
-                if not is_up:
+            for paths, unit in zip(available, self._units, strict=True):
+                if unit.key in information.down:
                     paths *= hours >= repair_hours(unit, len(paths))[:, None]
         event_price = draw.event_price[:, part]
         if events := case.site.tariff.critical_peak:

@@ -9,6 +9,7 @@ from typing import Any
 
 import tomli_w
 
+from cosim.equipment import KINDS
 from cosim.errors import InputError, collect_warnings, suggest
 from cosim.io import bundled
 from cosim.io.schema import Section, listed, read_toml, section_in, validate
@@ -127,6 +128,11 @@ def _entry(entries: list[dict[str, Any]], section: str, rest: list[str], key: st
 def as_data(section: Section) -> dict[str, Any]:
     """The keys that were given, as plain data."""
     return section.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+
+
+def tables_of(data: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The tables of equipment in a site's data, in the order of `Site.entries`."""
+    return [table for kind in KINDS for table in listed(data.get(kind.section, ()))]
 
 
 def to_toml(site: Site) -> str:

@@ -10,17 +10,19 @@ from pydantic import AfterValidator, Field, create_model, model_validator
 
 from cosim.calendars.when import Times
 from cosim.equipment import KINDS
-from cosim.equipment.building_plant import Boiler, Chiller
+from cosim.equipment.shapes.backup import Boiler, Chiller
+from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT
 from cosim.equipment.shapes.converter import Converter
 from cosim.equipment.shapes.equipment import Equipment
 from cosim.equipment.shapes.existing import MayExist, is_existing
 from cosim.equipment.shapes.flexible import Sheddable, Shiftable
 from cosim.equipment.shapes.store import Store
-from cosim.equipment.shapes.unit import COOLING, ELECTRICITY, HEAT, Quantity, Unit
+from cosim.equipment.shapes.unit import Unit
 from cosim.errors import suggest
 from cosim.io.bundled import ModelFile, WeatherFile
 from cosim.io.schema import FilePath, Fraction, Listed, NonNegative, Positive, Section, Whole, listed
 from cosim.loads.tables.source import LoadFile
+from cosim.maths.quantities import Numbers
 from cosim.plant.fuels import OTHER_FUELS, Fuel, Fuels
 from cosim.plant.policy import Carbon, ChpEfficiency, District
 from cosim.plant.resilience import Resilience
@@ -134,6 +136,11 @@ class Control(Section):
     schedule: Times | None = None
     """When the `schedule` strategy runs the generators: `"09:00-18:00"`, or tables of `months`, `days`, `hours`."""
 
+    @property
+    def is_bound(self) -> bool:
+        """Whether the strategy knows the future, and so must decide as often as any other can react."""
+        return self.strategy == "perfect"
+
 
 class _Setting(Section):
     name: Annotated[str, Field(max_length=500)] = "Site"
@@ -182,6 +189,8 @@ class Site(_Equipped, SiteAliases):
         if (self.building is None) == (self.loads is None):
             raise ValueError("needs either [building] for closed loop or [loads] for static mode. Give exactly one.")
         if self.control.heat_balance == "daily":
+            if self.boiler.may_stop:
+                raise ValueError('has a boiler that may stop, which control.heat_balance = "daily" hides. Use "step".')
             for unit in (unit for unit in self.equipment.units if unit.bus == HEAT):
                 raise ValueError(
                     f'has {unit.section}, which control.heat_balance = "daily" does not cover: it stands for a tank '
@@ -234,7 +243,9 @@ class Site(_Equipped, SiteAliases):
     @cached_property
     def equipment(self) -> Equipment:
         units = [unit for entry in self.entries for unit in entry.units()]
-        return Equipment([*units, *(each for unit in units for each in unit.auxiliaries(self.boiler))])
+        return Equipment(
+            [*units, *(each for unit in units for each in unit.auxiliaries(self.boiler))], self.boiler, self.chiller
+        )
 
     @cached_property
     def units(self) -> tuple[Converter, ...]:
@@ -260,7 +271,7 @@ class Site(_Equipped, SiteAliases):
 
     @cached_property
     def flexible(self) -> tuple[Sheddable | Shiftable, ...]:
-        return (*self.measures, *self.shifts)
+        return self.equipment.flexible
 
     @cached_property
     def plans_for_outages(self) -> bool:
@@ -292,14 +303,22 @@ class Site(_Equipped, SiteAliases):
     def buys_district(self) -> bool:
         return bool(self.boiler.district_share or self.chiller.district_share or self.chiller.district_heat_per_kw)
 
-    def plant_fuel_kw(self, fuel: str, heating_kw: Quantity, cooling_kw: Quantity) -> Quantity:
+    def plant_fuel_kw(self, fuel: str, heating_kw: Numbers, cooling_kw: Numbers) -> Numbers:
         """What the existing boiler and chiller burn of a fuel to meet these loads."""
         boiler_kw = curve.input_kw(heating_kw) if (curve := self.boiler.fuels.get(fuel)) else 0.0
         return boiler_kw + cooling_kw * per_kw if (per_kw := self.chiller.fuel_per_kw.get(fuel)) else boiler_kw
 
     @cached_property
     def generator_capacity_kw(self) -> float:
-        return sum(unit.capacity_kw for unit in self.units)
+        return self.equipment.capacity_kw(ELECTRICITY, self.equipment.converters)
+
+    @cached_property
+    def size_kw(self) -> float:
+        """The order of its plant's power. A store counts as one that lasts a day."""
+        sizes_kw = (
+            unit.size / (24 if isinstance(unit, Store) else 1) for unit in self.equipment.units if not unit.setpoints
+        )
+        return max(sizes_kw, default=0.0)
 
     @cached_property
     def heat_capacity_kw(self) -> float:
@@ -308,8 +327,7 @@ class Site(_Equipped, SiteAliases):
     @cached_property
     def adds_heat(self) -> bool:
         """Whether any unit supplies heat that is not the model's own, and so needs a way into its loops."""
-        new = Equipment(unit for unit in self.equipment.units if not is_existing(unit))
-        return new.capacity_kw(HEAT) > 0
+        return self.equipment.capacity_kw(HEAT, (unit for unit in self.equipment.units if not is_existing(unit))) > 0
 
     @cached_property
     def power_per_charge(self) -> dict[str, float]:

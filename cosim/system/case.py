@@ -1,35 +1,35 @@
 """A site over a period, with all that a controller may know beforehand."""
 
+import copy
 import math
-from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Container, Mapping, Sequence
+from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from cosim.calendars.timeline import MINUTES_PER_DAY, BoolArray, FloatArray, Timeline, resample_frame
-from cosim.calendars.when import share
-from cosim.equipment.shapes.unit import ELECTRICITY, HEAT, Quantity
+from cosim.equipment.shapes.base import ELECTRICITY, HEAT
+from cosim.forecast.fitted import FittedLoads, fit_loads, is_in_sample, with_days_mixed
+from cosim.loads.clean import LOAD_COLUMNS, OUTDOOR, PRICE
+from cosim.maths.quantities import TOLERANCE, Numbers
 from cosim.sites.site import Site
-from cosim.system.conditions import BUY, CARBON, PV, SELL, SOLAR_HEAT, Conditions, Rows
+from cosim.system.conditions import BUY, CARBON, SELL, Conditions, Rows, Table
 from cosim.system.format1 import ledger_name
 from cosim.system.ledgers import ledgers
 from cosim.system.state import PlantState
 from cosim.tariffs.rates import Rates
 
-LOAD_COLUMNS = ("electric_kw", "heating_kw", "cooling_kw", "other_gas_kw", "pv_kw", "price_per_kwh", "solar_heat_kw")
 SOURCE_COLUMNS = {ELECTRICITY: "pv_kw", HEAT: "solar_heat_kw"}
 """The load column that holds what all the sources on a bus could give."""
-OUTDOOR = "outdoor_c"
-PRICE, SUN = LOAD_COLUMNS.index("price_per_kwh"), LOAD_COLUMNS.index("solar_heat_kw")
 
 
 class Case:
     """`timeline` is in control steps. `history` holds the loads that forecasts are fitted on.
 
     `before` holds any metered loads that lead up to the period. `usual_outdoor_c` stands in for a temperature that is
-    not forecast or observed.
+    not forecast or observed. `fit` gives the forecast's model, in place of one of `history`.
     """
 
     def __init__(
@@ -43,6 +43,7 @@ class Case:
         before: pd.DataFrame | None = None,
         usual_outdoor_c: FloatArray | None = None,
         setpoint_shares: FloatArray | None = None,
+        fit: Callable[[], FittedLoads] | None = None,
     ) -> None:
         timeline = site.tariff.in_billing_periods(timeline)
         self.site, self.timeline, self.history, self.before = site, timeline, history, before
@@ -61,12 +62,17 @@ class Case:
         self.known[self.rows.outdoor] = np.nan if usual_outdoor_c is None else usual_outdoor_c
         if setpoint_shares is not None:
             self.known[self.rows.setpoints] = setpoint_shares
-        self.fitted: Any = None
-        """The forecast's model of `history`, once some controller has needed it."""
-        self.future: tuple[pd.DataFrame, BoolArray] | None = None
-        """The loads and outages that the run will meet, where the host knows them. Only `perfect` may look."""
-        self.on_start: Callable[[Any], None] | None = None
-        """Is told of each controller that is started on it."""
+        self._fit = fit or partial(fit_loads, site, timeline, history, before)
+        equipment = site.equipment
+        # For each source: its bus's column among the loads, and its share of that by its rating.
+        self._source_parts = [
+            (
+                unit.key,
+                LOAD_COLUMNS.index(SOURCE_COLUMNS[unit.bus]),
+                unit.capacity_kw / equipment.capacity_kw(unit.bus, equipment.sources),
+            )
+            for unit in equipment.sources
+        ]
         self._limits = {ledger.name: ledger.limit for ledger in self.ledgers if ledger.limit is not None}
 
     def _known(self, grid_kg_per_kwh: FloatArray | None) -> FloatArray:
@@ -77,23 +83,46 @@ class Case:
         if site.netted_periods:
             known[self.rows.periods] = rates.period_shares()
         known[CARBON] = site.carbon.grid_kg_per_kwh if grid_kg_per_kwh is None else grid_kg_per_kwh
-        for row, unit in zip(known[self.rows.available], site.units, strict=True):
+        for row, unit in zip(known[self.rows.available], site.equipment.interruptible, strict=True):
             row[:] = unit.permitted(timeline, rates.holidays)
-        for row, measure in zip(known[self.rows.flexible], site.flexible, strict=True):
-            hours = measure.allowed_hours
-            row[:] = measure.kw * (True if hours is None else share(hours, timeline, rates.holidays) == 1)
+        for row, load in zip(known[self.rows.flexible], site.flexible, strict=True):
+            row[:] = load.kw
         return known
+
+    def for_controller(self) -> "Case":
+        """A case that shares nothing with this one, and shows neither the grid outages nor the loads to come."""
+        site, timeline, known, rows = copy.deepcopy(self.site), copy.deepcopy(self.timeline), self.known, self.rows
+        if site.resilience.outages:
+            site = site.changed(resilience=site.resilience.model_copy(update={"outages": ()}))
+        history = with_days_mixed(self.history, timeline) if is_in_sample(site) and len(self.history) else self.history
+        before = None if self.before is None else self.before.copy()
+        outdoor_c = known[rows.outdoor.start] if site.follows_weather else None
+        series = known[CARBON], known[rows.other_fuels], before, outdoor_c, known[rows.setpoints]
+        return Case(site, timeline, history.copy(), self.rates.window_minutes, *series, fit=self._fit)
+
+    @cached_property
+    def fitted(self) -> FittedLoads:
+        """The forecast's model. It is fitted when it is first needed."""
+        return self._fit()
+
+    @cached_property
+    def trace_kw(self) -> float:
+        """A power that is lost in the solver's tolerance."""
+        return max(self.site.size_kw, 100) * TOLERANCE
+
+    @property
+    def has_forecast(self) -> bool:
+        return "fitted" in vars(self)
 
     @cached_property
     def in_service(self) -> BoolArray:
-        """[generator, control step]: outside planned maintenance."""
-        each = [unit.in_service(self.timeline) for unit in self.site.units]
+        """[interruptible unit, control step]: outside planned maintenance."""
+        each = [unit.in_service(self.timeline) for unit in self.site.equipment.interruptible]
         return np.array(each, dtype=bool).reshape(-1, self.timeline.steps)
 
     @cached_property
     def flexible_columns(self) -> list[str]:
-        """Where a host that knows it reports how much each measure could take away."""
-        return [f"{measure.key}_potential_kw" for measure in self.site.flexible]
+        return [load.potential_column for load in self.site.flexible]
 
     @cached_property
     def peak_steps(self) -> BoolArray:
@@ -120,10 +149,11 @@ class Case:
     def step_window(self) -> np.ndarray:
         return self.timeline.minute // (self.steps_per_window * self.timeline.step_minutes)
 
-    def permitted(self, converter: int) -> FloatArray:
-        """For each control step, 1 if a converter's allowed hours and maintenance let it run."""
-        is_generator = converter < len(self.site.units)
-        return self.known[self.rows.available.start + converter] if is_generator else np.ones(self.timeline.steps)
+    def permitted(self, key: str) -> FloatArray:
+        """For each control step, 1 if a unit's allowed hours and maintenance let it run."""
+        if key not in self.rows.available_keys:
+            return np.ones(self.timeline.steps)
+        return np.asarray(self.known[self.rows.available.start + self.rows.available_keys.index(key)])
 
     def step_at(self, seconds: float) -> int:
         step, steps = int(seconds / self.step_seconds + 1e-9), self.timeline.steps
@@ -153,17 +183,19 @@ class Case:
         self,
         steps: slice,
         loads: FloatArray,
-        available: Quantity,
-        event_price: Quantity = 0.0,
-        alert_price: Quantity = 0.0,
+        available: Numbers | BoolArray,
+        event_price: Numbers = 0.0,
+        alert_price: Numbers = 0.0,
         outdoor_c: FloatArray | None = None,
     ) -> FloatArray:
-        """Conditions as [row, scenario, step].
+        """Conditions as [row, scenario, step]. The sources on a bus share its sun by their ratings.
 
         `loads` is [column, scenario, step], for `LOAD_COLUMNS` and then any `flexible_columns`.
         """
         table = np.repeat(self.known[:, None, steps], loads.shape[1], axis=1)
-        table[: PV + 1], table[SOLAR_HEAT] = loads[: PV + 1], loads[SUN]
+        table[:BUY] = loads[:BUY]
+        for row, (_, column, share) in enumerate(self._source_parts, self.rows.sources.start):
+            table[row] = loads[column] * share
         self._add_prices(table, loads[PRICE], event_price, alert_price)
         table[self.rows.available] *= available
         if outdoor_c is not None:
@@ -172,28 +204,52 @@ class Case:
             table[self.rows.flexible] = np.minimum(table[self.rows.flexible], loads[len(LOAD_COLUMNS) :])
         return table
 
+    def actual_table(self, loads: pd.DataFrame, available: Numbers | BoolArray, alert_price: FloatArray) -> FloatArray:
+        """The whole period's `table`, for one who knows the loads and the days of critical peaks."""
+        columns = [*LOAD_COLUMNS, *(name for name in self.flexible_columns if name in loads)]
+        values = resample_frame(loads.reindex(columns=columns, fill_value=0.0), self.timeline).to_numpy().T
+        table = self.table(
+            slice(None), values[:, None], available, self.event_price, alert_price, self.outdoor_of(loads)
+        )
+        for row, source in enumerate(self.site.equipment.sources, self.rows.sources.start):
+            if source.available_column in loads:
+                table[row] = resample_frame(loads[[source.available_column]], self.timeline).to_numpy().T
+        return table
+
     def column(
-        self, step: int, loads: Sequence[float], available: Sequence[bool], outdoor_c: float | None = None
+        self,
+        step: int,
+        loads: Sequence[float],
+        down: Container[str],
+        outdoor_c: float | None,
+        source_shares: Mapping[str, float],
+        is_islanded: bool,
     ) -> list[float]:
         """One step of `table`, as it turned out. Plain numbers are far quicker here than arrays."""
         column: list[float] = self.known[:, step].tolist()
-        column[: PV + 1], column[SOLAR_HEAT] = loads[: PV + 1], loads[SUN]
+        rows, column[:BUY] = self.rows, loads[:BUY]
+        for row, (key, place, share) in enumerate(self._source_parts, rows.sources.start):
+            column[row] = loads[place] * source_shares.get(key, share)
         self._add_prices(column, loads[PRICE], self.event_price.item(step), self.rates.alert_price.item(step))
         if outdoor_c is not None and self.site.follows_weather:
-            column[self.rows.outdoor.start] = outdoor_c
-        for row, is_up in enumerate(available, self.rows.available.start):
-            column[row] *= is_up
-        for row, potential_kw in enumerate(loads[len(LOAD_COLUMNS) :], self.rows.flexible.start):
+            column[rows.outdoor.start] = outdoor_c
+        if is_islanded:  # allowed hours do not hold in an emergency
+            column[rows.available] = (self.in_service[:, step] * 1.0).tolist()
+        for row, key in enumerate(rows.available_keys, rows.available.start):
+            if key in down:
+                column[row] = 0.0
+        for row, potential_kw in enumerate(loads[len(LOAD_COLUMNS) :], rows.flexible.start):
             column[row] = min(column[row], potential_kw)
         return column
 
-    def _add_prices(self, table: Any, real_time: Quantity, event: Quantity, alert: Quantity) -> None:
-        table[BUY] += real_time * self._real_time_weights[0] + event * self._event_weights[0]
+    def _add_prices(self, table: FloatArray | list[float], real_time: Numbers, event: Numbers, alert: Numbers) -> None:
+        rows = cast(list[Numbers], table)
+        rows[BUY] += real_time * self._real_time_weights[0] + event * self._event_weights[0]
         if self._real_time_weights[1]:
-            table[SELL] += real_time * self._real_time_weights[1] + event * self._event_weights[1]
+            rows[SELL] += real_time * self._real_time_weights[1] + event * self._event_weights[1]
         if self.rows.alert.stop > self.rows.alert.start:
-            table[BUY] += alert
-            table[self.rows.alert.start] = alert
+            rows[BUY] += alert
+            rows[self.rows.alert.start] = alert
 
     def outdoor_of(self, loads: pd.DataFrame) -> FloatArray | None:
         """For each control step, where some loads of the whole period have it."""
@@ -211,5 +267,5 @@ class Case:
         """The surcharge of the events that are really called. Forecasts use it only as far as it is announced."""
         return self.rates.event_price(self.rates.event_days)
 
-    def conditions(self, table: Any, hours: Quantity) -> Conditions:
+    def conditions(self, table: Table, hours: Numbers) -> Conditions:
         return Conditions(self.site, self.rows, table, hours)

@@ -1,107 +1,156 @@
 """What the site faces in a step: loads, prices, sun and outages. Each is a number, or an array for many steps."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Self
 
 import numpy as np
 
+from cosim.calendars.timeline import FloatArray
+from cosim.equipment.shapes.base import ELECTRICITY, HEAT
 from cosim.equipment.shapes.setpoint import Setpoint
-from cosim.equipment.shapes.unit import ELECTRICITY, HEAT, Quantity, positive, smaller
+from cosim.maths.quantities import Numbers, Q, positive, smaller, where
 from cosim.plant.fuels import GAS
 from cosim.sites.site import Site
 
-ELECTRIC, HEATING, COOLING, OTHER_GAS, PV, BUY, SELL, CARBON, SOLAR_HEAT = range(9)
-FIXED_ROWS = 9
+ELECTRIC, HEATING, COOLING_LOAD, OTHER_GAS, BUY, SELL, CARBON = range(7)
+FIXED_ROWS = 7
+Table = FloatArray | Sequence[Numbers]
+"""A row for each quantity."""
 
 
 class Rows:
     """Where each quantity lies in a table of conditions."""
 
     def __init__(self, site: Site) -> None:
-        self.other_fuels = slice(FIXED_ROWS, FIXED_ROWS + len(site.fuels.listed))
-        self.alert = slice(self.other_fuels.stop, self.other_fuels.stop + site.tariff.has_system_peaks)
-        self.outdoor = slice(self.alert.stop, self.alert.stop + site.follows_weather)
-        self.periods = slice(self.outdoor.stop, self.outdoor.stop + site.netted_periods)
-        self.available = slice(self.periods.stop, self.periods.stop + len(site.units))
-        self.sheddable = slice(self.available.stop, self.available.stop + len(site.measures))
-        self.deferrable = slice(self.sheddable.stop, self.sheddable.stop + len(site.shifts))
-        self.flexible = slice(self.sheddable.start, self.deferrable.stop)
-        self.setpoints = slice(self.deferrable.stop, self.deferrable.stop + len(site.equipment.setpoints))
-        self.count = self.setpoints.stop
+        equipment, self.count = site.equipment, FIXED_ROWS
+        self.sources = self._next(len(equipment.sources))
+        self.other_fuels = self._next(len(site.fuels.listed))
+        self.alert = self._next(site.tariff.has_system_peaks)
+        self.outdoor = self._next(site.follows_weather)
+        self.periods = self._next(site.netted_periods)
+        self.available = self._next(len(equipment.interruptible))
+        self.flexible = self._next(len(equipment.flexible))
+        self.setpoints = self._next(len(equipment.setpoints))
+        self.available_keys = [unit.key for unit in equipment.interruptible]
+        self.all_available: dict[str, Numbers] = dict.fromkeys(equipment.by_key, 1.0)
+        self.parts = [(unit.key, unit.runs_with) for unit in equipment.units if unit.runs_with]
+
+    def _next(self, count: int) -> slice:
+        first, self.count = self.count, self.count + count
+        return slice(first, self.count)
 
 
 class Conditions:
-    """Loads, prices and availability, from a table with a row a quantity."""
+    """Loads, prices and what each unit could do, from a table."""
 
-    def __init__(self, site: Site, rows: Rows, table: Any, hours: Quantity) -> None:
+    def __init__(self, site: Site, rows: Rows, table: Table, hours: Numbers) -> None:
         self.site, self.hours = site, hours
-        self.electric_kw, self.heating_kw, self.cooling_kw, self.other_gas_kw = table[:PV]
-        self.pv_kw, self.buy_price, self.sell_price, self.grid_kg_per_kwh, self.solar_heat_kw = table[PV:FIXED_ROWS]
-        self.available, self.period_shares = table[rows.available], table[rows.periods]
-        self.alert_price = table[rows.alert.start] if rows.alert.stop > rows.alert.start else 0.0
+        self.electric_kw: Numbers = table[ELECTRIC]
+        self.heating_kw: Numbers = table[HEATING]
+        self.cooling_kw: Numbers = table[COOLING_LOAD]
+        self.other_gas_kw: Numbers = table[OTHER_GAS]
+        self.buy_price: Numbers = table[BUY]
+        self.sell_price: Numbers = table[SELL]
+        self.grid_kg_per_kwh: Numbers = table[CARBON]
+        self.period_shares = table[rows.periods]
+        self.alert_price: Numbers = table[rows.alert.start] if rows.alert.stop > rows.alert.start else 0.0
         """The part of `buy_price` that is the expected cost of a system peak."""
-        self.source_kw = {ELECTRICITY: self.pv_kw, HEAT: self.solar_heat_kw}
-        """What the sources on each bus could give."""
-        equipment = site.equipment
-        self.capacity_kw: Sequence[Quantity] = equipment.capacities_kw
-        """For each converter."""
-        self.power_draws = equipment.draws[ELECTRICITY]
-        if site.follows_weather:
-            self._follow_weather(table[rows.outdoor.start])
-        self.setpoint_shares = dict(zip(equipment.setpoints, table[rows.setpoints], strict=True))
+
+        self.available = rows.all_available.copy()
+        """By key: 1 if a unit may run, 0 if not, and a share where steps or scenarios are merged."""
+        self.available.update(zip(rows.available_keys, table[rows.available], strict=True))
+        for part, whole in rows.parts:
+            self.available[part] = self.available[whole]
+        self.most_kw: dict[str, Numbers] = {}
+        """By key: the most that a converter, a source or a flexible load could give, whatever it did before."""
+        load_kw = positive(self.electric_kw)
+        self._rate_units(rows, table, load_kw)
+        self._rate_backups(rows, table, load_kw)
+        self.setpoint_shares: dict[Setpoint, Numbers] = dict(
+            zip(site.equipment.setpoints, table[rows.setpoints], strict=True)
+        )
         """For each setpoint that may move, the share of its zones that are not set back."""
+        self.own_surplus_kw = load_kw - self.electric_kw
+        """What the building exports by itself, which it may go on doing."""
+        self.max_export_kw = site.tariff.max_export_kw + self.own_surplus_kw
 
-        load_kw = self.electric_kw * (self.electric_kw > 0)
-        flexible_kw, left_kw = [], load_kw
-        for kw in table[rows.flexible]:
-            flexible_kw.append(smaller(kw, left_kw))
-            left_kw = left_kw - flexible_kw[-1]
-        measures, boiler = len(site.measures), site.boiler
-        self.sheddable_kw, self.deferrable_kw = flexible_kw[:measures], flexible_kw[measures:]
+    def _rate_units(self, rows: Rows, table: Table, load_kw: Numbers) -> None:
+        equipment, most_kw, available = self.site.equipment, self.most_kw, self.available
+        capacities_kw, self.power_draws = equipment.rated_kw, equipment.draws[ELECTRICITY]
+        if self.site.follows_weather:
+            capacities_kw = self._follow_weather(table[rows.outdoor.start])
+        for key, kw in capacities_kw.items():
+            most_kw[key] = kw * available[key]
+        self.source_kw: dict[str, Numbers] = {ELECTRICITY: 0.0, HEAT: 0.0}
+        """What the sources on each bus could give."""
+        for source, kw in zip(equipment.sources, table[rows.sources], strict=True):
+            most_kw[source.key] = positive(kw) * available[source.key]
+            self.source_kw[source.bus] = self.source_kw[source.bus] + most_kw[source.key]
+        self.pv_kw, self.solar_heat_kw = self.source_kw[ELECTRICITY], self.source_kw[HEAT]
+        for load, kw in zip(equipment.flexible, table[rows.flexible], strict=True):
+            most_kw[load.key] = smaller(kw * available[load.key], load_kw)
+            load_kw = load_kw - most_kw[load.key]
 
-        self.electric_per_cooling = site.chiller.electric.saved_per_kw(self.cooling_kw, site.cooling_capacity_kw)
+    def _follow_weather(self, outdoor_c: Numbers) -> dict[str, Numbers]:
+        """Returns the converters' capacities. The temperature is NaN where it is unknown."""
+        self.outdoor_c = outdoor_c
+        is_unknown = np.isnan(outdoor_c) if isinstance(outdoor_c, np.ndarray) else math.isnan(outdoor_c)
+        units = {unit.key: unit for unit in self.site.equipment.converters}
+        each_c = {key: where(is_unknown, unit.rating_outdoor_c, outdoor_c) for key, unit in units.items()}
+        self.power_draws = [(key, units[key].power_per_kw(each_c[key]), per_on) for key, _, per_on in self.power_draws]
+        return {key: unit.capacity_at_kw(each_c[key]) for key, unit in units.items()}
+
+    def _rate_backups(self, rows: Rows, table: Table, load_kw: Numbers) -> None:
+        """What each kW that is taken off the boiler and the chiller saves, and how much can be taken off."""
+        site, boiler, chiller = self.site, self.site.boiler, self.site.chiller
+        # One that is down sheds its whole load.
+        cooling_relief_kw = where(self.available[chiller.key] < 1, self.cooling_kw, site.cooling_capacity_kw)
+        heating_relief_kw = where(self.available[boiler.key] < 1, self.heating_kw, site.heat_capacity_kw)
+        self.electric_per_cooling = chiller.electric.saved_per_kw(self.cooling_kw, cooling_relief_kw)
         self.other_fuel_kw = {GAS: self.other_gas_kw}
         if site.fuels.listed:
             self.other_fuel_kw |= zip(site.fuels.listed, table[rows.other_fuels], strict=True)
-        self.fuel_per_heat: dict[str, Quantity] = {}
+        self.fuel_per_heat: dict[str, Numbers] = {}
         for name, curve in boiler.fuels.items():
-            per_heat = curve.saved_per_kw(self.heating_kw, site.heat_capacity_kw)
+            per_heat = curve.saved_per_kw(self.heating_kw, heating_relief_kw)
             # Other use below zero marks a boiler that burns less than its curve says, and so can save less.
             if boiler.part_load and name in self.other_fuel_kw:
                 other_kw = self.other_fuel_kw[name]
                 per_heat = per_heat + other_kw * (other_kw < 0) * (self.heating_kw > 0) / (self.heating_kw + 1e-9)
-            self.fuel_per_heat[name] = per_heat * (per_heat > 0)
-        self.gas_per_heat = self.fuel_per_heat[GAS]
+            self.fuel_per_heat[name] = positive(per_heat)
         # No more chiller or heater power can be saved than the building draws.
         self.usable_cooling_kw = smaller(self.cooling_kw, load_kw / (self.electric_per_cooling + 1e-12))
         self.usable_heating_kw = self.heating_kw
         if boiler.electric_per_kw:
             self.usable_heating_kw = smaller(self.heating_kw, load_kw / boiler.electric_per_kw)
-        # A building that exports by itself may go on doing so.
-        self.max_export_kw = site.tariff.max_export_kw + (load_kw - self.electric_kw)
 
-    def _follow_weather(self, outdoor_c: Quantity) -> None:
-        """The temperature is NaN where it is unknown."""
-        units, self.outdoor_c = self.site.equipment.converters, outdoor_c
-        each_c: list[Quantity]
-        if type(outdoor_c) is np.ndarray:
-            each_c = [np.where(np.isnan(outdoor_c), unit.rating_outdoor_c, outdoor_c) for unit in units]
-        else:
-            each_c = [unit.rating_outdoor_c if math.isnan(outdoor_c) else outdoor_c for unit in units]
-        self.capacity_kw = [unit.capacity_at_kw(at_c) for unit, at_c in zip(units, each_c, strict=True)]
-        self.power_draws = [(n, units[n].power_per_kw(each_c[n]), per_on) for n, _, per_on in self.power_draws]
+    def reduced(self, electric_kw: Numbers, share: Numbers) -> Self:
+        """With a smaller electric load, in which only a share of the electric heating and cooling goes on."""
+        at = copy.copy(self)
+        at.electric_kw, at.usable_cooling_kw = electric_kw, self.usable_cooling_kw * share
+        if self.site.boiler.electric_per_kw:
+            at.usable_heating_kw = self.usable_heating_kw * share
+        return at
+
+    def with_plant_off(self) -> Self:
+        """With nothing available but the building's own boiler and chiller."""
+        at = copy.copy(self)
+        at.available = self.available | dict.fromkeys(self.site.equipment.output_keys, 0.0)
+        at.most_kw, at.source_kw = dict.fromkeys(self.most_kw, 0.0), dict.fromkeys(self.source_kw, 0.0)
+        at.pv_kw = at.solar_heat_kw = 0.0
+        return at
 
     def response(
-        self,
-        setpoint: Setpoint,
-        offset_c: Quantity,
-        lags_kw: Sequence[Quantity],
-        positive: Callable[[Quantity], Quantity] = positive,
-    ) -> tuple[dict[str, Quantity], list[Quantity]]:
+        self, setpoint: Setpoint, offset_c: Q, lags_kw: Sequence[Q], above_zero: Callable[[Q], Q]
+    ) -> tuple[dict[str, Q], list[Q]]:
         share = self.setpoint_shares[setpoint]
-        return setpoint.advance(offset_c, share, lags_kw, self.hours, self.outdoor_c, self.electric_kw, positive)
+        return setpoint.advance(offset_c, share, lags_kw, self.hours, self.outdoor_c, self.electric_kw, above_zero)
 
-    def power_kw(self, position: int, output_kw: Quantity, on: Quantity) -> Quantity:
+    def offset_range_c(self, setpoint: Setpoint) -> tuple[Numbers, Numbers]:
+        return setpoint.range_c(self.setpoint_shares[setpoint], self.available[setpoint.unit_key])
+
+    def power_kw(self, key: str, output_kw: Numbers, on: Numbers) -> Numbers:
         """The electricity that a converter draws."""
-        return sum(output_kw * per_kw + on * per_on for each, per_kw, per_on in self.power_draws if each == position)
+        return sum(output_kw * per_kw + on * per_on for each, per_kw, per_on in self.power_draws if each == key)

@@ -65,7 +65,7 @@ def migrated(run: dict[str, Any], equipment: Equipment) -> dict[str, Any]:
             return value
         return {_CONTROLLER_KEYS.get(key) or ledger_name(key): renamed(each) for key, each in value.items()}
 
-    plant, units = dict(run["plant"]), (*equipment.generators, *equipment.sheddable, *equipment.chillers)
+    plant, units = dict(run["plant"]), (*equipment.generators, *equipment.sheddable, *equipment.heat_driven)
     runs = [*plant.pop("generators"), *plant.pop("curtailment"), plant.pop("absorber")]
     plant["runs"] = {unit.key: run for unit, run in zip(units, runs, strict=False)}
     return dict(renamed(run | {"plant": plant}))

@@ -1,19 +1,20 @@
 """Ledgers: running totals over a month or a year, of what is billed and of what is limited."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
+from typing import Literal, cast
 
-from cosim.equipment.building_plant import DISTRICT_HEAT
+from cosim.equipment.shapes.backup import DISTRICT_HEAT
+from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT
 from cosim.equipment.shapes.converter import Converter
-from cosim.equipment.shapes.unit import HEAT, Quantity
+from cosim.maths.quantities import Numbers, Q, Quantity
 from cosim.plant.fuels import GAS
 from cosim.sites.site import Site
 from cosim.system.conditions import Conditions
-from cosim.system.flows import Flows
+from cosim.system.flows import Flows, of_same_kind
 
-Amount = Callable[[Flows, Conditions], Quantity]
+Amount = Callable[[Flows[Quantity], Conditions], Quantity]
 Per = Literal["month", "year"]
 
 ENERGY_COST, RUNNING_COST = "energy_cost", "running_cost"
@@ -32,8 +33,8 @@ class Ledger:
     unit: str = ""
     gross: Amount | None = None
     """For a soft limit: the quantity that forecast errors are a share of."""
-    converter: int | None = None
-    """The position of the one that it limits, if any."""
+    converter: str | None = None
+    """The key of the one that it limits, if any."""
     label: str = ""
     """A limit's name for people."""
 
@@ -47,7 +48,8 @@ class Ledger:
         return self.is_soft or self.converter is not None
 
 
-def emissions_kg(flows: Flows, at: Conditions) -> Quantity:
+@of_same_kind
+def emissions_kg(flows: Flows[Quantity], at: Conditions) -> Quantity:
     site = at.site
     hourly = flows.import_kw * at.grid_kg_per_kwh + flows.gas_kw * site.carbon.gas_kg_per_kwh
     for name, kw in flows.other_fuels_kw(at).items():
@@ -55,38 +57,46 @@ def emissions_kg(flows: Flows, at: Conditions) -> Quantity:
     return hourly * at.hours
 
 
-def om_cost(flows: Flows, at: Conditions) -> Quantity:
-    site, hourly, starting = at.site, 0.0, 0.0
-    for position, unit in enumerate(site.equipment.converters):
-        hourly = hourly + flows.output_kw[position] * unit.om_per_kwh
-        if unit.limits.start_cost:
-            starting = starting + flows.starts[position] * unit.limits.start_cost
-    for name, store in site.stores.items():
-        hourly = hourly + flows.discharge_kw[name] * store.om_per_kwh
+@of_same_kind
+def _unit_costs(flows: Flows[Quantity], at: Conditions, costs: Iterable[tuple[str, float, float]]) -> Quantity:
+    """Σ cost per kWh · output · hours + cost per start · starts"""
+    hourly: Quantity = 0.0
+    starting: Quantity = 0.0
+    for key, per_kwh, per_start in costs:
+        if per_kwh:
+            hourly = flows.output_kw[key] * per_kwh + hourly
+        if per_start:
+            starting = flows.starts[key] * per_start + starting
     return hourly * at.hours + starting
 
 
-def flexibility_cost(flows: Flows, at: Conditions) -> Quantity:
-    site, hourly, starting = at.site, 0.0, 0.0
-    for position, measure in enumerate(site.measures):
-        hourly = hourly + flows.curtailed_kw[position] * measure.cost_per_kwh
-        starting = starting + flows.curtailment_starts[position] * measure.cost_per_episode
-    for position, load in enumerate(site.shifts):
-        hourly = hourly + flows.deferred_kw[position] * load.cost_per_kwh
-    return hourly * at.hours + starting
+@of_same_kind
+def om_cost(flows: Flows[Quantity], at: Conditions) -> Quantity:
+    return _unit_costs(flows, at, flows.equipment.om_costs)
 
 
-def district_kw(flows: Flows, at: Conditions) -> tuple[Quantity, Quantity]:
+@of_same_kind
+def flexibility_cost(flows: Flows[Quantity], at: Conditions) -> Quantity:
+    return _unit_costs(flows, at, flows.equipment.flexibility_costs)
+
+
+def district_kw(flows: Flows[Q], at: Conditions) -> tuple[Q, Q]:
     """District heat and cooling bought."""
-    boiler, chiller, left_kw = at.site.boiler, at.site.chiller, at.cooling_kw - flows.displaced_cooling_kw()
-    heat_kw = (at.heating_kw - flows.heating_kw) * boiler.district_share + left_kw * chiller.district_heat_per_kw
-    more_heat_kw, more_cooling_kw = (flows.response_kw.get(f"district_{kind}", 0.0) for kind in ("heating", "cooling"))
-    return heat_kw + more_heat_kw, left_kw * chiller.district_share + more_cooling_kw
+    boiler, chiller = at.site.boiler, at.site.chiller
+    cooling_kw = cast(Quantity, flows.backup_kw(chiller, at))
+    heat_kw = (
+        cast(Quantity, flows.backup_kw(boiler, at)) * boiler.district_share + cooling_kw * chiller.district_heat_per_kw
+    )
+    response_kw = cast(dict[str, Quantity], flows.response_kw)
+    more_heat_kw, more_cooling_kw = (response_kw.get(f"district_{kind}", 0.0) for kind in ("heating", "cooling"))
+    return cast(Q, heat_kw + more_heat_kw), cast(Q, cooling_kw * chiller.district_share + more_cooling_kw)
 
 
-def supply_cost(flows: Flows, at: Conditions) -> Quantity:
+@of_same_kind
+def supply_cost(flows: Flows[Quantity], at: Conditions) -> Quantity:
     """District energy, and fuels besides gas."""
-    site, hourly = at.site, 0.0
+    site = at.site
+    hourly: Quantity = 0.0
     if site.buys_district:
         heat_kw, cooling_kw = district_kw(flows, at)
         hourly = heat_kw * site.district.heating_per_kwh + cooling_kw * site.district.cooling_per_kwh
@@ -95,7 +105,8 @@ def supply_cost(flows: Flows, at: Conditions) -> Quantity:
     return hourly * at.hours
 
 
-def running_cost(flows: Flows, at: Conditions) -> Quantity:
+@of_same_kind
+def running_cost(flows: Flows[Quantity], at: Conditions) -> Quantity:
     """All that is on neither the electricity bill nor the gas bill."""
     site = at.site
     cost = om_cost(flows, at) + flexibility_cost(flows, at)
@@ -106,7 +117,7 @@ def running_cost(flows: Flows, at: Conditions) -> Quantity:
     return cost
 
 
-def fuel_price(site: Site, fuel: str, gas_price: Quantity) -> Quantity:
+def fuel_price(site: Site, fuel: str, gas_price: Numbers) -> Numbers:
     """The cost of a kWh more of a fuel, carbon included. Gas's depends on the month, so the caller gives it."""
     if fuel == GAS:
         return gas_price
@@ -118,7 +129,7 @@ def fuel_price(site: Site, fuel: str, gas_price: Quantity) -> Quantity:
 
 def hourly_running_cost(site: Site, unit: Converter, output_kw: float, gas_price: float) -> float:
     """A converter's fuel and variable O&M at one output."""
-    fuel = sum(-unit.flow_kw(name, output_kw, 1) * fuel_price(site, name, gas_price) for name in unit.fuels)
+    fuel = sum(-unit.flow_kw(name, output_kw, 1.0) * fuel_price(site, name, gas_price) for name in unit.fuels)
     return float(fuel + output_kw * unit.om_per_kwh)
 
 
@@ -127,12 +138,13 @@ def unit_cost_per_kwh(site: Site, unit: Converter, gas_price: float) -> float:
     return hourly_running_cost(site, unit, unit.capacity_kw, gas_price) / unit.capacity_kw
 
 
-def useful_kwh(flows: Flows, at: Conditions) -> Quantity:
+@of_same_kind
+def useful_kwh(flows: Flows[Quantity], at: Conditions) -> Quantity:
     """Electricity generated, and the generators' heat that is put to use."""
-    equipment, used_kw = flows.equipment, flows.heating_kw + flows.drawn_kw(HEAT)
-    for position in range(len(equipment.generators), len(equipment.converters)):
-        used_kw = used_kw - flows.output_kw[position] * max(equipment.converters[position].heat_per_kw, 0)
-    return (sum(flows.generator_kw) + used_kw - flows.source_kw.get(HEAT, 0.0)) * at.hours
+    equipment = flows.equipment
+    others_kw = flows.used_heat_kw(equipment.converters_on[HEAT] + equipment.converters_on[COOLING])
+    heat_kw = flows.heating_kw + flows.drawn_kw(HEAT) - others_kw - flows.output_of(equipment.sources_on[HEAT])
+    return (flows.made_kw(ELECTRICITY) + heat_kw) * at.hours
 
 
 def ledgers(site: Site) -> list[Ledger]:
@@ -147,7 +159,7 @@ def _billed(site: Site) -> Iterator[Ledger]:
         is_netted = float(site.tariff.is_net_metered)
         yield Ledger(TIER_KWH, lambda f, at: (f.import_kw - f.export_kw * is_netted) * at.hours)
     if site.tariff.standby.departing_load_per_kwh:
-        yield Ledger(GENERATED_KWH, lambda f, at: sum(f.generator_kw) * at.hours)
+        yield Ledger(GENERATED_KWH, lambda f, at: f.made_kw(ELECTRICITY) * at.hours)
     if site.tariff.has_system_peaks:
         yield Ledger(ALERT_COST, lambda f, at: f.import_kw * (at.alert_price * at.hours))
     if site.tariff.non_bypassable_per_kwh:
@@ -160,32 +172,32 @@ def net_kwh_name(period: int) -> str:
     return f"period_{period + 1}_net_kwh"
 
 
-def _energy_cost(flows: Flows, at: Conditions) -> Quantity:
+def _energy_cost(flows: Flows[Quantity], at: Conditions) -> Quantity:
     return (flows.import_kw * (at.buy_price - at.alert_price) - flows.export_kw * at.sell_price) * at.hours
 
 
-def _net_kwh(period: int, flows: Flows, at: Conditions) -> Quantity:
+def _net_kwh(period: int, flows: Flows[Quantity], at: Conditions) -> Quantity:
     return (flows.import_kw - flows.export_kw) * (at.period_shares[period] * at.hours)
 
 
 def _limits(site: Site) -> Iterator[Ledger]:
-    for position, unit in enumerate(site.equipment.converters):
-        most, of = unit.limits, f"of {unit.section} {unit.name or ''}".strip()
-        hours = Ledger(f"{unit.key}_hours", partial(_run_hours, position), unit="h", converter=position)
-        fuel = Ledger(f"{unit.key}_fuel_kwh", partial(_fuel_kwh, position), unit="kWh", converter=position)
+    for unit in site.equipment.converters:
+        most, of = unit.limits, f"of {unit.label}"
+        hours = Ledger(f"{unit.key}_hours", partial(_run_hours, unit.key), unit="h", converter=unit.key)
+        fuel = Ledger(f"{unit.key}_fuel_kwh", partial(_fuel_kwh, unit), unit="kWh", converter=unit.key)
         yield from _limit(hours, f"run hours {of}", most.max_hours_per_month, most.max_hours_per_year)
         yield from _limit(fuel, f"fuel {of}", most.max_fuel_kwh_per_month, most.max_fuel_kwh_per_year)
-    for position, measure in enumerate(site.measures):
-        hours = Ledger(f"{measure.key}_hours", partial(_curtailed_hours, position), unit="h")
-        episodes = Ledger(f"{measure.key}_episodes", partial(_episodes, position), unit="episodes")
-        yield from _limit(hours, f"hours of {measure.section} {measure.name}", measure.monthly_hours)
-        yield from _limit(episodes, f"episodes of {measure.section} {measure.name}", measure.max_episodes_per_month)
+    for measure in site.measures:
+        hours = Ledger(f"{measure.key}_hours", partial(_run_hours, measure.key), unit="h")
+        episodes = Ledger(f"{measure.key}_episodes", partial(_episodes, measure.key), unit="episodes")
+        yield from _limit(hours, f"hours of {measure.label}", measure.monthly_hours)
+        yield from _limit(episodes, f"episodes of {measure.label}", measure.max_episodes_per_month)
     emissions = Ledger("emissions_kg", emissions_kg, unit="kg CO2", gross=emissions_kg)
     yield from _limit(emissions, "emissions", site.carbon.cap_kg_per_month, site.carbon.cap_kg_per_year)
-    if (rule := site.chp_efficiency) and site.units:
+    if (rule := site.chp_efficiency) and (generators := site.equipment.generators):
 
-        def due_kwh(flows: Flows, at: Conditions) -> Quantity:
-            return flows.generator_fuel_kw() * (rule.minimum * at.hours)
+        def due_kwh(flows: Flows[Quantity], at: Conditions) -> Quantity:
+            return flows.fuel_kw(*generators) * (rule.minimum * at.hours)
 
         short = Ledger("chp_shortfall_kwh", lambda f, at: due_kwh(f, at) - useful_kwh(f, at), unit="kWh", gross=due_kwh)
         yield from _limit(short, f"useful energy short of {rule.minimum:.0%} CHP efficiency", **{rule.per: 0.0})
@@ -198,18 +210,14 @@ def _limit(ledger: Ledger, label: str, month: float | None = None, year: float |
             yield replace(ledger, name=f"{ledger.name}_per_{per}", per=per, limit=limit, label=f"{label} a {per}")
 
 
-def _run_hours(position: int, flows: Flows, at: Conditions) -> Quantity:
+def _run_hours(key: str, flows: Flows[Quantity], at: Conditions) -> Quantity:
     """Permits exempt an emergency, so a grid outage counts toward neither this nor the limit on fuel."""
-    return flows.on[position] * (at.hours * (1 - flows.islanded))
+    return flows.on[key] * (at.hours * (1 - flows.islanded))
 
 
-def _fuel_kwh(position: int, flows: Flows, at: Conditions) -> Quantity:
-    return flows.fuel_kw(position) * (at.hours * (1 - flows.islanded))
+def _fuel_kwh(unit: Converter, flows: Flows[Quantity], at: Conditions) -> Quantity:
+    return flows.fuel_kw(unit) * (at.hours * (1 - flows.islanded))
 
 
-def _curtailed_hours(position: int, flows: Flows, at: Conditions) -> Quantity:
-    return flows.curtailing[position] * at.hours
-
-
-def _episodes(position: int, flows: Flows, at: Conditions) -> Quantity:
-    return flows.curtailment_starts[position]
+def _episodes(key: str, flows: Flows[Quantity], at: Conditions) -> Quantity:
+    return flows.starts[key]

@@ -1,9 +1,10 @@
-"""The state: all that one step carries over to the next. Hosts keep it; controllers read it."""
+"""The state: all that one step carries over to the next. The host keeps it, and shows the controller a copy."""
 
 import copy
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
+from cosim.equipment.shapes.flexible import Backlog
 from cosim.equipment.shapes.setpoint import Setpoint
 from cosim.equipment.shapes.unit import RunState
 from cosim.sites.aliases import StateAliases
@@ -17,8 +18,8 @@ class PlantState(StateAliases):
     """For each converter and each sheddable load, by its key."""
     stored_kwh: dict[str, float]
     """By each store's key."""
-    backlog: list[list[list[float]]]
-    """For each reschedulable load, oldest first: [seconds at which it is due, kWh]."""
+    backlog: list[Backlog]
+    """For each reschedulable load."""
     peaks_kw: list[float]
     """So far in the month (or day), for each of `tariff.peaks`."""
     seconds: float = 0.0
@@ -45,11 +46,23 @@ class PlantState(StateAliases):
     @classmethod
     def initial(cls, site: Site) -> Self:
         return cls(
-            runs={unit.key: RunState() for unit in (*site.equipment.converters, *site.measures)},
+            runs={key: RunState() for key in site.equipment.switched_keys},
             stored_kwh={name: store.first_kwh for name, store in site.stores.items()},
             backlog=[[] for _ in site.shifts],
             peaks_kw=[0.0 for _ in site.tariff.peaks],
         )
+
+    def copy(self) -> Self:
+        """It shares nothing that can change. A deep copy would take ten times as long, at every step."""
+        other = copy.copy(self)
+        other.runs = {key: RunState(run.on, run.hours, run.kw) for key, run in self.runs.items()}
+        other.stored_kwh, other.outage_fuel_kwh = self.stored_kwh.copy(), self.outage_fuel_kwh.copy()
+        other.backlog = [[entry.copy() for entry in backlog] for backlog in self.backlog]
+        other.peaks_kw, other.month_peaks_kw = self.peaks_kw.copy(), self.month_peaks_kw.copy()
+        other.totals, other.window_parts_kw = Totals(self.totals), self.window_parts_kw.copy()
+        other.charge_peaks_kw = {key: peaks.copy() for key, peaks in self.charge_peaks_kw.items()}
+        other.setpoint_lags_kw = {key: lags.copy() for key, lags in self.setpoint_lags_kw.items()}
+        return other
 
     def earlier_peaks_kw(self, site: Site, position: int) -> list[float]:
         """The finished months' peaks, for one of `tariff.remembered`. It is the state's own list."""

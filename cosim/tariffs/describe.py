@@ -176,6 +176,8 @@ def _exports(tariff: Tariff) -> Iterator[Row]:
     if tariff.is_net_metered or rule == "net_billing_carryover":
         paid = f" at {number(tariff.true_up_rate)} per kWh" * (rule == "net_metering_kwh")
         words.append(f"true-up in month {tariff.true_up_month}{paid}")
+    if tariff.import_limit_kw is not None:
+        yield "Import", f"up to {number(tariff.import_limit_kw)} kW", "in any step"
     yield "Export", f"up to {number(tariff.max_export_kw)} kW" * (0 < tariff.max_export_kw < math.inf), "; ".join(words)
     if tariff.is_net_metered and tariff.non_bypassable_per_kwh:
         yield (

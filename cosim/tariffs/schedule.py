@@ -140,6 +140,9 @@ class RateSchedule(Section):
     """`net_metering_kwh`: at the start of the period."""
     export_limit_kw: NonNegative | None = None
     """The most that the site may export."""
+    import_limit_kw: NonNegative | None = None
+    """The most that the site may import in any step. Load that nothing can bring under it is imported, and is listed
+    as a missed limit."""
     real_time: RealTimePrices | None = None
     critical_peak: CriticalPeak | None = None
     standby: Standby = Standby()

@@ -172,3 +172,77 @@ def test_in_closed_loop_servers_stop_with_the_air_loops(sites):
         One by two,0,0.0001,One by two,One,15,None,ZoneAirNode;"""
     _, during = dark(sites, 1, "none", servers + FLAT_CURVES)
     assert not during["plugs_kw"].any()
+
+
+COOLED = {"electric_kw": [120] * 2, "cooling_kw": 200}  # the chiller draws 40 kW of it
+HEATED = {"electric_kw": [160] * 2, "heating_kw": 90}  # by resistance
+
+
+@pytest.mark.parametrize(
+    ("loads", "sections", "name", "kw", "generator_kw"),
+    [
+        # 120 = x + 0.7 · 1.5 x / 5
+        (COOLED, {"absorption_chiller": {"capacity_kw": 200}}, "absorption_cooling_kw", 1.05 * 120 / 1.21, 120 / 1.21),
+        # 200 kW of cooling at a COP of 10 takes 20 kW less.
+        (COOLED, {"electric_chiller": {"capacity_kw": 300, "cop": 10}}, "electric_chiller_kw", 200, 100),
+        (COOLED, {"ice_storage": {"capacity_kwh": 500, "initial_kwh": 500}}, "ice_storage_kw", 100, 100),
+        # 160 = x + 1.5 x, up to the heating load
+        (HEATED, {"boiler": {"electric_share": 1}}, "recovered_heat_kw", 90, 70),
+    ],
+)
+def test_heat_and_cooling_carry_what_the_generator_cannot(sites, loads, sections, name, kw, generator_kw):
+    site = sites.static(loads, generator=[ENGINE | {"heat_to_power": 1.5}], resilience=outage(0, 2), **sections)
+    result = cosim.run(site)
+    assert column(result, name) == pytest.approx([kw] * 2, abs=1e-3)
+    assert column(result, "generator_kw") == pytest.approx([generator_kw] * 2, abs=1e-3)
+    assert column(result, "unserved_kw") == [0, 0]
+
+
+def test_a_tank_and_then_a_heat_pump_relieve_resistance_heat(sites):
+    plant = {"heat_pump": {"capacity_kw": 90, "cop": 3}, "hot_water_tank": {"capacity_kwh": 200, "initial_kwh": 90}}
+    site = sites.static(HEATED, generator=[ENGINE], boiler={"electric_share": 1}, resilience=outage(0, 2), **plant)
+    result = cosim.run(site)
+    assert (column(result, "hot_tank_kw"), column(result, "heat_pump_kw")) == ([90, 0], [0, 90])
+    assert (column(result, "generator_kw"), column(result, "unserved_kw")) == ([70, 100], [0, 0])
+
+
+def test_survive_counts_on_what_a_run_does(sites):
+    plant = {"generator": [ENGINE], "ice_storage": {"capacity_kwh": 300, "initial_kwh": 300, "loss_per_hour": 0}}
+    loads = {"electric_kw": [120] * 6, "cooling_kw": 200}
+    site = sites.static(loads, resilience=outage(0, 6, longest_outage_hours=5), control={"strategy": "none"}, **plant)
+    # Each hour takes 100 kWh of ice, to spare the 20 kW that the generator lacks.
+    assert cosim.survive(site).table["probability"].tolist() == [1, 1, 1, 0, 0]
+    assert cosim.run(site, strategy="economic").summary["resilience"]["outages"][0]["hours_carried"] == 3
+
+
+def test_load_that_an_outage_held_up_is_made_up_at_its_own_rate(sites):
+    site = sites.static([200] * 9, reschedulable={"kw": 50, "window_hours": 3}, resilience=outage(3, 3))
+    result = cosim.run(site, Fixed(lambda seen: cosim.Command(defer_kw=[50 * (seen.time.hour < 3)])))
+    assert column(result, "made_up_kw") == [0, 0, 0, 0, 0, 0, 50, 50, 50]
+    late = {"limit": "window of reschedulable 1", "period": "run", "missed_by": 150, "unit": "kWh"}
+    assert result.summary["missed_limits"] == [late]
+
+
+@pytest.mark.parametrize("strategy", ["stochastic", "perfect"])
+@pytest.mark.parametrize("hours", [3, 8])
+def test_an_optimiser_goes_on_with_overdue_load(sites, strategy, hours):
+    tariff = {"energy": [{"rate": 0.3, "hours": "00:00-03:00"}, {"rate": 0.1}]}
+    plant = {"reschedulable": {"kw": 50, "window_hours": 3}, "resilience": outage(3, hours)}
+    result = cosim.run(sites.static([200] * 12, tariff=tariff, **plant), strategy=strategy)
+    assert result.summary["solver"]["fallbacks"] == 0
+    assert column(result, "made_up_kw")[3 + hours :][:3] == [50, 50, 50][: 9 - hours]
+
+
+def test_nothing_is_sold_while_the_grid_is_down(sites):
+    tariff = {"energy": [{"rate": 0.1}], "export": "buy_all_sell_all", "sell_rate": 0.3}
+    loads = {"electric_kw": [200] * 2, "pv_kw": 100}
+    result = cosim.run(sites.static(loads, tariff=tariff, pv={"capacity_kw": 100}, resilience=outage(0, 1)))
+    assert result.summary["savings"] == pytest.approx(100 * 0.3)
+
+
+def test_standing_losses_do_not_drain_a_reserve_under_a_rule(sites):
+    site = sites.static([100] * 3, battery={"capacity_kwh": 100, "reserve_fraction": 0.5, "loss_per_hour": 0.1})
+    result = cosim.run(site, strategy="load-following")
+    assert (column(result, "battery_kwh"), column(result, "battery_kw")) == ([50] * 3, [-5] * 3)
+    (missed,) = cosim.run(site, strategy="none").summary["missed_limits"]
+    assert (missed["limit"], missed["missed_by"]) == ("reserve of battery", pytest.approx(50 * (1 - 0.9**3)))

@@ -220,7 +220,8 @@ def test_a_decision_may_ask_for_all_that_there_is(sites):
     class FlatOut(Stochastic):
         def decide(self, observation, step, hours):
             decision = super().decide(observation, step, hours)
-            decision.flows.output_kw, decision.flows.on = [100.0, float("inf")], [1.0, 1.0]
+            decision.flows.output_kw |= {"generator_1": 100.0, "absorption_chiller": float("inf")}
+            decision.flows.on["generator_1"] = 1.0
             return decision
 
     loads = office_loads(days=1).assign(electric_kw=300.0, cooling_kw=50.0)

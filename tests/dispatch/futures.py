@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from cosim.loads.clean import LOAD_COLUMNS
 from cosim.studies.running.run import static_inputs
-from cosim.system.case import LOAD_COLUMNS
 
 
 def futures(sites, electric_kw, available=1.0, **sections):

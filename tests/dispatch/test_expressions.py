@@ -5,8 +5,9 @@ from copy import deepcopy
 import numpy as np
 import pytest
 
-from cosim.dispatch.solving.linear import INFINITY, Program, as_expr
-from cosim.equipment.building_plant import InputCurve
+from cosim.dispatch.solving.linear import INFINITY, Program
+from cosim.equipment.shapes.backup import InputCurve
+from cosim.maths.expressions import as_expr
 
 
 def test_single_and_vector_expressions_mix():

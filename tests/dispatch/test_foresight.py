@@ -12,7 +12,6 @@ from cosim.dispatch.solving.relax_and_fix import RelaxAndFix
 from cosim.dispatch.solving.solver import Solution
 from cosim.errors import collect_warnings
 from cosim.studies.running.run import static_inputs
-from cosim.system.case import LOAD_COLUMNS
 from cosim.system.state import PlantState
 from tests.support import CHP, ENGINE, FLAT, OFFICE_TARIFF, office_loads
 
@@ -75,7 +74,7 @@ def test_a_rehearsal_starts_from_a_later_month_and_its_warnings_are_not_the_runs
     site = sites.static(office_loads(3, "2018-07-30"), tariff=OFFICE_TARIFF, **plant)
     inputs, state = static_inputs(site), PlantState.initial(site)
     state.seconds = 48 * 3600
-    rehearsal = Rehearsal(inputs.case, inputs.loads[list(LOAD_COLUMNS)].to_numpy().T, inputs.available)
+    rehearsal = Rehearsal(inputs.case, inputs.loads, inputs.available)
     with collect_warnings() as warnings:
         assert {len(flows) for flows in rehearsal.dispatches(state, 72)} == {24}
     assert (warnings, state.seconds) == ([], 48 * 3600)
@@ -98,7 +97,8 @@ def test_a_day_that_cannot_join_the_rest_is_given_more_room():
 def test_a_breach_does_not_inflate_the_gap():
     program = Program()
     bill, breach = program.variables(1, 70.0), program.variables(1)
-    program.minimise(bill + breach * SLACK_COST)
+    program.minimise(bill)
+    program.penalise(breach * SLACK_COST)
     found = Solution(np.array([100.0, 1]), 100 + SLACK_COST, gap=30 + SLACK_COST)
     assert without_penalties(program.matrix(), found).gap == pytest.approx(30)
 

@@ -60,7 +60,7 @@ def test_a_command_sets_one_unit_by_name_or_all_by_their_total(sites):
     assert column(cosim.run(site, Fixed(setpoints={"West wing": -5})), "battery_west_wing_kw") == [-5, -5]
     shared = cosim.run(site, Fixed(battery_kw=-30))
     assert (column(shared, "battery_east_kw"), column(shared, "battery_west_wing_kw")) == ([-20, -20], [-10, -10])
-    with pytest.raises(cosim.RunError, match="It may set: battery_east, battery_west_wing"):
+    with pytest.warns(cosim.CosimWarning, match="It may set: battery_east, battery_west_wing"):
         cosim.run(site, Fixed(setpoints={"north": 1}))
 
 

@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 
 import cosim
 from cosim.calendars.timeline import Timeline
+from cosim.gym import DispatchEnv
 from cosim.hosts.energyplus.buildings.identification import fit_response
 from cosim.hosts.inputs import prepare
 from cosim.studies.running.run import run_on
@@ -22,6 +23,7 @@ STEEP = {
     "demand": [{"rate": 25, "hours": "13:00-17:00"}],
     "demand_window_minutes": 60,
 }
+ZONE = "North"
 TAKEN_KWH = 20 * 2 * (1 - exp(-0.5))  # in the first hour at 2 K
 
 
@@ -107,3 +109,44 @@ def test_preheating_never_crosses_the_cooling_setpoint(sites):
     frame = cosim.run(site, Fixed(offsets_c={"heating": 6, "cooling": -2})).timeseries.between_time("12:00", "16:00")
     assert frame["zone_mean_c"].between(21.4, 22.1).all()
     assert frame["gas_kw"].sum() > frame["baseline_gas_kw"].sum()
+
+
+def test_a_rule_precools_before_the_dear_hours(sites):
+    tariff = {"energy": [{"rate": 0.5, "hours": "02:00-04:00"}, {"rate": 0.1}]}
+    result = run(*known(sites, tariff, share=(1, 1, 1, 1)), cosim.make_controller("load-following"))
+    assert column(result, "cooling_offset_c") == [-2, -2, 0, 0]
+    # Two hours at 2 K take 40 · (1 − 1/e) kWh, of which 1 − 1/e comes back in the two that follow.
+    taken_kwh = 40 * (1 - exp(-1))
+    assert result.summary["savings"] == pytest.approx(taken_kwh * (0.5 * (1 - exp(-1)) - 0.1))
+
+
+def test_a_rule_leaves_the_setpoints_alone_under_a_flat_rate_and_says_so(sites):
+    with pytest.warns(cosim.CosimWarning, match="no fixed schedule pays"):
+        assert column(run(*known(sites), cosim.make_controller("economic")), "cooling_offset_c") == [0] * 4
+
+
+def test_curtailment_raises_the_setpoints_that_the_thermal_mass_moves(sites):
+    measure = {"kw": 50, "lights_fraction": 0, "plugs_fraction": 0, "cooling_setpoint_rise_c": 3}
+    site = sites.building(days=(2, 2), thermal_mass={"lower_c": 2}, curtailment=[measure])
+    setpoint = ("Zone Thermostat Cooling Setpoint Temperature", ZONE)
+
+    class Both(Fixed):
+        variables = (setpoint,)
+
+    def command(seen):
+        hour = seen.time.hour
+        return cosim.Command(offsets_c={"cooling": -2 * (hour in (11, 12))}, curtail=hour in (12, 13))
+
+    cosim.run(site, controller := Both(command))
+    seen_c = {seen.time.hour: seen.readings[setpoint] for seen in controller.seen if seen.time.minute == 30}
+    assert [seen_c[hour] - seen_c[10] for hour in (11, 12, 13, 14)] == pytest.approx([-2, 1, 3, 0])
+
+
+def test_an_agent_moves_the_thermostats(sites):
+    env = DispatchEnv(sites.building(days=(2, 2), thermal_mass={"lower_c": 2, "raise_c": 1}), static=True)
+    assert env.action_names == ["cooling_offset"]
+    env.reset()
+    for step in range(96):
+        env.step(np.array([-0.5 if step < 48 else 1.0]))
+    assert env.result().timeseries["cooling_offset_c"].at_time("10:00").item() == -1
+    assert env.result().timeseries["cooling_offset_c"].at_time("14:00").item() == 1

@@ -6,9 +6,9 @@ import pytest
 from scipy.signal import lfilter
 
 import cosim
+from cosim.loads.clean import LOAD_COLUMNS
 from cosim.scenarios.forecaster import Forecaster, Information
 from cosim.studies.running.run import static_inputs
-from cosim.system.case import LOAD_COLUMNS
 from cosim.system.conditions import BUY, ELECTRIC
 from tests.hosts.fmi.master import Master
 from tests.support import ENGINE, OFFICE_TARIFF, SHARED, Fixed, needs_shared

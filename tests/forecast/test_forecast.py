@@ -68,7 +68,9 @@ def test_a_high_morning_raises_the_afternoon_but_not_tomorrow(sites):
 def test_a_unit_that_is_down_is_probably_down_next_hour(sites):
     f = forecaster(sites)
     f.see(0, [70, 0, 0, 0, 0, 0, 0], 1)
-    is_up = f.ahead(f.draw(0, 48), 0, 48, Information([False]))[f.case.rows.available][0].mean(axis=0)
+    is_up = f.ahead(f.draw(0, 48), 0, 48, Information(frozenset({"generator_1"})))[f.case.rows.available][0].mean(
+        axis=0
+    )
     assert is_up[0] == 0
     assert is_up[1] == pytest.approx(1 - np.exp(-1 / 5), abs=0.02)
     assert is_up[40] > 0.8

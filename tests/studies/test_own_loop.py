@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import cosim
-from tests.support import CHP, ENGINE, OFFICE_TARIFF, ROOT, Fixed, cli, office_loads
+from tests.support import CHP, ENGINE, OFFICE_TARIFF, ROOT, cli, office_loads
 
 PLANT = {
     "tariff": OFFICE_TARIFF | {"fixed_per_month": 310, "minimum_per_year": 1e6},
@@ -102,11 +102,6 @@ def test_a_controllers_exception_is_placed(sites, script):
 def test_perfect_is_the_same_bound_by_name_and_as_a_controller(sites):
     summary = cosim.run(sites.building(generator=[ENGINE]), cosim.make_controller("perfect"), static=True).summary
     assert summary["period"]["control_step_minutes"] == summary["period"]["step_minutes"] == 15
-
-
-def test_setpoints_cannot_move_without_a_band(sites):
-    with pytest.raises(cosim.RunError, match=r"band in \[thermal_mass"):
-        cosim.run(sites.static([100]), Fixed(offsets_c={"cooling": -2}))
 
 
 def test_a_site_file_imports_nothing(sites, script):

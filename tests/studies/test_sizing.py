@@ -8,10 +8,11 @@ import pytest
 import tomli_w
 
 import cosim
+from cosim.studies.sizing.appraiser import Appraiser
 from cosim.studies.sizing.catalogue import read_catalogue
 from cosim.studies.sizing.dercam import size_dercam
 from cosim.studies.sizing.design import sizing_year
-from cosim.studies.sizing.ornl import Appraiser, size_ornl
+from cosim.studies.sizing.ornl import size_ornl
 from tests.support import CHP, ENGINE, OFFICE_TARIFF, SHARED, column, needs_shared, office_loads
 
 YEAR = {"start": "2018-01-01"}

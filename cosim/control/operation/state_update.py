@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 
+from cosim.maths.quantities import as_numbers, positive
 from cosim.system.case import Case
 from cosim.system.conditions import Conditions
 from cosim.system.flows import Flows
+from cosim.system.island import burnt_kwh
 from cosim.system.state import PlantState
 
 
@@ -19,52 +21,37 @@ class StateUpdate:
         self._end_s = case.timeline.steps * case.step_seconds
         self._covered = [case.rates.covers(charge, windows).tolist() for charge in site.tariff.peaks]
 
-    def advance(self, state: PlantState, flows: Flows, at: Conditions) -> None:
+    def advance(self, state: PlantState, flows: Flows[float], at: Conditions) -> None:
         """Adds a step, which lies within one control step."""
-        site, hours = self.case.site, at.hours
+        site, hours = self.case.site, float(at.hours)
         step = self.case.step_at(state.seconds)
         for ledger in self.case.ledgers:
-            state.totals[ledger.name] = dict.get(state.totals, ledger.name, 0.0) + float(ledger.amount(flows, at))
-        for unit, kw in zip(site.equipment.converters, flows.output_kw, strict=True):
-            state.runs[unit.key].advance(kw, hours)
-        for measure, kw in zip(site.measures, flows.curtailed_kw, strict=True):
-            state.runs[measure.key].advance(kw, hours)
-        for name, store in site.stores.items():
-            level_kwh = store.level_kwh(state.stored_kwh[name], flows.charge_kw[name], flows.discharge_kw[name], hours)
-            state.stored_kwh[name] = min(max(level_kwh, 0.0), store.capacity_kwh)
+            state.totals[ledger.name] = dict.get(state.totals, ledger.name, 0.0) + float(
+                as_numbers(ledger.amount(flows, at))
+            )
+        for key, run in state.runs.items():
+            run.advance(flows.output_kw[key], hours)
+        for key, store in site.stores.items():
+            flowing_kw = flows.intake_kw[key], flows.output_kw[key]
+            state.stored_kwh[key] = store.advanced_kwh(state.stored_kwh[key], *flowing_kw, hours)
+        for load, backlog in zip(site.shifts, state.backlog, strict=True):
+            load.advance(backlog, flows.output_kw[load.key], flows.intake_kw[load.key], state.seconds, hours)
         for setpoint in site.equipment.setpoints:
-            lags_kw = at.response(setpoint, flows.offset_c[setpoint.mode], state.lags_kw(setpoint))[1]
+            lags_kw = at.response(setpoint, flows.offset_c[setpoint.mode], state.lags_kw(setpoint), positive)[1]
             state.setpoint_lags_kw[setpoint.mode] = [float(kw) for kw in lags_kw]
         if flows.islanded:
-            self._burn_stock(state, flows, hours)
+            burnt = state.outage_fuel_kwh
+            burnt |= {
+                fuel: burnt.get(fuel, 0.0) + float(burnt_kwh(flows, fuel, hours)) for fuel in site.equipment.fuels
+            }
         elif state.outage_fuel_kwh:
             state.outage_fuel_kwh = {}
-        if site.shifts:
-            self._queue(state, flows, hours)
         if site.control.heat_balance == "daily":
             state.banked_heat_kwh = max(state.banked_heat_kwh + flows.spare_heat_kw() * hours, 0.0)
-            state.boiler_heat_kwh = max(state.boiler_heat_kwh + (at.heating_kw - flows.heating_kw) * hours, 0.0)
+            state.boiler_heat_kwh = max(state.boiler_heat_kwh + float(at.heating_kw - flows.heating_kw) * hours, 0.0)
         self._meter(state, flows.import_kw, round((state.seconds + hours * 3600) * 1e6) / 1e6)
         if (following := self.case.step_at(state.seconds)) != step:
             self._turn_over(state, step, following)
-
-    def _burn_stock(self, state: PlantState, flows: Flows, hours: float) -> None:
-        for unit, kw in zip(self.case.site.units, flows.generator_kw, strict=True):
-            for fuel in unit.fuels:
-                burnt_kwh = float(-unit.flow_kw(fuel, kw, kw > 0) * hours)
-                state.outage_fuel_kwh[fuel] = state.outage_fuel_kwh.get(fuel, 0.0) + burnt_kwh
-
-    def _queue(self, state: PlantState, flows: Flows, hours: float) -> None:
-        each = zip(self.case.site.shifts, state.backlog, flows.deferred_kw, flows.made_up_kw, strict=True)
-        for load, waiting, deferred_kw, made_up_kw in each:
-            left_kwh = made_up_kw * hours
-            while waiting and waiting[0][1] <= left_kwh + 1e-9:
-                left_kwh -= waiting.pop(0)[1]
-            if waiting:
-                waiting[0][1] -= left_kwh
-            if deferred_kw > 1e-9:
-                whole_steps = int(load.window_hours / hours + 1e-9)
-                waiting.append([state.seconds + 3600 * hours * (whole_steps + 1), deferred_kw * hours])
 
     def _meter(self, state: PlantState, import_kw: float, until_s: float) -> None:
         while state.seconds < until_s:

@@ -76,4 +76,5 @@ class RelaxAndFix:
         left, right = ((np.array(side) - held)[list(rows)].tolist() for side in (whole.left, whole.right))
         cost, lower, upper = (np.array(each)[free].tolist() for each in (whole.cost, whole.lower, whole.upper))
         offset = whole.offset + float(np.dot(whole.cost, values * ~free))
-        return Matrix(cost, offset, lower, upper, place[integer].tolist(), list(rows.values()), left, right)
+        part = Matrix(cost, offset, lower, upper, place[integer].tolist(), list(rows.values()), left, right)
+        return replace(part, scale=whole.scale, unscaled=[place.item(at) for at in whole.unscaled if free[at]])

@@ -64,6 +64,8 @@ class Relaxation:
             tell(matrix)
         self.matrix, self._deadline = matrix, time.perf_counter() + seconds
         self._lp = pyscipopt.LP()
+        self._scales = None if matrix.scale == 1 else matrix.column_scales()
+        matrix = matrix.scaled()
         infinity = self._infinity = self._lp.infinity()
 
         def wide(values: list[float]) -> list[float]:
@@ -76,11 +78,15 @@ class Relaxation:
         self._lp.addCols([[]] * len(matrix.cost), matrix.cost, wide(matrix.lower), wide(matrix.upper))
         self._lp.addRows(matrix.rows, wide(matrix.left), wide(matrix.right))
 
+    def _scale_of(self, column: int) -> float:
+        return 1.0 if self._scales is None else self._scales.item(column)
+
     def bound(self, column: int, lower: float, upper: float = INFINITY) -> None:
-        self._lp.chgBound(column, lower, upper if upper < INFINITY else self._infinity)
+        scale = self._scale_of(column)
+        self._lp.chgBound(column, lower / scale, upper / scale if upper < INFINITY else self._infinity)
 
     def price(self, column: int, cost: float) -> None:
-        self._lp.chgObj(column, cost)
+        self._lp.chgObj(column, cost * self._scale_of(column) / self.matrix.scale)
 
     def try_solve(self) -> float:
         """The objective, or infinity if there is no solution."""
@@ -90,7 +96,7 @@ class Relaxation:
             objective = self._lp.solve()
         except Exception as error:  # pyscipopt raises nothing narrower
             raise SolveError(str(error)) from error
-        return float(objective) + self.matrix.offset if self._lp.isOptimal() else math.inf
+        return float(objective) * self.matrix.scale + self.matrix.offset if self._lp.isOptimal() else math.inf
 
     def solve(self) -> float:
         if (objective := self.try_solve()) == math.inf:
@@ -98,13 +104,16 @@ class Relaxation:
         return objective
 
     def values(self) -> FloatArray:
-        return np.array(self._lp.getPrimal())
+        values = np.array(self._lp.getPrimal())
+        return values if self._scales is None else values * self._scales
 
     def duals(self) -> FloatArray:
-        return np.array(self._lp.getDual())
+        duals = np.array(self._lp.getDual())
+        return duals if self._scales is None else duals * (self.matrix.scale / self.matrix.row_scales())
 
     def reduced_costs(self) -> FloatArray:
-        return np.array(self._lp.getRedcost())
+        costs = np.array(self._lp.getRedcost())
+        return costs if self._scales is None else costs * (self.matrix.scale / self._scales)
 
 
 def solve_small(matrix: Matrix, seconds: float) -> Solution:
@@ -134,7 +143,7 @@ class BranchAndBound:
     def visit(self) -> None:
         relaxation, matrix = self._relaxation, self._relaxation.matrix
         self.nodes += 1
-        to_beat = self.best.objective - 1e-6 if self.best else math.inf
+        to_beat = self.best.objective - 1e-6 * matrix.scale if self.best else math.inf
         if self.nodes > _MOST_NODES or (objective := relaxation.try_solve()) >= to_beat:
             return
         values = relaxation.values()
@@ -180,7 +189,7 @@ def solve(
         tell(matrix)
     if seconds <= 0:
         raise SolveError("the time limit ran out")
-    model, variables = scip_model(matrix)
+    model, variables = scip_model(matrix.scaled())
     if is_mostly_linear:
         # With a few integers over a large LP, cuts and heuristics cost far more than the nodes that they spare.
         model.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
@@ -191,15 +200,15 @@ def solve(
     if heuristic and (is_open := _search(model, min(seconds, _UNAIDED_SECONDS) if matrix.integer else seconds, gap)):
         with suppress(SolveError):
             found.append(heuristic())
-            _offer(model, variables, found[0].values)
+            _offer(model, variables, found[0].values / matrix.column_scales())
         is_open = not (found and found[0].gap <= gap * abs(found[0].objective))
     is_open = is_open and _search(model, min(seconds, _PATIENCE_SECONDS), gap)
     if is_open and seconds > _PATIENCE_SECONDS:
         is_open = _search(model, seconds, max(gap, COARSE_GAP))
     if model.getNSols() or not found:
-        found.append(_incumbent(model, variables))
+        found.append(_incumbent(model, variables, matrix))
     best = min(found, key=lambda each: each.objective)
-    bound = max(model.getDualbound(), *(each.objective - each.gap for each in found))
+    bound = max(model.getDualbound() * matrix.scale, *(each.objective - each.gap for each in found))
     if is_open:
         warn("A solve ran out of time; its best solution was used. Raise control.time_limit_seconds to prove it.")
         for count in _timeout_counts.get():
@@ -209,12 +218,12 @@ def solve(
 
 def solve_briefly(matrix: Matrix) -> FloatArray:
     """The best that a short search finds. It is limited in nodes, so it gives the same on any machine."""
-    model, variables = scip_model(matrix)
+    model, variables = scip_model(matrix.scaled())
     model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)
     model.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)
     model.setParams(_LIGHT_SEARCH | _BRIEF_SEARCH)
     _search(model, INFINITY, _BRIEF_GAP)
-    return _incumbent(model, variables).values
+    return _incumbent(model, variables, matrix).values
 
 
 def _search(model: Any, seconds: float, gap: float) -> bool:
@@ -238,13 +247,14 @@ def _offer(model: Any, variables: Sequence[Any], values: FloatArray) -> None:
         model.trySol(solution, printreason=False)
 
 
-def _incumbent(model: Any, variables: Sequence[Any]) -> Solution:
+def _incumbent(model: Any, variables: Sequence[Any], matrix: Matrix) -> Solution:
     status = model.getStatus()
     if not model.getNSols() or status in ("unbounded", "inforunbd"):
         raise SolveError("the time limit ran out" if status == "timelimit" else f"SCIP ended as {status}")
     best = model.getBestSol()
     values, objective = np.array([model.getSolVal(best, variable) for variable in variables]), model.getSolObjVal(best)
-    return Solution(values, objective, objective - model.getDualbound())
+    scale = matrix.scale
+    return Solution(values * matrix.column_scales(), objective * scale, (objective - model.getDualbound()) * scale)
 
 
 def _finite(value: float) -> float | None:

@@ -1,19 +1,20 @@
 """A converter: its flow on each bus is per_kw · output + per_on · on, bent by any part-load curve."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, cast
 
-import numpy as np
-
-from cosim.calendars.timeline import BoolArray, Timeline
+from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT, OFF, Range
 from cosim.equipment.shapes.engine import Connection, EngineModel, metered_load
 from cosim.equipment.shapes.part_load import PartLoadCurve
-from cosim.equipment.shapes.unit import COOLING, ELECTRICITY, HEAT, TOLERANCE, Quantity, RunState, Unit, positive
+from cosim.equipment.shapes.unit import RunState, Unit
 from cosim.io.schema import NonNegative
+from cosim.maths.expressions import Expr
+from cosim.maths.quantities import TOLERANCE, Numbers, Q, Quantity, larger, positive, smaller, total
 
-_LEAST_LOAD = 1e-4  # a running unit has some output, so that the timeseries shows when it was on
+LEAST_LOAD = 1e-4  # a running unit has some output, so that the timeseries shows when it was on
+_USUAL_KW = 100  # below this size, the solver's absolute tolerance outweighs its relative one
 
 
 @dataclass(frozen=True)
@@ -29,9 +30,6 @@ class Limits:
     max_hours_per_year: float | None = None
     max_fuel_kwh_per_month: float | None = None
     max_fuel_kwh_per_year: float | None = None
-    availability: float = 1.0
-    """With `mean_outage_hours`, only for a converter that supplies electricity."""
-    mean_outage_hours: float = 1.0
 
 
 class Converter(Unit):
@@ -65,24 +63,16 @@ class Converter(Unit):
         """It stands in where the outdoor temperature is unknown."""
         return 0.0
 
-    def capacity_at_kw(self, outdoor_c: Quantity) -> Quantity:
+    def capacity_at_kw(self, outdoor_c: Numbers) -> Numbers:
         return self.capacity_kw
 
-    def power_per_kw(self, outdoor_c: Quantity) -> Quantity:
+    def power_per_kw(self, outdoor_c: Numbers) -> Numbers:
         """The electricity that it draws per kW of output. `flows_per_kw` has that at the rating's temperature."""
         return -self.coefficients.get(ELECTRICITY, (0.0, 0.0))[0]
 
     @cached_property
     def limits(self) -> Limits:
         return Limits()
-
-    def in_service(self, timeline: Timeline) -> BoolArray:
-        """The steps outside planned maintenance, for a converter that supplies electricity."""
-        return np.ones(timeline.steps, dtype=bool)
-
-    def permitted(self, timeline: Timeline, holidays: frozenset[date]) -> BoolArray:
-        """The steps in which it may run, for a converter that supplies electricity."""
-        return self.in_service(timeline)
 
     @property
     def size(self) -> float:
@@ -103,22 +93,27 @@ class Converter(Unit):
     def heat_per_kw(self) -> float:
         return self.coefficients.get(HEAT, (0.0, 0.0))[0]
 
-    def flow_kw(self, bus: str, output_kw: Quantity, on: Quantity) -> Quantity:
+    @cached_property
+    def cooling_per_kw(self) -> float:
+        return self.coefficients.get(COOLING, (0.0, 0.0))[0]
+
+    def flow_kw(self, bus: str, output_kw: Q, on: Q | float) -> Q:
         """For a solver's expression, it is the chord of any part-load curve."""
         per_kw, per_on = self.coefficients.get(bus, (0.0, 0.0))
-        kw = on * per_on + output_kw * per_kw
-        is_bent = bus in self.curves and isinstance(output_kw, int | float | np.ndarray)
-        return kw + self.curves[bus].below_chord_kw(output_kw) if is_bent else kw
+        kw: Quantity = on * per_on + output_kw * per_kw
+        if bus in self.curves and not isinstance(output_kw, Expr):
+            kw = kw + self.curves[bus].below_chord_kw(output_kw)
+        return cast(Q, kw)
 
-    def output_from_kw(self, bus: str, input_kw: Quantity) -> Quantity:
+    def output_from_kw(self, bus: str, input_kw: Numbers) -> Numbers:
         """The most output that so much of a bus can drive. It may be above capacity."""
         if curve := self.curves.get(bus):
             return curve.output_kw(input_kw)
         per_kw, per_on = self.coefficients.get(bus, (0.0, 0.0))
         return positive((input_kw + per_on) / -per_kw) if per_kw < 0 else self.capacity_kw
 
-    def fuel_kw(self, output_kw: Quantity, on: Quantity) -> Quantity:
-        return sum(self.flow_kw(fuel, output_kw, on) for fuel in self.fuels) * -1.0
+    def fuel_kw(self, output_kw: Q, on: Q | float) -> Q:
+        return cast(Q, -total(self.flow_kw(fuel, output_kw, on) for fuel in self.fuels))
 
     @cached_property
     def has_memory(self) -> bool:
@@ -141,20 +136,38 @@ class Converter(Unit):
 
     @cached_property
     def min_kw(self) -> float:
-        return self.capacity_kw * max(self.limits.min_load, _LEAST_LOAD * self.is_switched)
+        return self.capacity_kw * max(self.limits.min_load, LEAST_LOAD * self.is_switched)
 
-    def output_range_kw(self, run: RunState, hours: float) -> tuple[float, float, bool]:
-        """The lowest and highest output if it runs in the coming step, and whether it must."""
+    @cached_property
+    def trace_kw(self) -> float:
+        """What the solver's tolerance on its switch can leave of its output, or take from it."""
+        return max(self.capacity_kw, _USUAL_KW) * TOLERANCE
+
+    def most_change_kw(self, hours: Numbers, stays_on: Q) -> Q:
+        """From one step to the next: ramp · hours, or up to its minimum load where it starts or stops."""
+        ramp_kw = hours * (self.limits.ramp_kw_per_hour or 0.0)
+        jump_kw = larger(ramp_kw, self.min_kw)
+        return cast(Q, jump_kw - cast(Quantity, stays_on) * (jump_kw - ramp_kw))
+
+    def range_kw(self, most_kw: float, run: RunState, hours: float) -> Range[float]:
+        """In the coming step. `most_kw` is what the weather and its outages allow."""
         limits = self.limits
-        if not run.on and run.hours < limits.min_down_hours - TOLERANCE:
-            return 0.0, 0.0, False
+        if most_kw < self.min_kw or not most_kw or (not run.on and run.hours < limits.min_down_hours - TOLERANCE):
+            return OFF
         must_run = run.on and run.hours < limits.min_up_hours - TOLERANCE
         if limits.ramp_kw_per_hour is None:
-            return self.min_kw, self.capacity_kw, must_run
-        ramp_kw = limits.ramp_kw_per_hour * hours
-        jump_kw = max(ramp_kw, self.min_kw)
-        high_kw = min(run.kw + ramp_kw if run.on else jump_kw, self.capacity_kw)
-        return max(self.min_kw, run.kw - ramp_kw), high_kw, must_run or run.kw > jump_kw + 1e-3
+            return Range(self.min_kw, most_kw, must_run)
+        high_kw = min(run.kw + self.most_change_kw(hours, float(run.on)), most_kw)
+        low_kw = max(run.kw - self.most_change_kw(hours, 1.0), self.min_kw)
+        can_stop = run.kw <= self.most_change_kw(hours, 0.0) + 10 * self.trace_kw
+        return Range(min(low_kw, high_kw), high_kw, must_run or not can_stop)
+
+    def emergency_range_kw(self, most_kw: Numbers, stocks_kw: Mapping[str, Numbers]) -> Range[Numbers]:
+        """In a grid outage, only the weather, its own outages and the stock of each fuel limit it."""
+        for fuel in self.fuels:
+            if fuel in stocks_kw:
+                most_kw = smaller(most_kw, self.output_from_kw(fuel, stocks_kw[fuel]))
+        return Range(0.0, most_kw)
 
     def connect(self, model: EngineModel) -> Connection:
         buses = [bus for bus in self.coefficients if bus not in (HEAT, COOLING)]

@@ -8,6 +8,8 @@ PREFIX = "cosim"
 """Starts the name of every object that we add."""
 ZERO, ANY_NUMBER = f"{PREFIX} zero", f"{PREFIX} any number"
 """A schedule and a schedule type that the host provides."""
+REQUESTED_POWER = ("On-Site Generator Control", "Requested Power")
+"""The actuator of any of the engine's generators, less its name."""
 FUEL_TYPES = {
     "electricity": ("Electricity",),
     "gas": ("NaturalGas",),

@@ -1,14 +1,15 @@
 """A flexible load: electricity that the building can do without, or can take later."""
 
 from collections.abc import Iterator
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, cast
 
 from pydantic import Field
 
-from cosim.calendars.when import Times
+from cosim.equipment.shapes.base import ELECTRICITY, OFF, Range
 from cosim.equipment.shapes.engine import Connection, EngineModel
-from cosim.equipment.shapes.unit import ELECTRICITY, TOLERANCE, RunState, Unit
+from cosim.equipment.shapes.unit import RunState, Unit
 from cosim.io.schema import Fraction, Listed, NonNegative, Positive, Whole
+from cosim.maths.quantities import TOLERANCE, N, larger, positive, total
 
 
 class FlexibleLoad(Unit):
@@ -19,14 +20,17 @@ class FlexibleLoad(Unit):
     """The most load that it takes away. Zero leaves the measure out."""
     cost_per_kwh: NonNegative = 0
     """Cost of each kWh taken away."""
-    allowed_hours: Times | None = None
-    """When it may be used: `"07:00-22:00"`, or tables of `months`, `days` and `hours`."""
     zones: Annotated[tuple[str, ...], Field(min_length=1), Listed] = ("*",)
     """Closed loop: names or patterns (`"Perimeter_*"`) of zones or zone lists."""
 
     @property
     def size(self) -> float:
         return self.kw
+
+    @property
+    def potential_column(self) -> str:
+        """Where a host that knows it reports how much it could take away."""
+        return f"{self.key}_potential_kw"
 
     def connect(self, model: EngineModel) -> Connection:
         """The host turns the model's own lights and plug loads down."""
@@ -66,12 +70,22 @@ class Sheddable(FlexibleLoad):
         if all(limit is None for limit in limits) and not (self.cost_per_kwh or self.cost_per_episode):
             yield f"{self.section.capitalize()} {self.name} has no limit and no cost, so optimisers always use it."
 
-    def may_continue(self, run: RunState, hours: float) -> bool:
+    def range_kw(self, most_kw: float, run: RunState, hours: float, hours_left: float, episodes: float) -> Range[float]:
+        """In the coming step it sheds all that it can, or nothing. `episodes` is how many the month has left."""
         so_far_hours = run.hours if run.on else 0
-        return self.max_episode_hours is None or so_far_hours + hours <= self.max_episode_hours + TOLERANCE
+        may_go_on = self.max_episode_hours is None or so_far_hours + hours <= self.max_episode_hours + TOLERANCE
+        has_budget = hours_left >= hours - TOLERANCE and (run.on or episodes > 0.5)
+        return Range(most_kw, most_kw) if most_kw > TOLERANCE and may_go_on and has_budget else OFF
+
+
+Backlog = list[list[float]]
+"""Oldest first: [seconds at which it is due, kWh]."""
+_INSTANT_S = 1e-3
 
 
 class Shiftable(FlexibleLoad):
+    """Its state is a backlog. In a grid outage nothing is made up, so load may be overdue afterwards."""
+
     made_up_total: ClassVar[str]
     """The output that holds what all such loads make up."""
 
@@ -79,3 +93,40 @@ class Shiftable(FlexibleLoad):
     """The longest that load may wait."""
     plugs_fraction: Fraction = 0.25
     """Closed loop: the share of plug loads that can wait."""
+
+    def left_waiting_kwh(self, backlog: Backlog, hours: N) -> N:
+        """What is left of a backlog after so long, if it is made up as fast as it can be."""
+        return cast(N, positive(sum(kwh for _, kwh in backlog) - self.kw * hours))
+
+    def may_wait_kwh(self, backlog: Backlog, now_s: float, hours: N) -> N:
+        """How much of a backlog may still be waiting after so long: what is not due, or cannot be made up."""
+        not_due_kwh = total(kwh * (due_s > now_s + 3600 * hours + _INSTANT_S) for due_s, kwh in backlog)
+        return cast(N, larger(not_due_kwh, self.left_waiting_kwh(backlog, hours)))
+
+    def most_backlog_kwh(self, backlog: Backlog, hours: N, hours_after: N) -> N:
+        """After so long, with `hours_after` left of the run: no more than can still be made up in it."""
+        return cast(N, larger(self.kw * hours_after, self.left_waiting_kwh(backlog, hours)))
+
+    def make_up_range_kw(self, backlog: Backlog, now_s: float, hours: float, hours_after: float) -> Range[float]:
+        waiting_kwh = sum(kwh for _, kwh in backlog)
+        kept_kwh = min(self.may_wait_kwh(backlog, now_s, hours), self.most_backlog_kwh(backlog, hours, hours_after))
+        return Range(max(waiting_kwh - kept_kwh, 0.0) / hours, min(self.kw, waiting_kwh / hours))
+
+    def range_kw(
+        self, most_kw: float, backlog: Backlog, made_up_kw: float, hours: float, hours_after: float
+    ) -> Range[float]:
+        """What may be put off in the coming step."""
+        room_kwh = self.most_backlog_kwh(backlog, hours, hours_after) - sum(kwh for _, kwh in backlog)
+        can_wait = self.window_hours >= hours - TOLERANCE
+        return Range(0.0, max(min(most_kw, room_kwh / hours + made_up_kw), 0.0) * can_wait)
+
+    def advance(self, backlog: Backlog, deferred_kw: float, made_up_kw: float, now_s: float, hours: float) -> None:
+        """First in, first out."""
+        left_kwh = made_up_kw * hours
+        while backlog and backlog[0][1] <= left_kwh + 1e-9:
+            left_kwh -= backlog.pop(0)[1]
+        if backlog:
+            backlog[0][1] -= left_kwh
+        if deferred_kw > 1e-9:
+            whole_steps = int(self.window_hours / hours + 1e-9)
+            backlog.append([now_s + 3600 * hours * (whole_steps + 1), deferred_kw * hours])

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from cosim.io.schema import Efficiency, Positive
-from cosim.plant import Quantity
+from cosim.maths.quantities import Numbers, interpolated
 
 _STRAIGHT = 1e-9  # a smaller change of slope is rounding
 
@@ -47,12 +47,12 @@ class PartLoadCurve:
         points.insert(0, (0.0, max(first - load * (second - first) / (following - load), 0.0)))
         return cls(*([value * capacity_kw for value in values] for values in zip(*points, strict=True)))
 
-    def below_chord_kw(self, output_kw: Quantity) -> Quantity:
-        on_curve_kw = np.interp(output_kw, self.outputs_kw, self.inputs_kw)
+    def below_chord_kw(self, output_kw: Numbers) -> Numbers:
+        on_curve_kw = interpolated(output_kw, self.outputs_kw, self.inputs_kw)
         return self.no_load_kw + self.slope * output_kw - on_curve_kw
 
-    def output_kw(self, input_kw: Quantity) -> Quantity:
-        return np.interp(input_kw, self.inputs_kw, self.outputs_kw)
+    def output_kw(self, input_kw: Numbers) -> Numbers:
+        return interpolated(input_kw, self.inputs_kw, self.outputs_kw)
 
 
 def check_part_load(ratios: Sequence[tuple[float, float]], full_ratio: float, key: str) -> None:

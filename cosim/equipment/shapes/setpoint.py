@@ -13,7 +13,7 @@ costs more, since fans and chillers then work harder. The gains follow the outdo
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, cast
 
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
@@ -21,7 +21,7 @@ from pydantic import AfterValidator, Field, model_validator
 from cosim.calendars.timeline import FloatArray
 from cosim.equipment.shapes.outdoors import OutdoorC, by_rising_temperature
 from cosim.io.schema import Fraction, NonNegative, Number, Positive, Section, Whole
-from cosim.plant import Quantity
+from cosim.maths.quantities import N, Numbers, Q, Quantity, clipped, total
 
 Mode = Literal["cooling", "heating"]
 Gains = Annotated[
@@ -64,14 +64,15 @@ class Response(Section):
         )
 
 
-def load_factor(electric_kw: Quantity, range_kw: tuple[float, float], exponent: int) -> Quantity:
-    return np.clip((electric_kw - range_kw[0]) / max(range_kw[1] - range_kw[0], 1e-9), 0, 1) ** exponent
+def load_factor(electric_kw: Numbers, range_kw: tuple[float, float], exponent: int) -> Numbers:
+    share = clipped((electric_kw - range_kw[0]) / max(range_kw[1] - range_kw[0], 1e-9), 0.0, 1.0)
+    return share**exponent
 
 
-def lag_shares(hours: Quantity, time_constant_hours: float) -> tuple[Quantity, Quantity]:
+def lag_shares(hours: N, time_constant_hours: float) -> tuple[N, N]:
     """What is left of a lag's distance from its input at a step's end, and on average over the step."""
     left = np.exp(-hours / time_constant_hours)
-    return left, (1 - left) * time_constant_hours / hours
+    return cast(N, left), cast(N, (1 - left) * time_constant_hours / hours)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +83,8 @@ class Setpoint:
     """The offset's range."""
     zones: tuple[str, ...]
     response: Response | None
+    unit_key: str
+    """Of the unit that moves it."""
 
     @property
     def share_column(self) -> str:
@@ -92,6 +95,11 @@ class Setpoint:
     def relaxed_k(self) -> float:
         """How far it may move in the way that costs comfort."""
         return self.highest_c if self.mode == "cooling" else -self.lowest_c
+
+    def range_c(self, share: N, available: N) -> tuple[N, N]:
+        """The offset's. It stays at zero while all zones are set back, and in a grid outage."""
+        may_move = (share > 0) * available
+        return cast(N, self.lowest_c * may_move), cast(N, self.highest_c * may_move)
 
     @cached_property
     def time_constants_hours(self) -> tuple[float, ...]:
@@ -111,7 +119,7 @@ class Setpoint:
             self.highest_c - self.lowest_c
         )
 
-    def gains_kw_per_k(self, bus: str, outdoor_c: Quantity, electric_kw: Quantity) -> list[Quantity]:
+    def gains_kw_per_k(self, bus: str, outdoor_c: Numbers, electric_kw: Numbers) -> list[Numbers]:
         """An unknown temperature is taken to be in the middle of the points."""
         points_c, *gains = self._points[bus]
         outdoor_c = np.where(np.isnan(outdoor_c), points_c.mean(), outdoor_c)
@@ -121,30 +129,35 @@ class Setpoint:
 
     def advance(
         self,
-        offset_c: Quantity,
-        share: Quantity,
-        lags_kw: Sequence[Quantity],
-        hours: Quantity,
-        outdoor_c: Quantity,
-        electric_kw: Quantity,
-        positive: Callable[[Quantity], Quantity],
-    ) -> tuple[dict[str, Quantity], list[Quantity]]:
+        offset_c: Q,
+        share: Numbers,
+        lags_kw: Sequence[Q],
+        hours: Numbers,
+        outdoor_c: Numbers,
+        electric_kw: Numbers,
+        positive: Callable[[Q], Q],
+    ) -> tuple[dict[str, Q], list[Q]]:
         """A step's mean change in load by bus, and the lags at its end. Lags go by bus, then by time constant.
 
         `positive` is max(·, 0), which a program states in its own way.
         """
         assert self.response is not None
-        changes_kw, after_kw, before_kw = {}, [], iter(lags_kw)
+        changes_kw, after_kw, before_kw = (
+            dict[str, Quantity](),
+            list[Quantity](),
+            iter(cast(Sequence[Quantity], lags_kw)),
+        )
+        offset = cast(Quantity, offset_c)
         shares = [lag_shares(hours, tau) for tau in self.time_constants_hours]
         returned = share + self.response.setback_share * (1 - share)
         for bus in self.buses:
             lasting, *gains = self.gains_kw_per_k(bus, outdoor_c, electric_kw)
-            charges_kw = []
+            charges_kw: list[Quantity] = []
             for gain, (at_end, on_average) in zip(gains, shares, strict=True):
-                lag_kw, driven_kw = next(before_kw), offset_c * (share * gain)
+                lag_kw, driven_kw = next(before_kw), offset * (share * gain)
                 charges_kw.append(driven_kw * (1 - returned * (1 - on_average)) - lag_kw * (returned * on_average))
                 after_kw.append(lag_kw * at_end + driven_kw * (1 - at_end))
-            changes_kw[bus] = offset_c * (share * lasting) + sum(charges_kw)
+            changes_kw[bus] = offset * (share * lasting) + total(charges_kw)
             if loss := self.response.charging_loss.get(bus):
-                changes_kw[bus] = positive(charges_kw[0]) * loss + changes_kw[bus]
-        return changes_kw, after_kw
+                changes_kw[bus] = positive(cast(Q, charges_kw[0])) * loss + changes_kw[bus]
+        return cast(dict[str, Q], changes_kw), cast(list[Q], after_kw)

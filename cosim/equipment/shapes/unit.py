@@ -1,4 +1,4 @@
-"""What all equipment shares, and the buses that it connects to."""
+"""What all the equipment that a site adds or dispatches shares: a name, costs, and a way into EnergyPlus."""
 
 import re
 from collections.abc import Iterator
@@ -6,28 +6,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
-import numpy as np
 from pydantic import AfterValidator
 
-from cosim.equipment.building_plant import Boiler
+from cosim.equipment.shapes.backup import Boiler
+from cosim.equipment.shapes.base import COOLING, HEAT, BaseUnit
+from cosim.equipment.shapes.base import ELECTRICITY as ELECTRICITY
 from cosim.equipment.shapes.engine import Connection, EngineModel, metered_load
 from cosim.equipment.shapes.setpoint import Mode, Response, Setpoint
-from cosim.io.schema import NonNegative, Section, Years
-from cosim.plant import Quantity as Quantity
-
-ELECTRICITY, HEAT, COOLING = "electricity", "heat", "cooling"
-"""The buses, beside one for each fuel. Spare heat is vented; what the others lack, the grid or the chiller gives."""
-
-TOLERANCE = 1e-6  # SCIP's own feasibility tolerance
-
-
-def smaller(a: Quantity, b: Quantity) -> Quantity:
-    """The minimum of numbers or of arrays; numpy's is slow on numbers."""
-    return np.minimum(a, b) if type(a) is np.ndarray or type(b) is np.ndarray else a if a <= b else b
-
-
-def positive(a: Quantity) -> Quantity:
-    return np.maximum(a, 0.0) if type(a) is np.ndarray else a if a > 0 else 0.0
+from cosim.io.schema import NonNegative, Years
 
 
 def _plain_name(name: str) -> str:
@@ -43,21 +29,15 @@ def identifier(name: str) -> str:
     return name.lower().replace(" ", "_").replace("-", "_")
 
 
-class Unit(Section):
-    section: ClassVar[str]
-    """Its table in the site file."""
-    stem: ClassVar[str]
-    """Starts the names of its outputs."""
-    title: ClassVar[str]
-    """For people."""
-    bus: ClassVar[str]
-    """The bus that it supplies."""
+class Unit(BaseUnit):
     total: ClassVar[str] = ""
     """The output that holds all such units' power, if not `STEM_kw`."""
     engine_label: ClassVar[str] = ""
     """That output among EnergyPlus's variables, if not `TITLE Power`."""
     is_always_listed: ClassVar[bool] = False
     """Whether a lone unit too is held in a tuple, and numbered if it has no name."""
+    runs_with: ClassVar[str] = ""
+    """The key of another unit that it is a part of, and stops with."""
     baseline_keys: ClassVar[tuple[str, ...]] = ()
     """Its keys that change the baseline run of a building, which studies share between jobs."""
 
@@ -82,6 +62,10 @@ class Unit(Section):
     def key(self) -> str:
         """Unique within a site: `battery` for a lone one with no name, and else such as `battery_east`."""
         return f"{self.stem}_{identifier(self.name)}" if self.name else self.stem
+
+    @property
+    def label(self) -> str:
+        return f"{self.section} {self.name or ''}".strip()
 
     @property
     def size(self) -> float:

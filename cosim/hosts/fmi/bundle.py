@@ -2,7 +2,8 @@
 
 import io
 import json
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
+from itertools import product
 from pathlib import Path
 from typing import Any, Self
 
@@ -10,20 +11,18 @@ import numpy as np
 import pandas as pd
 
 from cosim.calendars.timeline import FloatArray, Timeline
-from cosim.equipment import KINDS
 from cosim.errors import InputError
 from cosim.forecast.days import Days
-from cosim.forecast.fitted import MODELS, FittedLoads, fitted_loads
+from cosim.forecast.fitted import MODELS, FittedLoads
 from cosim.hosts.fmi.link import Link
 from cosim.hosts.inputs import Inputs
 from cosim.io.files import digest
-from cosim.io.schema import listed
-from cosim.sites.file import as_data, site_from
+from cosim.sites.file import as_data, site_from, tables_of
 from cosim.sites.site import Site
 from cosim.system.case import Case
 from cosim.system.conditions import CARBON
 
-FORMAT = 3
+FORMAT = 4
 _KNOWN = "usual_outdoor_c", "setpoint_shares"
 
 
@@ -46,6 +45,8 @@ class Bundle:
     usual_outdoor_c: FloatArray | None = None
     setpoint_shares: FloatArray | None = None
     """Both for a site that follows the weather."""
+    existing: dict[str, str] = field(default_factory=dict)
+    """By key, the model's names for its own units. `site` describes those by their fitted keys."""
     guid: str = ""
     folder: Path = Path()
     """The resources that it was read from."""
@@ -61,7 +62,7 @@ class Bundle:
         for section in ("building", "baseline_tariff", "baseline_gas", "sizing", "study"):
             data.pop(section, None)
         for table, key in (
-            *((entry, "weather") for kind in KINDS for entry in listed(data.get(kind.section, ()))),
+            *product(tables_of(data), ("weather", "existing")),
             (data.get("forecast"), "history"),
             (data.get("carbon"), "grid_file"),
             (data["tariff"].get("real_time"), "file"),
@@ -71,27 +72,28 @@ class Bundle:
         prices = inputs.control_prices if holds_prices else np.zeros(0)
         site = site_from(data | {"loads": {"file": "/inputs"}}, "the FMU's site")
         series = case.known[CARBON], prices, inputs.weather_forecast_c
-        bundle = cls(site, case.timeline, case.rates.window_minutes, fitted_loads(case), *series, fmi, controller, link)
+        bundle = cls(site, case.timeline, case.rates.window_minutes, case.fitted, *series, fmi, controller, link)
+        bundle = replace(bundle, existing={unit.key: str(unit.existing) for unit in case.site.existing})
         if not site.follows_weather:
             return bundle
         known, rows = case.known, case.rows
         return replace(bundle, usual_outdoor_c=known[rows.outdoor.start], setpoint_shares=known[rows.setpoints])
 
-    def case(self, seed: int, scenarios: int) -> Case:
+    def case(self, seed: int, scenarios: int, other_fuels_kw: FloatArray | None = None) -> Case:
         site = site_from(
             as_data(self.site), "parameters", overrides={"control.seed": seed, "control.scenarios": scenarios}
         )
-        case = Case(
+        return Case(
             site,
             self.timeline,
             pd.DataFrame(),
             self.window_minutes,
             self.grid_kg_per_kwh,
+            other_fuels_kw,
             usual_outdoor_c=self.usual_outdoor_c,
             setpoint_shares=self.setpoint_shares,
+            fit=lambda: self.fitted,
         )
-        case.fitted = self.fitted
-        return case
 
     def files(self, carried: dict[str, bytes]) -> tuple[dict[str, bytes], str]:
         """The files of the FMU's resources, with the `carried` ones, and the GUID that their content gives."""
@@ -105,6 +107,7 @@ class Bundle:
             "has_weather": self.fitted.has_weather,
             "is_in_sample": self.fitted.is_in_sample,
             "controller": self.controller,
+            "existing": self.existing,
             "link": self.link and asdict(self.link),
         }
         arrays: dict[str, Any] = asdict(self.fitted.model) | {
@@ -134,7 +137,7 @@ class Bundle:
         site, before = site_from(data["site"], "the FMU's site"), None
         with np.load(folder / "arrays.npz", allow_pickle=False) as arrays:
             kind = MODELS[site.forecast.model]
-            model = kind(*(arrays[field.name] for field in fields(kind)))
+            model = kind(*(arrays[each.name] for each in fields(kind)))
             series = arrays["grid_kg_per_kwh"], arrays["prices"], arrays.get("weather_forecast_c", np.zeros(0))
             known = {name: arrays.get(name) for name in _KNOWN}
             if "before" in arrays:
@@ -145,5 +148,10 @@ class Bundle:
         link = Link.from_data(data["link"]) if data.get("link") else None
         bundle = cls(site, timeline, data["window_minutes"], fitted, *series, data["fmi"], **known)
         return replace(
-            bundle, controller=data.get("controller"), link=link, guid=data["guid"], folder=folder.absolute()
+            bundle,
+            controller=data.get("controller"),
+            existing=data.get("existing", {}),
+            link=link,
+            guid=data["guid"],
+            folder=folder.absolute(),
         )

@@ -18,7 +18,7 @@ from cosim.hosts.energyplus.models.model import Model
 from cosim.hosts.fmi.bundle import Bundle
 from cosim.hosts.inputs import Inputs
 from cosim.io.files import read_bytes
-from cosim.sites.file import as_data, site_from
+from cosim.sites.file import as_data, site_from, tables_of
 from cosim.system.case import Case
 
 _FOLDER = "building"
@@ -31,16 +31,19 @@ def carried_files(building: Building, baseline: Baseline, inputs: Inputs) -> dic
     settings, case = building.settings, inputs.case
     with warnings.catch_warnings(action="ignore", category=CosimWarning):
         model = Model(settings.model, building.engine)
-    readings = baseline.readings[[name for name in baseline.readings if not str(name).endswith(_UNUSED_READINGS)]]
-    frames = {"readings": readings, "loads": inputs.loads}
+    used = [name for name in baseline.readings if not str(name).endswith(_UNUSED_READINGS)]
+    frames = {"readings": baseline.idle[used], "loads": inputs.loads}
+    if building.has_outages:
+        frames["dark"] = baseline.readings[used]
     arrays: dict[str, Any] = {name: frame.to_numpy(float) for name, frame in frames.items()}
     arrays |= {name: getattr(baseline, name) for name in _BASELINE_ARRAYS}
     arrays |= {"available": inputs.available, "other_fuels_kw": case.known[case.rows.other_fuels]}
     np.savez(packed := io.BytesIO(), **arrays)
     described = {name: list(frame) for name, frame in frames.items()}
     section = as_data(settings) | {"model": model.name, "weather": "in.epw"}
+    fitted = {"section": section, "fits": baseline.fits.to_data()}
     files = {model.name: model.text().encode(), "in.epw": read_bytes(settings.weather), **model.files}
-    files |= {"baseline.npz": packed.getvalue(), "baseline.json": json.dumps(described | {"section": section}).encode()}
+    files |= {"baseline.npz": packed.getvalue(), "baseline.json": json.dumps(described | fitted).encode()}
     return {f"{_FOLDER}/{name}": data for name, data in files.items()}
 
 
@@ -53,6 +56,9 @@ class CarriedBuilding:
         if "energyplus" in section and not Path(section["energyplus"]).is_dir():
             del section["energyplus"]  # on another machine, the bundled engine reads the model
         del data["loads"]
+        for entry, table in zip(case.site.entries, tables_of(data), strict=True):
+            if entry.key in bundle.existing:
+                table["existing"] = bundle.existing[entry.key]
         # The export has given all the warnings.
         with warnings.catch_warnings(action="ignore", category=CosimWarning):
             site = site_from(data | {"building": section}, "the FMU's site", folder)
@@ -67,9 +73,26 @@ class CarriedBuilding:
 
         timeline = site.tariff.in_billing_periods(building.timeline)
         with np.load(folder / "baseline.npz", allow_pickle=False) as arrays:
-            readings, loads = (pd.DataFrame(arrays[n], timeline.index, described[n]) for n in ("readings", "loads"))
-            series, loops = {name: arrays[name] for name in _BASELINE_ARRAYS}, building.loops.used
-            self.baseline = Baseline(site, readings, loads, loops=loops, about={}, idle=readings, fits=Fits(), **series)
-            self.inputs = Inputs(case, loads, arrays["available"], timeline, timeline.step_minutes)
-            case.known[case.rows.other_fuels] = arrays["other_fuels_kw"]
-        self.wiring.follow(self.baseline, self.inputs)
+            names = (name for name in ("readings", "dark", "loads") if name in described)
+            frames = {name: pd.DataFrame(arrays[name], timeline.index, described[name]) for name in names}
+            idle, loads, series = frames["readings"], frames["loads"], [arrays[name] for name in _BASELINE_ARRAYS]
+            fits = Fits.from_data(described["fits"], building.existing) if "fits" in described else Fits()
+            loop_kw, setpoint_shed_kw, dimmable_kw = series
+            self.baseline = Baseline(
+                site,
+                frames.get("dark", idle),
+                loads,
+                loop_kw,
+                setpoint_shed_kw,
+                dimmable_kw,
+                building.loops.used,
+                {},
+                idle,
+                fits,
+            )
+            # Earlier releases had a row for each generator only.
+            available = np.ones((len(site.equipment.interruptible), timeline.steps), dtype=bool)
+            available[: len(arrays["available"])] = arrays["available"]
+            fuelled = bundle.case(case.site.control.seed, case.site.control.scenarios, arrays["other_fuels_kw"])
+            self.inputs = Inputs(fuelled, loads, available, timeline, timeline.step_minutes)
+        self.wiring.follow(self.baseline)

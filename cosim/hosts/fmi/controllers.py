@@ -5,6 +5,7 @@ from importlib.util import module_from_spec, spec_from_file_location
 
 from cosim.control.interface import Command, Controller, Observation
 from cosim.control.named import controller_source, load_controller
+from cosim.control.operation.commands import CommandCheck
 from cosim.control.strategies import CAUSAL
 from cosim.errors import InputError, RunError
 from cosim.hosts.fmi.bundle import Bundle
@@ -40,8 +41,8 @@ def new_controller(bundle: Bundle) -> Controller:
     return load_controller(bundle.controller) if bundle.controller else CAUSAL[bundle.site.control.strategy]()
 
 
-def command_of(controller: Controller, observation: Observation) -> Command:
-    command = controller.observe(observation)
+def command_of(controller: Controller, observation: Observation, check: CommandCheck) -> Command:
+    command = check.checked(controller.observe(observation))
     if command.actuators:
         raise RunError("The controller wrote to EnergyPlus actuators, which an FMU cannot reach. Use `cosim run`.")
     return command

@@ -1,6 +1,5 @@
 """The plant's state, and the cost so far that follows from it."""
 
-from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -66,9 +65,9 @@ class Account:
         self.closed_cost = self._cost.month(at_month_start, month) - self._cost.month(state, month)
 
     def copy_from(self, other: "Account") -> None:
-        self.state, self.closed_cost = deepcopy(other.state), other.closed_cost
+        self.state, self.closed_cost = other.state.copy(), other.closed_cost
 
-    def advance(self, flows: Flows, at: Conditions) -> None:
+    def advance(self, flows: Flows[float], at: Conditions) -> None:
         self._update.advance(self.state, flows, at)
 
     def cost_so_far(self) -> float:

@@ -10,16 +10,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from cosim.control.interface import Controller
-from cosim.control.operation.projection import mark_switches
+from cosim.control.operation.commands import CommandCheck
 from cosim.errors import InputError
-from cosim.hosts.energyplus.loop.nowcast import Nowcast
-from cosim.hosts.energyplus.loop.steps import spare_heat_kw
+from cosim.hosts.energyplus.loop.operator import Operator, Order
 from cosim.hosts.fmi.carried import CarriedBuilding
 from cosim.hosts.fmi.controllers import command_of
 from cosim.hosts.fmi.cost import Account
 from cosim.hosts.fmi.link import DAY, MONTH, PHASE, RELEASED, RUNNING, WEEKDAY, Link
 from cosim.hosts.fmi.variables import Variable, are_available, output_values
-from cosim.system.conditions import Conditions
 from cosim.system.flows import Flows
 from cosim.system.outputs import Step
 
@@ -29,13 +27,12 @@ _Day = tuple[int, ...]
 
 @dataclass
 class _Decision:
-    step: int
-    asked: Flows
-    expected: Flows
+    order: Order
+    expected: Flows[float]
     """As asked, and then as the step's variables show it."""
-    at: Conditions
-    column: list[float]
     outputs: dict[str, float]
+    reading: dict[str, float] | None = None
+    """Those variables, once they have come."""
 
 
 class Coupling:
@@ -50,7 +47,7 @@ class Coupling:
         self._first_day: _Day = ()
         self._metered, self._expected = Account(self._case), Account(self._case)
         self._readings: dict[str, float] = {}
-        self.has_run = False
+        self._check, self.has_run = CommandCheck(self._case.site.equipment), False
 
     def exchange(self, given: Mapping[str, float], elapsed_s: float, step_s: float) -> dict[str, float]:
         """One doStep, `elapsed_s` after the engine last initialised the FMU. Returns outputs by name."""
@@ -74,7 +71,7 @@ class Coupling:
         if step > timeline.steps or day != self._days[step - 1]:
             raise self._outside_period(day)
         meters = self._read(given, is_meter=True)
-        if self._pending[0].step == step - 2:
+        if self._pending[0].order.step == step - 2:
             self._book(self._pending.popleft(), self._readings | meters)
         self._readings = self._read(given, is_meter=False)
         self._correct(self._pending[0], meters | self._readings)
@@ -92,8 +89,8 @@ class Coupling:
             raise self._outside_period(day)
         carried, self._first_day, self._first = self._carried, day, self._days.index(day)
         self._metered.open(self._first * self._timeline.step_minutes * 60.0)
-        self._nowcast = Nowcast(carried.building, carried.baseline, carried.inputs)
-        self._controller.start(self._case)
+        self._operator = Operator(carried.wiring, carried.baseline, carried.inputs)
+        self._controller.start(self._case.for_controller())
         self._pending: deque[_Decision] = deque()
         self._readings = self._read(given, is_meter=False)
         self._opening = [self._decide(self._first + count, given) for count in (0, 1)]
@@ -107,42 +104,40 @@ class Coupling:
         return values
 
     def _book(self, decision: _Decision, reading: dict[str, float]) -> None:
-        flows = self._carried.wiring.measured(decision.step, decision.asked, reading)
-        mark_switches(flows, self._metered.state)
-        self._metered.advance(flows, decision.at)
+        self._metered.advance(self._operator.measured(decision.order, reading, self._metered.state), decision.order.at)
+        self._operator.take_levels(self._metered.state, reading)
 
     def _correct(self, decision: _Decision, reading: dict[str, float]) -> None:
         """From the step's variables. Its meters are still to come, so fuel and dimming are taken to be as asked."""
-        step, asked, state = decision.step, decision.asked, self._metered.state
-        decision.expected = flows = self._carried.wiring.measured(step, asked, reading)
-        flows.curtailed_kw, flows.deferred_kw, flows.made_up_kw = (
-            asked.curtailed_kw,
-            asked.deferred_kw,
-            asked.made_up_kw,
-        )
+        order, asked, state = decision.order, decision.order.asked, self._metered.state
+        flows = self._operator.measured(order, reading, state)
+        for load in self._case.site.flexible:
+            flows.output_kw[load.key] = asked.output_kw[load.key]
+        flows.intake_kw |= {load.key: asked.intake_kw[load.key] for load in self._case.site.shifts}
         flows.gas_kw, flows.fuels_kw = asked.gas_kw, asked.fuels_kw
-        mark_switches(flows, state)
-        self._nowcast.observation(step, self._times[step], state)  # it corrects the step that it last observed
-        self._nowcast.correct(step, asked, flows, reading, decision.at, decision.column)
+        flows.mark_switches(state.runs)
+        decision.expected, decision.reading = flows, reading
+        self._operator.observation(order.step, state)  # it learns from the step that it last observed
+        self._operator.learn(order, flows, reading)
 
     def _decide(self, step: int, given: Mapping[str, float]) -> _Decision:
-        case, nowcast, expected = self._case, self._nowcast, self._expected
+        case, operator, expected = self._case, self._operator, self._expected
         expected.copy_from(self._metered)
         for earlier in self._pending:
-            expected.advance(earlier.expected, earlier.at)
-        observation = nowcast.observation(step, self._times[step], state := expected.state)
-        available = zip(observation.generator_available, are_available(case.site, given), strict=True)
-        observation.generator_available = [is_up and is_allowed for is_up, is_allowed in available]
+            expected.advance(earlier.expected, earlier.order.at)
+            if earlier.reading:
+                operator.take_levels(expected.state, earlier.reading)
+        observation, equipment = operator.observation(step, state := expected.state), case.site.equipment
+        down, allowed = observation.down(equipment), are_available(equipment, given)
+        each = zip(equipment.interruptible, allowed, strict=True)
+        observation.show_availability(equipment, [is_allowed and unit.key not in down for unit, is_allowed in each])
         zones = self._carried.building.zones.names
         observation.zone_temperatures_c = {name: self._readings[f"zone {z} temperature"] for z, name in zones.items()}
-        command, column = command_of(self._controller, observation), observation.column(case)
-        at = case.conditions(column, self._timeline.step_hours)
-        asked = nowcast.project(state, at, command)
-        spare_kw = spare_heat_kw(asked, at, command)
-        values = self._carried.wiring.values(step, asked, at, nowcast.loop_kw, spare_kw, state.stored_kwh)
-        expected.advance(asked, at)
-        outputs = output_values(self._outputs, expected, [(1.0, Step(asked, at, state.stored_kwh))])
+        column = observation.column(case)
+        order = operator.order(step, state, column, command_of(self._controller, observation, self._check))
+        expected.advance(order.asked, order.at)
+        outputs = output_values(self._outputs, expected, [(1.0, Step(order.asked, order.at, state.stored_kwh))])
         for name, place in self._link.commands.items():
-            outputs[name] = RELEASED if math.isnan(values[place]) else float(values[place])
-        self._pending.append(decision := _Decision(step, asked, asked, at, column, outputs))
+            outputs[name] = RELEASED if math.isnan(order.values[place]) else float(order.values[place])
+        self._pending.append(decision := _Decision(order, order.asked, outputs))
         return decision

@@ -52,11 +52,6 @@ def check_export(site: Site, path: Path, fmi: int, controller: str | None = None
 def _check_for_energyplus(site: Site, path: Path) -> None:
     if re.search(r"[,;!\s]", path.name):
         raise InputError(f"{path.name} cannot be named in an IDF. Leave out spaces, commas, semicolons and '!'.")
-    if unit := next((unit for unit in site.entries if getattr(unit, "existing", None)), None):
-        raise InputError(
-            f"{site.source}: {unit.section}.existing names the model's own equipment, which --fmi 1 cannot connect. "
-            "Use `cosim run`, or export with --fmi 2."
-        )
     model, weather = model_path(path), model_path(path).with_suffix(".epw")
     is_ours = {idf_path(path): _starts_with(idf_path(path), _IDF_MARK)}
     if site.building:
@@ -85,8 +80,6 @@ def write_fmu_and_model(
 
     target = model_path(path)
     try:
-        if site.resilience.outages:
-            raise InputError("It cannot shed load in a grid outage. Remove resilience.outages, or use `cosim run`.")
         model = WholeModel(site)
         bundle = Bundle.of(inputs, 1, controller, model.link)
         files = model.connect(bundle, baseline, path.name, target.stem)
@@ -106,7 +99,7 @@ def write_fmu_and_model(
 def _write(
     bundle: Bundle, inputs: Inputs, path: Path, carried: dict[str, bytes], progress: Progress | None
 ) -> list[Path]:
-    (controller := new_controller(bundle)).start(inputs.case)
+    (controller := new_controller(bundle)).start(inputs.case.for_controller())
     if bundle.controller:
         check_controller(bundle.controller, controller)  # it may ask for more as it starts
         carried = carried | controller_files(bundle.controller)

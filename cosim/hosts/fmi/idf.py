@@ -1,6 +1,7 @@
 """The objects that connect an FMI 1.0 FMU to an EnergyPlus model."""
 
-from cosim.equipment.shapes.engine import add_constant
+from cosim.equipment.shapes.base import ELECTRICITY
+from cosim.equipment.shapes.engine import REQUESTED_POWER, add_constant
 from cosim.hosts.energyplus.formats.document import Objects
 from cosim.hosts.energyplus.models import objects
 from cosim.hosts.fmi.bundle import Bundle
@@ -53,12 +54,10 @@ def connecting_objects(bundle: Bundle, fmu_name: str) -> str:
     model.add(f"{IMPORT}:From:Variable", "EMS", "cosim electric_kw", fmu_name, INSTANCE, "electric_kw")
     add_output_schedules(model, bundle, fmu_name)
 
-    lines = []
-    for number, unit in enumerate(site.units):
-        (*actuator, name), output = (
-            unit.connect(model).actuators[0],
-            f"{unit.key if len(site.units) > 1 else unit.stem}_kw",
-        )
+    lines, units = [], site.equipment.converters_on[ELECTRICITY]
+    for number, unit in enumerate(units):
+        own, output = bundle.existing.get(unit.key), f"{unit.key if len(units) > 1 else unit.stem}_kw"
+        *actuator, name = (*REQUESTED_POWER, own) if own else unit.connect(model).actuators[0]
         model.add("EnergyManagementSystem:Sensor", f"cosim_asked_kw_{number}", f"cosim {output}", "Schedule Value")
         model.add("EnergyManagementSystem:Actuator", f"cosim_request_w_{number}", name, *actuator)
         lines.append(f"SET cosim_request_w_{number} = cosim_asked_kw_{number} * 1000")

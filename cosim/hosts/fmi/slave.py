@@ -6,8 +6,9 @@ from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 from cosim.control.interface import Observation
+from cosim.control.operation.commands import CommandCheck
 from cosim.control.operation.islanding import flows_for
-from cosim.equipment.shapes.unit import ELECTRICITY, HEAT
+from cosim.equipment.shapes.base import ELECTRICITY, HEAT
 from cosim.errors import InputError, warn
 from cosim.hosts.fmi.bundle import Bundle
 from cosim.hosts.fmi.clock import origin_s
@@ -18,8 +19,8 @@ from cosim.hosts.fmi.variables import COST, SOURCE_INPUTS, UNKNOWN_C, are_availa
 from cosim.hosts.inputs import announced_prices
 from cosim.hosts.outdoors import outdoor_forecast_c
 from cosim.io.files import digest
+from cosim.loads.clean import LOAD_COLUMNS, OUTDOOR
 from cosim.system import format1
-from cosim.system.case import LOAD_COLUMNS, OUTDOOR
 from cosim.system.outputs import Step
 from cosim.system.state import PlantState
 
@@ -45,6 +46,7 @@ class Slave:
         self._start, self._end_s = timeline.start.to_pydatetime(), timeline.steps * timeline.step_minutes * 60
         self._parameters: tuple[int, int] | None = None
         self._coupling: Coupling | None = None
+        self._check = CommandCheck(bundle.site.equipment)
         import_carried_source(bundle)
         self.reset()
 
@@ -58,7 +60,7 @@ class Slave:
             self._case, self._parameters = self._bundle.case(*parameters), parameters
             self._account, self._coupling = Account(self._case), None
         self._controller = new_controller(self._bundle)
-        self._controller.start(self._case)
+        self._controller.start(self._case.for_controller())
         self._is_started = True
 
     @property
@@ -130,8 +132,8 @@ class Slave:
             step = case.step_at(state.seconds)
             piece_s = min(end_s, (step + 1) * case.step_seconds) - state.seconds
             observation = self._observation(given, step, piece_s / 3600)
-            at = observation.conditions(case)
-            flows = flows_for(case, observation, at, command_of(self._controller, observation))
+            at, is_islanded = observation.conditions(case), not observation.grid_available
+            flows = flows_for(case, state, at, command_of(self._controller, observation, self._check), is_islanded)
             self._account.advance(flows, at)
             pieces.append((piece_s / length_s, Step(flows, at, state.stored_kwh)))
         return output_values(self._variables, self._account, pieces)
@@ -157,24 +159,25 @@ class Slave:
         is_down = any(
             each.start < time + timedelta(hours=hours) and time < each.end for each in site.resilience.outages
         )
-        return Observation(
-            time,
-            hours,
-            self._state,
-            given["electric_kw"],
-            max(given["heating_kw"], 0.0),
-            max(given["cooling_kw"], 0.0),
-            given["other_gas_kw"],
-            max(given.get(SOURCE_INPUTS[ELECTRICITY], 0.0), 0.0),
-            float(prices[step]) if len(prices) else given.get("price_per_kwh", 0.0),
-            max(given.get(SOURCE_INPUTS[HEAT], 0.0), 0.0),
-            are_available(site, given),
-            [max(given[name], 0.0) for name in self._bundle.fitted.columns[len(LOAD_COLUMNS) :]],
-            announced_prices(self._case, prices, step),
+        seen = Observation(
+            time=time,
+            hours=hours,
+            state=self._state.copy(),
+            electric_kw=given["electric_kw"],
+            heating_kw=max(given["heating_kw"], 0.0),
+            cooling_kw=max(given["cooling_kw"], 0.0),
+            other_gas_kw=given["other_gas_kw"],
+            pv_kw=max(given.get(SOURCE_INPUTS[ELECTRICITY], 0.0), 0.0),
+            price_per_kwh=float(prices[step]) if len(prices) else given.get("price_per_kwh", 0.0),
+            solar_heat_kw=max(given.get(SOURCE_INPUTS[HEAT], 0.0), 0.0),
+            potential_kw=[max(given[name], 0.0) for name in self._bundle.fitted.columns[len(LOAD_COLUMNS) :]],
+            announced_prices=announced_prices(self._case, prices, step),
             outdoor_c=given[OUTDOOR] if given.get(OUTDOOR, UNKNOWN_C) > UNKNOWN_C else None,
             outdoor_forecast_c=outdoor_forecast_c(self._case, self._bundle.weather_forecast_c, step),
             grid_available=given.get("grid_available", 1) > 0.5 and not is_down,
         )
+        seen.show_availability(site.equipment, are_available(site.equipment, given))
+        return seen
 
     def save(self, values: list[float]) -> bytes:
         """JSON, so that loading it runs no code. Scenarios follow from the seed and the step, so none are in it."""

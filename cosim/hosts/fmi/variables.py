@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from cosim.equipment.shapes.unit import ELECTRICITY, HEAT
+from cosim.equipment.shapes.base import ELECTRICITY, HEAT
+from cosim.equipment.shapes.equipment import Equipment
 from cosim.hosts.fmi.bundle import Bundle
 from cosim.hosts.fmi.cost import Account
 from cosim.hosts.fmi.link import DAY, MONTH, PHASE, RELEASED, UNCONNECTED, WEEKDAY, Link
-from cosim.sites.site import Site
-from cosim.system.case import LOAD_COLUMNS, OUTDOOR, Case
+from cosim.loads.clean import LOAD_COLUMNS, OUTDOOR
+from cosim.maths.quantities import Numbers
+from cosim.system.case import Case
 from cosim.system.format1 import FIRST_SIGNALS
 from cosim.system.outputs import Step, outputs
 from cosim.system.state import PlantState
@@ -22,7 +24,7 @@ class Variable:
     unit: str
     description: str
     start: float = 0.0
-    mean_of: Callable[[Step], float] | None = None
+    mean_of: Callable[[Step], Numbers] | None = None
     """For an output that is a mean over the communication step."""
     level_of: Callable[[Case, PlantState], float] | None = None
     """For an output that is read at its end."""
@@ -44,14 +46,16 @@ def output_values(each: list[Variable], account: Account, pieces: list[tuple[flo
     values = {COST: account.cost_so_far()}
     for variable in each if pieces else ():
         if variable.mean_of:
-            values[variable.name] = sum([share * variable.mean_of(piece) for share, piece in pieces])
+            values[variable.name] = float(sum([share * variable.mean_of(piece) for share, piece in pieces]))
         elif variable.level_of:
             values[variable.name] = variable.level_of(account.case, account.state)
     return values
 
 
-def are_available(site: Site, given: Mapping[str, float]) -> list[bool]:
-    return [given["generator_available"] > 0.5 and given.get(f"{u.key}_available", 1) > 0.5 for u in site.units]
+def are_available(equipment: Equipment, given: Mapping[str, float]) -> list[bool]:
+    """For each interruptible unit. `generator_available` stands for all of that kind."""
+    names = ((f"{unit.stem}_available", f"{unit.key}_available") for unit in equipment.interruptible)
+    return [all(given.get(name, 1) > 0.5 for name in each) for each in names]
 
 
 def site_variables(bundle: Bundle) -> list[Variable]:
@@ -76,8 +80,10 @@ def _inputs(bundle: Bundle) -> Iterator[Variable]:
     yield Variable("other_gas_kw", "input", "kW", "Gas that recovered heat cannot replace")
     if site.plans_for_outages:
         yield Variable("grid_available", "input", "1", "0 in a grid outage that the site file does not list", 1)
-    for unit in site.units if len(site.units) > 1 else ():
-        yield Variable(f"{unit.key}_available", "input", "1", "0 while this unit is on a forced outage", 1)
+    making = site.equipment.converters_on[ELECTRICITY]
+    for unit in site.equipment.interruptible:
+        if len(making) > 1 if unit in making else unit.can_fail:
+            yield Variable(f"{unit.key}_available", "input", "1", "0 while this unit is on a forced outage", 1)
     for bus in site.equipment.source_buses:
         yield Variable(SOURCE_INPUTS[bus], "input", "kW", f"The {bus} that the sun could give")
     if LOAD_COLUMNS.index("price_per_kwh") in fitted.varies and not len(bundle.prices):
@@ -114,11 +120,13 @@ def _levels(bundle: Bundle) -> Iterator[Variable]:
     start = _stored(PlantState.initial(site))
     for each in outputs(site):
         if each.is_signal and each.unit == "kWh":
-            level_of = lambda _, state, value=each.value: value(_stored(state))  # noqa: E731
+            level_of = lambda _, state, value=each.value: float(value(_stored(state)))  # noqa: E731
             empty = dict.fromkeys(site.stores, 0.0)
             keys = [key for key in empty if each.value(start._replace(stored_kwh=empty | {key: 1.0}))]
             store = keys[0] if len(keys) == 1 else ""
-            yield Variable(each.name, "output", "kWh", each.label, each.value(start), level_of=level_of, store=store)
+            yield Variable(
+                each.name, "output", "kWh", each.label, float(each.value(start)), level_of=level_of, store=store
+            )
 
 
 def _engine_variables(link: Link) -> Iterator[Variable]:

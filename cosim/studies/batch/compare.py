@@ -6,11 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from cosim.control.interface import Controller
 from cosim.control.named import is_class_name
 from cosim.errors import InputError, RunError, collect_warnings, warn
 from cosim.hosts.record import Progress
 from cosim.sites.site import STRATEGIES, Site
-from cosim.studies.batch.jobs import Packer
+from cosim.studies.batch.jobs import PackedController, Packer
 from cosim.studies.batch.workers import check_workers, run_locally
 from cosim.studies.results.result import FORMAT
 from cosim.studies.results.shares import why_above_perfect
@@ -26,7 +27,7 @@ _HALF_CENT = 0.005
 
 def compare(
     site: Site | str | os.PathLike[str],
-    strategies: Sequence[str] | None = None,
+    strategies: Sequence[str | Controller] | None = None,
     *,
     static: bool = False,
     draws: int = 1,
@@ -35,21 +36,19 @@ def compare(
 ) -> StudyResult:
     """A row for each strategy, with means over `draws` outage histories. `perfect` always runs, for the shares.
 
-    Among `strategies`, a controller of your own goes by "module:Class".
+    Among `strategies`, a controller of your own is an object, of which each run gets a copy, or "module:Class".
     """
     site = as_site(site)
     check_workers(workers)
     if not 1 <= draws <= MAX_DRAWS:
         raise InputError(f"--draws is {draws}. Give a number from 1 to {MAX_DRAWS:,}.")
     left_out = {"stochastic-full"} | (set() if site.control.schedule else {"schedule"})
-    names = list(dict.fromkeys(strategies or site.study.strategies or (n for n in STRATEGIES if n not in left_out)))
-    packer, own = Packer(), [name for name in strategies or () if is_class_name(name)]
+    own, given = _own_controllers(strategies or ())
+    names = list(dict.fromkeys(given or site.study.strategies or (n for n in STRATEGIES if n not in left_out)))
+    packer = Packer()
     jobs = {
         (name, draw): packer.pack(
-            with_strategy(site, None if name in own else name),
-            static or site.study.static,
-            draw,
-            name if name in own else None,
+            with_strategy(site, None if name in own else name), static or site.study.static, draw, own.get(name)
         )
         for name in dict.fromkeys([*names, _BOUND])
         for draw in range(draws)
@@ -100,3 +99,19 @@ def compare(
         "site": site.with_defaults(),
     }
     return StudyResult(summary, table.loc[names].reset_index())
+
+
+def _own_controllers(strategies: Sequence[str | Controller]) -> tuple[dict[str, PackedController], list[str]]:
+    """The user's by their rows' names, and the names of all. An object whose name is taken gets a number."""
+    own, names = dict[str, PackedController](), list[str]()
+    for each in strategies:
+        if isinstance(each, Controller):
+            name = stem = type(each).__name__ if each.name == Controller.name else each.name
+            taken, number = {*STRATEGIES, *names, *(other for other in strategies if isinstance(other, str))}, 1
+            while name in taken:
+                name = f"{stem} {(number := number + 1)}"
+            own[name] = PackedController.of(each, name)
+        elif is_class_name(name := each):
+            own[name] = PackedController.of(name)
+        names.append(name)
+    return own, names

@@ -17,7 +17,7 @@ import cloudpickle
 
 from cosim.calendars.timeline import FloatArray
 from cosim.control.interface import Controller
-from cosim.control.named import controller_class, controller_files, controller_source, instance_of
+from cosim.control.named import controller_class, controller_files, instance_of, module_source
 from cosim.equipment import KINDS
 from cosim.errors import CosimWarning, InputError, RunError, collect_warnings
 from cosim.hosts.energyplus.runtime.cache import carrying
@@ -65,28 +65,40 @@ def _name(*parts: Any) -> str:
 
 @dataclass(frozen=True)
 class PackedController:
-    """A user's class. A lone script travels with it; a package must be installed on every worker."""
+    """A user's class, or one of its objects. A lone script travels with it; a package must be on every worker."""
 
     name: str
     content: str
     pickled: bytes
 
     @classmethod
-    def of(cls, name: str) -> "PackedController":
-        kind, module = controller_class(name), sys.modules[name.partition(":")[0]]
-        instance_of(kind, name)  # so that a class that cannot be made fails before any case runs
-        if is_lone := bool(controller_source(name)):
+    def of(cls, given: str | Controller, label: str = "") -> "PackedController":
+        """A class goes by "module:Class". An object's results go under `label`."""
+        if isinstance(given, str):
+            packed: type[Controller] | Controller = controller_class(given)
+            instance_of(controller_class(given), given)  # so that one that cannot be made fails before any case runs
+            name = module_name = given
+        else:
+            packed, name, module_name = given, label, type(given).__module__
+        module = sys.modules[module_name.partition(":")[0]]
+        if is_lone := module.__name__ != "__main__" and bool(module_source(module)):
             cloudpickle.register_pickle_by_value(module)
         try:
-            pickled = cloudpickle.dumps(kind)
+            pickled = cloudpickle.dumps(packed)
+        except Exception as error:  # it may hold anything
+            raise InputError(
+                f"The controller {name} cannot be sent to the workers ({error}). Open files and connections in start."
+            ) from None
         finally:
             if is_lone:
                 cloudpickle.unregister_pickle_by_value(module)
-        # A class from a notebook has no file.
-        return cls(name, digest(*([path.read_bytes() for path in controller_files(name)] or [pickled])), pickled)
+        # A class from a notebook has no file, and an object has more to it than its files.
+        files = [path.read_bytes() for path in controller_files(name)] if isinstance(given, str) else []
+        return cls(name, digest(*(files or [pickled])), pickled)
 
     def instance(self) -> Controller:
-        return instance_of(cloudpickle.loads(self.pickled), self.name)
+        loaded = cloudpickle.loads(self.pickled)
+        return loaded if isinstance(loaded, Controller) else instance_of(loaded, self.name)
 
 
 @dataclass
@@ -126,8 +138,10 @@ class Packer:
         self._packed: dict[Path, tuple[Packed, list[str]]] = {}
         self._controller = cache(PackedController.of)
 
-    def pack(self, site: Site, static: bool = False, draw: int = 0, controller: str | None = None) -> Job:
-        """`controller` is a user's, as "module:Class"."""
+    def pack(
+        self, site: Site, static: bool = False, draw: int = 0, controller: str | PackedController | None = None
+    ) -> Job:
+        """`controller` is a user's, packed or as "module:Class"."""
         files: list[Packed] = []
         said, engine = list(site.read_warnings), ""
 
@@ -152,7 +166,10 @@ class Packer:
             engine = engine_version(find_engine(site.building.energyplus)) + scripted
         data = site.model_dump(exclude_unset=True, exclude_none=True, exclude={"study", "sizing"})
         data = _swap(data, Path, pack)
-        is_static, own = static and bool(site.building), self._controller(controller) if controller else None
+        is_static, own = (
+            static and bool(site.building),
+            self._controller(controller) if isinstance(controller, str) else controller,
+        )
         return Job(data, site.source, tuple(files), is_static, draw, said, code_digest(), engine, own)
 
     def contents_for(self, job: Job) -> dict[str, dict[str, bytes]]:
@@ -175,7 +192,8 @@ def _read(site: Site, path: Path) -> tuple[str, dict[str, bytes]]:
     """A file's name, and its bytes with those of the files that it names."""
     data = read_bytes(path)
     if site.building and path == site.building.model:
-        from cosim.hosts.energyplus.models.model import FILE_FIELDS, Model
+        from cosim.hosts.energyplus.formats.data_files import FILE_FIELDS
+        from cosim.hosts.energyplus.models.model import Model
         from cosim.hosts.energyplus.runtime.engine import find_engine
 
         if re.search("|".join(FILE_FIELDS), decode(data), re.IGNORECASE):

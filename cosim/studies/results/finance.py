@@ -10,7 +10,7 @@ from cosim.equipment.shapes.unit import Unit
 from cosim.sites.site import Site
 from cosim.sites.study_settings import Economics
 from cosim.studies.results.purchases import incentives_for, purchases, rated_kw
-from cosim.tariffs.bill import ELECTRIC_CATEGORIES
+from cosim.tariffs.riders import ELECTRIC_CATEGORIES
 
 STREAMS = {
     "electricity": ELECTRIC_CATEGORIES,

@@ -50,10 +50,13 @@ def revised(site: Site, changes: Callable[[Unit], dict[str, Any]]) -> Site:
 
 def on_its_tariff(site: Site) -> Site:
     """With no generator, a site stays on the baseline's tariffs."""
-    if site.units:
+    if site.generator_capacity_kw:
         return site
     kept = {key: getattr(site, key) for key in site.model_fields_set - {"baseline_tariff", "baseline_gas"}}
-    kept.update(tariff=baseline_tariff(site), gas=site.baseline_gas or site.gas)
+    tariff, limit_kw = baseline_tariff(site), site.tariff.import_limit_kw
+    if limit_kw != tariff.import_limit_kw:  # it belongs to the connection, whatever the rate
+        tariff = tariff.model_copy(update={"import_limit_kw": limit_kw})
+    kept.update(tariff=tariff, gas=site.baseline_gas or site.gas)
     return Site(**kept)
 
 

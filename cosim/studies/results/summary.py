@@ -11,18 +11,22 @@ import pyscipopt
 
 from cosim.calendars.timeline import FloatArray, Timeline
 from cosim.control.interface import Controller
+from cosim.control.perfect import PerfectCounts
 from cosim.dispatch.approximations import approximations
 from cosim.errors import warn
 from cosim.forecast.fitted import describe_fit
 from cosim.hosts.inputs import Inputs
 from cosim.hosts.record import Recorder
+from cosim.maths.quantities import Numbers
 from cosim.plant.fuels import GAS, other_column
 from cosim.sites.site import Site
-from cosim.studies.results.costs import bill_lines, missed_limits, totals
+from cosim.studies.results.costs import bill_lines, totals
 from cosim.studies.results.existing import warn_of_unlike_baseline, with_metered_fuel
 from cosim.studies.results.finance import system_efficiency
+from cosim.studies.results.missed_limits import missed_limits
 from cosim.studies.results.outages import outage_summary
 from cosim.studies.results.result import FORMAT, Result
+from cosim.system.bus_limits import usable_kw
 from cosim.system.conditions import CARBON
 from cosim.system.flows import Flows
 from cosim.system.ledgers import district_kw, emissions_kg, useful_kwh
@@ -30,24 +34,33 @@ from cosim.system.outputs import energy_totals
 from cosim.version import __version__
 
 
-def baseline_columns(inputs: Inputs, metered: pd.DataFrame | None = None) -> pd.DataFrame:
-    """The loads with nothing running. Fuel is worked out from them, unless it was `metered`."""
+def baseline_columns(inputs: Inputs, recorded: FloatArray, metered: pd.DataFrame | None = None) -> pd.DataFrame:
+    """The loads with nothing running. Fuel is worked out from them, unless it was `metered`.
+
+    `recorded` is the run's table of conditions, whose outages of the boiler and the chiller the baseline meets too.
+    """
     case, loads, timeline = inputs.case, inputs.loads, inputs.timeline
     table = case.known[:, (timeline.minute - timeline.first_minute) // case.timeline.step_minutes]
     table[:4] = loads[["electric_kw", "heating_kw", "cooling_kw", "other_gas_kw"]].to_numpy().T
+    table[case.rows.available] = recorded[case.rows.available]
     at = case.conditions(table, timeline.step_hours)
-    flows = Flows.generating(case.site.equipment, [])
+    flows = Flows[Numbers].at_rest(case.site.equipment)
+    for backup in case.site.equipment.stopping_backups:
+        flows.unmet_kw[backup.key] = backup.least_relief_kw(at.available[backup.key], usable_kw(backup, at))
     # The baseline has any existing units running, and restarts after an outage. The loads have neither.
     is_metered = metered is not None and "baseline_grid_kw" in metered
-    grid_kw = metered["baseline_grid_kw"].to_numpy() if metered is not None and is_metered else at.electric_kw
+    grid_kw = (
+        metered["baseline_grid_kw"].to_numpy() if metered is not None and is_metered else flows.grid_balance_kw(at)
+    )
     grid_kw = np.where(inputs.is_grid_down, 0.0, grid_kw)
     flows.import_kw = np.maximum(grid_kw, 0)
     flows.gas_kw = flows.fuel_balance_kw(at)
     if metered is not None:
         flows.gas_kw = metered["baseline_gas_kw"].to_numpy()
         flows.fuels_kw = {fuel: metered[f"baseline_{fuel}_kw"].to_numpy() for fuel in case.site.other_fuels}
-    columns = {"grid_kw": grid_kw, "gas_kw": flows.gas_kw, "emissions_kg": emissions_kg(flows, at)}
+    columns: dict[str, Numbers] = {"grid_kw": grid_kw, "gas_kw": flows.gas_kw, "emissions_kg": emissions_kg(flows, at)}
     columns |= {f"{fuel}_kw": kw for fuel, kw in flows.other_fuels_kw(at).items()}
+    columns |= {f"unmet_{each.load}_kw": flows.unmet_kw[each.key] for each in case.site.equipment.stopping_backups}
     if case.site.buys_district:
         columns["district_heating_kw"], columns["district_cooling_kw"] = district_kw(flows, at)
     return pd.DataFrame(columns, timeline.index).add_prefix("baseline_")
@@ -58,8 +71,9 @@ def build_result(
 ) -> Result:
     """`more` holds a host's own columns, which replace estimates of the same name."""
     case, site, timeline = inputs.case, inputs.case.site, inputs.timeline
-    flows, at, _, table = recorder.history()
-    frame = recorder.frame().join(baseline_columns(inputs, more))
+    flows, at, levels, table = recorder.history()
+    more = inputs.baseline_columns if more is None else more
+    frame = recorder.frame().join(baseline_columns(inputs, table, more))
     for name in ("price_per_kwh", "existing_pv_kw"):
         if name in inputs.loads and inputs.loads[name].any():
             frame[name] = inputs.loads[name]
@@ -84,7 +98,8 @@ def build_result(
     if counts.fallbacks:
         warn(f"{counts.fallbacks:,} steps were decided by the safe rule, not the optimiser, so savings may be low.")
     simplified = {"approximations": notes} if counts.solves and (notes := approximations(case)) else {}
-    fuel_kwh = kwh("generator_fuel_kw")
+    fuel_kwh, generators, shown = kwh("generator_fuel_kw"), site.equipment.generators, inputs.controller_case
+    has_forecast = shown.has_forecast and not isinstance(counts, PerfectCounts)
     summary: dict[str, Any] = {
         "format": FORMAT,
         "name": site.name,
@@ -98,18 +113,19 @@ def build_result(
         **_charged_peaks(inputs, frame),
         **{f"{name}h": kwh(name) for name in ("grid_kw", "baseline_grid_kw", "gas_kw", "baseline_gas_kw")},
         **{f"{each}{fuel}_kwh": kwh(f"{each}{fuel}_kw") for fuel in site.other_fuels for each in ("", "baseline_")},
-        "export_kwh": float(flows.export_kw.sum() * timeline.step_hours),
+        "export_kwh": float(np.sum(flows.export_kw) * timeline.step_hours),
         **{f"{name}h": kwh(name) for name in ("generator_fuel_kw", "recovered_heat_kw", *energy_totals())},
         "output_kwh": _outputs_kwh(site, frame, timeline.step_hours),
-        "generator_hours": float(np.sum(flows.on[: len(site.units)]) * timeline.step_hours),
-        "generator_starts": int(np.sum(flows.starts[: len(site.units)])),
-        "outage_hours": float((~inputs.available).sum() * timeline.step_hours),
+        "generator_hours": float(np.sum([flows.on[unit.key] for unit in generators]) * timeline.step_hours),
+        "generator_starts": int(np.sum([flows.starts[unit.key] for unit in generators])),
+        "outage_hours": float((~inputs.available[: len(generators)]).sum() * timeline.step_hours),
         "curtailed_hours": float((frame["curtailed_kw"] > 0).sum() * timeline.step_hours),
         "chp_efficiency": float(np.sum(useful_kwh(flows, at)) / fuel_kwh) if fuel_kwh else None,
         **{f"{prefix}emissions_kg": float(frame[f"{prefix}emissions_kg"].sum()) for prefix in ("", "baseline_")},
         **_system_efficiencies(inputs, frame),
-        "missed_limits": missed_limits(case, timeline, flows, at),
-        **({"forecast": describe_fit(case)} if case.fitted and controller.name != "perfect" else {}),
+        "missed_limits": missed_limits(case, timeline, flows, at, levels),
+        **({"forecast": describe_fit(site, case.timeline, case.history, shown.fitted)} if has_forecast else {}),
+        **({"forced_outage_hours": hours} if (hours := _forced_outage_hours(inputs)) else {}),
         **({"filled_gaps": inputs.filled.split()} if inputs.filled else {}),
         **({"resilience": outage_summary(inputs, frame)} if site.plans_for_outages else {}),
         **({"thermal_mass": _moves(site, frame, timeline.step_hours)} if site.equipment.setpoints else {}),
@@ -118,6 +134,12 @@ def build_result(
         "versions": versions(),
     }
     return Result(summary, frame, bills)
+
+
+def _forced_outage_hours(inputs: Inputs) -> dict[str, float]:
+    """By the key of each unit that can fail."""
+    each = zip(inputs.case.site.equipment.interruptible, inputs.available, strict=True)
+    return {unit.key: float((~is_up).sum() * inputs.timeline.step_hours) for unit, is_up in each if unit.can_fail}
 
 
 def _moves(site: Site, frame: pd.DataFrame, hours: float) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cosim.control.rules import schedule_of
 from cosim.dispatch.approximations import approximations
+from cosim.equipment.shapes.base import ELECTRICITY, BaseUnit
 from cosim.equipment.shapes.existing import is_existing
 from cosim.equipment.shapes.unit import Unit
 from cosim.errors import EngineFailed, InputError, warn
@@ -73,12 +74,13 @@ def check_site(site: Site) -> list[Finding]:
 def warn_of_oddities(site: Site) -> None:
     """Valid input that gives a misleading figure."""
     # An existing unit's fuel is known only once the model has been read.
-    known = [unit for unit in site.units if not is_existing(unit)]
+    equipment = site.equipment
+    known = [unit for unit in equipment.converters_on[ELECTRICITY] if not is_existing(unit)]
     if any(GAS in unit.fuels for unit in known) and not any(any(site.gas.steps(month, 1)[0]) for month in range(1, 13)):
         warn("Gas costs nothing, so the generators run for free. Set gas.price_per_kwh.")
     if not (site.tariff.energy or site.tariff.real_time or site.tariff.demand):
         warn("The tariff has no energy rates and no demand charges.")
-    if site.units and site.tariff.is_net_metered:
+    if site.generator_capacity_kw and site.tariff.is_net_metered:
         warn('Exports are net metered. If your utility denies gas generators that, set tariff.export = "none".')
     for key in ("grid_kg_per_kwh", "gas_kg_per_kwh"):
         if (factor := getattr(site.carbon, key)) > _MOST_KG_PER_KWH:
@@ -88,16 +90,24 @@ def warn_of_oddities(site: Site) -> None:
             warn(f"fuels.{name}.kg_per_kwh is {fuel.kg_per_kwh:g}, far above coal's. Give kg of CO2 per kWh of fuel.")
         if fuel.per_kwh > _MOST_FUEL_PRICE_PER_KWH:
             warn(f"{label(name).capitalize()} costs {fuel.per_kwh:g} per kWh. Did you mean price_per_gallon?")
-    burnt = {fuel for unit in site.units for fuel in unit.fuels}
-    for name in sorted(site.resilience.fuel_kwh.keys() - burnt) if known == list(site.units) else ():
+    for name in () if site.existing else sorted(site.resilience.fuel_kwh.keys() - equipment.fuels):
         warn(f"resilience.fuel_kwh has {name}, which no generator burns. Set generator.fuel.")
     if site.boiler.efficiency > 1:
         warn(f"boiler.efficiency is {site.boiler.efficiency:g}, which only a heat pump reaches. Check that it is one.")
+    if site.control.cvar_weight and not site.control.strategy.startswith("stochastic"):
+        warn(f"control.cvar_weight changes nothing under {site.control.strategy}, which weighs no scenarios' costs.")
     for unit in site.equipment.units:
         for oddity in unit.oddities():
             warn(oddity)
-    for unit in () if site.heat_capacity_kw else site.equipment.heat_driven:
-        warn(f"No generator recovers heat, so the {label(unit.section)} cannot run. Set generator.heat_to_power.")
+    # An existing unit's heat too is known only then.
+    if equipment.heat_users and not (site.heat_capacity_kw or site.existing):
+        name = label(equipment.heat_users[0].section)
+        warn(f"No generator recovers heat, so the {name} cannot run. Set generator.heat_to_power.")
+    if equipment.sun_stores and not equipment.sources_on[ELECTRICITY]:
+        warn(
+            f'The {equipment.sun_stores[0].label} has charges_from = "pv", but the site has no [pv]. It can take only '
+            "what the building itself would export. Describe the array in [pv], with owned = true if it is there."
+        )
 
 
 def _check_loads(site: Site) -> tuple[Case, list[Finding]]:
@@ -197,7 +207,7 @@ def _outages(site: Site) -> Iterator[tuple[str, str]]:
     yield "Critical load", f"{resilience.critical_fraction:.0%} of the electric load{most}"
     if site.building:
         yield "Shed in this order", ", ".join(resilience.full_shed_order)
-    for fuel in dict.fromkeys(fuel for unit in site.units for fuel in unit.fuels):
+    for fuel in site.equipment.fuels:
         stock_kwh = resilience.fuel_kwh.get(fuel)
         yield label(fuel).capitalize(), "never runs out" if stock_kwh is None else f"{stock_kwh:,.0f} kWh an outage"
 
@@ -215,6 +225,8 @@ def _settings(site: Site) -> Iterator[tuple[str, Section]]:
 def _keys(section: Section, given: bool, but: tuple[str, ...] = ()) -> str:
     """The keys that were given, or the defaults that are not simply zero or absent."""
     values: dict[str, Any] = section.model_dump(mode="json", exclude={"name", *but})
+    if isinstance(section, BaseUnit) and not section.can_fail and not given:
+        del values["mean_outage_hours"]
     shown = {
         key: value for key, value in values.items() if (key in section.model_fields_set) == given and (given or value)
     }

@@ -19,7 +19,8 @@ from cosim.sites.site import Site
 from cosim.studies.results.result import Result, Unfinished, writing_to
 from cosim.studies.running.check import warn_of_oddities
 from cosim.studies.running.prepared import PreparedLoop, keeping_engine_files
-from cosim.studies.running.run import as_controller, as_site, completed
+from cosim.studies.running.reruns import Reruns
+from cosim.studies.running.run import as_controller, as_site, completed, needs_reruns
 
 
 class Plugin:
@@ -40,7 +41,9 @@ class Plugin:
         self.site, self._draw, self._warnings = as_site(site), draw, list[str]()
         if self.site.building is None:
             raise InputError(f"{self.site.source} has no [building]. For a load file, use cosim.Simulation.")
-        self.controller = as_controller(controller) or make_controller(self.site.control.strategy)
+        given = as_controller(controller)
+        self.controller = given or make_controller(self.site.control.strategy)
+        self._reruns = Reruns.of(given) if needs_reruns(self.site) else Reruns()
         with collect_warnings(self._warnings), keeping_engine_files():
             warn_of_oddities(self.site)
             self._prepared = PreparedLoop(self.site, self.controller, draw, progress)
@@ -49,7 +52,7 @@ class Plugin:
                 f"{self.site.building.model} has Python plugins ({scripts[0].name}), which would take over this "
                 "process's folder and streams. Use cosim.run or cosim.Simulation, or make them callbacks of your own."
             )
-        self.case, self._scratch = self._prepared.inputs.case, TemporaryDirectory(prefix="cosim-")
+        self.case, self._scratch = self._prepared.inputs.controller_case, TemporaryDirectory(prefix="cosim-")
         self.weather = Path(self._scratch.name) / "in.epw"
         """The site's weather, for its period. The file lasts as long as the plugin."""
         write_text(self.weather, self._prepared.building.weather.text)
@@ -122,5 +125,9 @@ class Plugin:
             raise error
         with collect_warnings(self._warnings):
             return completed(
-                self.site, self._prepared.result(steps, self.controller, outputs), self._warnings, draw=self._draw
+                self.site,
+                self._prepared.result(steps, self.controller, outputs),
+                self._warnings,
+                self._reruns,
+                draw=self._draw,
             )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
@@ -39,18 +40,16 @@ def static_source(site: Site, progress: Progress | None = None) -> tuple[Callabl
     """The inputs of each outage history, from the load file or the baseline. Also what the summary says of a model."""
     if site.loads is not None:
         loads, place = read_site_loads(site), str(site.loads.file)
-        return lambda draw: _foreseeable(prepare(site, loads, place, draw=draw)), {}
+        return lambda draw: prepare(site, loads, place, draw=draw), {}
     from cosim.hosts.energyplus.buildings.baseline import run_baseline
 
     baseline = run_baseline(site, progress)
-    return lambda draw: _foreseeable(
-        prepare(baseline.site, baseline.loads, "the baseline run", draw=draw)
-    ), baseline.about
 
+    def inputs_of(draw: int) -> Inputs:
+        inputs = prepare(baseline.site, baseline.loads, "the baseline run", draw=draw)
+        return replace(inputs, baseline_columns=baseline.own_scheme_columns())
 
-def _foreseeable(inputs: Inputs) -> Inputs:
-    inputs.case.future = inputs.loads, inputs.available
-    return inputs
+    return inputs_of, baseline.about
 
 
 class PreparedLoop:
@@ -68,11 +67,11 @@ class PreparedLoop:
         self.loop.check_names()
         self.baseline = run_baseline(site, progress)
         self.inputs = self.inputs_of(draw)
-        self.loop.wiring.follow(self.baseline, self.inputs)
+        self.loop.wiring.follow(self.baseline)
 
     def inputs_of(self, draw: int) -> Inputs:
         baseline = self.baseline
-        return _foreseeable(prepare(baseline.site, baseline.loads, "the baseline run", is_closed_loop=True, draw=draw))
+        return prepare(baseline.site, baseline.loads, "the baseline run", is_closed_loop=True, draw=draw)
 
     def steps(self, at_midnight: AtMidnight | None = None) -> "EngineSteps":
         return self.loop.steps(self.baseline, self.inputs, at_midnight)

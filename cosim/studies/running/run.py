@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -25,6 +26,7 @@ from cosim.studies.results.result import Result
 from cosim.studies.results.summary import build_result
 from cosim.studies.running.check import warn_of_oddities
 from cosim.studies.running.prepared import Elsewhere, PreparedLoop, keeping_engine_files, keeping_steps, static_source
+from cosim.studies.running.reruns import NoRerun, Reruns
 
 
 def as_site(site: Site | str | os.PathLike[str]) -> Site:
@@ -69,25 +71,43 @@ def run(
     site = with_strategy(as_site(site), Perfect.name if isinstance(given, Perfect) else strategy)
     with collect_warnings() as warnings, keeping_engine_files():
         warn_of_oddities(site)
-        return completed(site, _run(site, given, static, draw, progress), warnings, static, draw, progress)
+        reruns = Reruns.of(given) if needs_reruns(site) else Reruns()
+        return completed(site, _run(site, given, static, draw, progress), warnings, reruns, static, draw, progress)
+
+
+def needs_reruns(site: Site) -> bool:
+    return any(unit.owned for unit in site.equipment.units) or any(each.reserve_kwh for each in site.equipment.stores)
 
 
 def completed(
     site: Site,
     result: Result,
     warnings: Sequence[str],
+    reruns: Reruns,
     static: bool = False,
     draw: int = 0,
     progress: Progress | None = None,
 ) -> Result:
     """With its economics and its warnings. `warnings` is still being collected."""
 
-    def summary_of(other: Site) -> dict[str, Any]:
-        return _run(other, None, static, draw, progress).summary
+    def summary_with(other: Site, controller: Controller | None) -> dict[str, Any]:
+        return _run(other, controller, static, draw, progress).summary
 
-    _add_economics(site, result.summary, summary_of)
-    if result.summary["strategy"] == site.control.strategy:  # a user's controller cannot be run afresh
-        add_reserve_cost(site, result.summary, summary_of)
+    def owned_summary(other: Site) -> dict[str, Any]:
+        try:
+            return reruns.summary(summary_with, other)
+        except NoRerun as error:
+            warn(
+                f"The economics count what the owned units save by themselves under {site.control.strategy}, and not "
+                f"under this run's controller, since {error}."
+            )
+            return summary_with(other, None)
+
+    _add_economics(site, result.summary, owned_summary)
+    try:
+        add_reserve_cost(site, result.summary, partial(reruns.summary, summary_with))
+    except NoRerun as error:
+        warn(f"reserve_cost is left out. It takes a run with no reserve, and {error}.")
     failed = [
         each["problem"] for each in result.summary.get("self_check", {}).get("comparisons", ()) if each["problem"]
     ]
@@ -123,7 +143,7 @@ def static_inputs(site: Site, draw: int = 0, progress: Progress | None = None) -
 
 
 def _controller(inputs: Inputs, given: Controller | None) -> Controller:
-    return given or make_controller(inputs.case.site.control.strategy, inputs.loads, inputs.available)
+    return given or make_controller(inputs.case.site.control.strategy)
 
 
 def run_on(inputs: Inputs, controller: Controller | None = None, progress: Progress | None = None) -> Result:
@@ -134,7 +154,7 @@ def run_on(inputs: Inputs, controller: Controller | None = None, progress: Progr
 def _run_closed_loop(site: Site, given: Controller | None, draw: int, progress: Progress | None) -> Result:
     prepared = PreparedLoop(site, given, draw, progress)
     controller, steps = _controller(prepared.inputs, given), prepared.steps()
-    controller.start(steps.case)
+    controller.start(prepared.inputs.controller_case)
     scratch = TemporaryDirectory(prefix="cosim-")
     folder = Path(scratch.name)
     if progress:

@@ -3,12 +3,11 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Self
 
-from cosim.control.interface import Command, Controller, Observation
+from cosim.control.interface import Command, Controller, Observation, on_start
 from cosim.errors import RunError, collect_warnings
 from cosim.hosts.fmi.cost import RunningCost
 from cosim.hosts.inputs import Inputs
@@ -19,7 +18,8 @@ from cosim.studies.results.result import Result, Unfinished
 from cosim.studies.results.summary import build_result
 from cosim.studies.running.check import warn_of_oddities
 from cosim.studies.running.prepared import Elsewhere, PreparedLoop, keeping_engine_files, static_source
-from cosim.studies.running.run import as_site, completed
+from cosim.studies.running.reruns import Reruns
+from cosim.studies.running.run import as_site, completed, needs_reruns
 from cosim.system.state import PlantState
 
 if TYPE_CHECKING:
@@ -54,12 +54,17 @@ class Simulation:
                 check_static(controller or Elsewhere())
                 self._inputs_of, self._about = static_source(self.site, progress)
                 self._inputs = self._inputs_of(draw)
-        self.case = self._inputs.case
+        self.case = self._inputs.controller_case
         """What a controller's `start` takes."""
-        self._started: list[Controller] = []
-        self.case.on_start = self._started.append
-        self._cost, self._engine = RunningCost(self.case), ExitStack()
+        self._started: dict[int, tuple[Controller, Reruns]] = {}
+        on_start(self.case, self._note_start)
+        self._cost, self._engine = RunningCost(self._inputs.case), ExitStack()
         self._steps: StaticSteps | EngineSteps | None = None
+
+    def _note_start(self, controller: Controller) -> None:
+        if id(controller) not in self._started:
+            self._started[id(controller)] = controller, Reruns.of(controller) if needs_reruns(self.site) else Reruns()
+        self._inputs.tell(controller)
 
     def __enter__(self) -> Self:
         return self
@@ -79,12 +84,11 @@ class Simulation:
         self._steps, self._warnings, self._closed_cost = None, list(self._early_warnings), 0.0
         with self._ending_on_failure():
             if draw is not None and draw != self._draw:
-                self._draw, self._inputs = draw, replace(self._inputs, available=self._inputs_of(draw).available)
-                self.case.future = self._inputs.loads, self._inputs.available
+                self._draw, self._inputs.available = draw, self._inputs_of(draw).available
             if self._prepared is None:
                 self._steps = StaticSteps(self._inputs, self._close_day)
             else:
-                self._prepared.inputs, self._scratch = self._inputs, TemporaryDirectory(prefix="cosim-")
+                self._scratch = TemporaryDirectory(prefix="cosim-")
                 self._steps = self._prepared.steps(self._close_day)
                 self._session = self._engine.enter_context(self._prepared.loop.session(Path(self._scratch.name)))
             return self._steps.observation()
@@ -126,16 +130,19 @@ class Simulation:
         """With the open month's demand charges as they stand. It is approximate where the optimiser's cost is."""
         if self._steps is None:
             return 0.0
-        state = self._steps.state
-        month = int(self.case.timeline.month[self.case.step_at(state.seconds)])
+        state, case = self._steps.state, self._steps.case
+        month = int(case.timeline.month[case.step_at(state.seconds)])
         return self._closed_cost + self._cost.month(state, month) + self._cost.daily_demand(state)
 
     def result(self) -> Result:
         """As `cosim.run` gives it. If just one controller was started on `case`, the result is under its name."""
         if (steps := self._steps) is None or not steps.is_over:
             raise RunError("The period is not over. Call reset, and then step until it gives None.")
-        started = list({id(each): each for each in self._started}.values())
-        controller = self._controller or (started[0] if len(started) == 1 else Elsewhere())
+        started: Controller
+        started, reruns = Elsewhere(), Reruns(obstacle="its commands came from outside")
+        if len(self._started) == 1:
+            ((started, reruns),) = self._started.values()
+        controller = self._controller or started
         with collect_warnings(self._warnings):
             if isinstance(steps, StaticSteps):
                 result = build_result(self._inputs, steps.recorder, controller, "static")
@@ -144,4 +151,4 @@ class Simulation:
                 assert self._prepared is not None
                 result = self._prepared.result(steps, controller, Path(self._scratch.name))
                 result.scratch = self._scratch
-            return completed(self.site, result, self._warnings, self._prepared is None, self._draw)
+            return completed(self.site, result, self._warnings, reruns, self._prepared is None, self._draw)

@@ -13,24 +13,25 @@ from cosim.calendars.timeline import FloatArray, IntArray, Timeline
 from cosim.calendars.when import share
 from cosim.control.make_or_buy import against_buying, block_rates, break_even_kw, in_long_runs, pays, potential
 from cosim.control.marginal_prices import demand_rates, marginal_prices
-from cosim.control.operate import operate, prefers_cooling
+from cosim.control.operate import generated_kw, operate, prefers_cooling
 from cosim.control.rules import schedule_of
 from cosim.equipment.absorption_chiller import AbsorptionChiller
 from cosim.equipment.generator import Generator
+from cosim.equipment.shapes.base import COOLING, ELECTRICITY
 from cosim.equipment.shapes.converter import Converter
 from cosim.equipment.shapes.flexible import FlexibleLoad
 from cosim.equipment.shapes.store import Store
-from cosim.equipment.shapes.unit import ELECTRICITY
 from cosim.errors import warn
 from cosim.hosts.inputs import prepare
+from cosim.loads.clean import OUTDOOR
 from cosim.loads.values.columns import REACTIVE
+from cosim.maths.quantities import TOLERANCE, Numbers, Truth, is_on, positive
 from cosim.sites.site import Site
 from cosim.studies.results.finance import levelised, stream_levels
 from cosim.studies.results.purchases import with_entries
 from cosim.studies.sizing.design import Design, adding, with_what_stays
 from cosim.studies.sizing.outage_loss import OutageLoss
-from cosim.system.case import LOAD_COLUMNS
-from cosim.system.conditions import COOLING, ELECTRIC, HEATING, Conditions, Rows
+from cosim.system.conditions import COOLING_LOAD, ELECTRIC, HEATING, Conditions, Rows
 from cosim.system.flows import Flows
 from cosim.system.ledgers import running_cost, supply_cost
 from cosim.tariffs.bill import Billing, itemise_gas
@@ -64,8 +65,8 @@ class Appraiser:
         trial = _operated(self.design(peak_kw / 2, 0)).with_control(step_minutes=60)
         self.inputs = prepare(trial, loads, "the year's loads")
         case, timeline = self.inputs.case, self.inputs.timeline
-        values = self.inputs.loads[list(LOAD_COLUMNS)].to_numpy().T[:, None]
-        self._table = case.table(slice(None), values, 1.0, case.event_price, case.rates.alert_price)[:, 0]
+        usual = self.inputs.loads.drop(columns=OUTDOOR, errors="ignore")
+        self._table = case.actual_table(usual, 1.0, case.rates.alert_price)[:, 0]
         self._grow_loads()
         months = [slice(*timeline.month_edges[month : month + 2]) for month in range(len(timeline.months))]
         marginal = np.array(
@@ -78,9 +79,9 @@ class Appraiser:
         self.prices = self._price, self._gas_price
         self._demand_rate, self._unplaced_rate = (rate * self.levels["electricity_price"] for rate in block_rates(case))
         self._rates = Rates(site.tariff, timeline, max(60, case.rates.window_minutes))
-        self.most_generator_kw = max(float(at.electric_kw.max()), 1.0)
+        self.most_generator_kw = max(float(np.max(at.electric_kw)), 1.0)
         most_heat_kw = self.most_generator_kw * self._generator["heat_to_power"] * self._chiller["cop"]
-        self.most_absorption_kw = min(float(at.cooling_kw.max()), most_heat_kw) * site.sizing.absorption
+        self.most_absorption_kw = min(float(np.max(at.cooling_kw)), most_heat_kw) * site.sizing.absorption
         self._scheduled = None
         if site.control.strategy == "schedule":
             self._scheduled = np.asarray(share(schedule_of(site), timeline, case.rates.holidays) >= 0.5)
@@ -89,7 +90,7 @@ class Appraiser:
         present = self.design(0, 0)
         self._present_rates = Rates(present.tariff, timeline, max(60, present.tariff.window_minutes(60)))
         self.present_costs = self.costs(*self.operation(present))
-        self.outage_loss = OutageLoss(case, at.electric_kw - at.pv_kw)
+        self.outage_loss = OutageLoss(case, np.asarray(at.electric_kw - at.pv_kw))
         self.estimate = cache(self._estimate)
 
     def _choose_equipment(self, site: Site) -> None:
@@ -127,12 +128,12 @@ class Appraiser:
 
     def _grow_loads(self) -> None:
         table, curve = self._table, self.base.chiller.electric
-        chiller_kw = np.minimum(curve.input_kw(table[COOLING]), np.maximum(table[ELECTRIC], 0))
+        chiller_kw = np.minimum(curve.input_kw(table[COOLING_LOAD]), np.maximum(table[ELECTRIC], 0))
         table[ELECTRIC] = (table[ELECTRIC] - chiller_kw) * self.levels["electric_load"] + chiller_kw * self.levels[
             "cooling_load"
         ]
         table[HEATING] *= self.levels["heating_load"]
-        table[COOLING] *= self.levels["cooling_load"]
+        table[COOLING_LOAD] *= self.levels["cooling_load"]
 
     def design(self, generator_kw: float, absorption_kw: float, units: float = 0) -> Site:
         """`units` takes the place of the site's number of them."""
@@ -148,25 +149,28 @@ class Appraiser:
         return adding(self.base, [each for each in (unit, chiller) if each.size])
 
     def _conditions(self, site: Site, steps: slice = slice(None)) -> Conditions:
-        table, rows, last = self._table[:, steps], Rows(site), self.inputs.case.rows.available.stop - 1
-        if (spares := rows.available.stop - 1 - last) > 0:
-            # They may run when the last of the usual units may.
-            table = np.insert(table, [last] * spares, table[last], axis=0)
+        table, rows, usual = self._table[:, steps], Rows(site), self.inputs.case.rows
+        own = dict(zip(usual.available_keys, table[usual.available], strict=True))
+        # A further generator may run when the last of the usual ones may.
+        spare = own[self.inputs.case.site.units[-1].key]
+        each = (own.get(unit.key, spare if unit in site.units else 1.0) for unit in site.equipment.interruptible)
+        available = [row + np.zeros(table.shape[1]) for row in each]
+        table = np.vstack([table[: usual.available.start], *available, table[usual.available.stop :]])
         return Conditions(site, rows, table, 1.0)
 
-    def operation(self, site: Site) -> tuple[Conditions, Flows]:
+    def operation(self, site: Site) -> tuple[Conditions, Flows[Numbers]]:
         site = _operated(site)
         at, prices = self._conditions(site), (self._price, self._gas_price)
         if not site.units:
             return at, operate(at, [], np.False_)
         running, may_cool = potential(at, *prices), np.True_
-        if (chiller := site.equipment.chiller) and chiller.min_up_hours > 1:
-            may_cool = in_long_runs(running.displaced_cooling_kw() > 0, math.ceil(chiller.min_up_hours))  # type: ignore[assignment]
+        if (chiller := site.equipment.absorber) and chiller.min_up_hours > 1:
+            may_cool = in_long_runs(np.asarray(running.net_kw(COOLING)) > 0, math.ceil(chiller.min_up_hours))  # type: ignore[assignment]
             running = potential(at, *prices, may_cool)
-        runs = self._scheduled
+        runs: Truth | None = self._scheduled
         if runs is None:
             runs = pays(at, running, *prices, self._demand_rate, self._limits_kw(site))
-        output_kw = [kw * runs for kw in running.generator_kw]
+        output_kw = [np.asarray(kw * runs) for kw in generated_kw(running)]
         if any(unit.has_budget for unit in site.units):
             # A schedule runs until its hours are spent. Otherwise they go where they are worth most.
             order = np.arange(len(self._price))
@@ -176,40 +180,44 @@ class Appraiser:
             output_kw = [_within_budget(u, kw, order, timeline) for u, kw in zip(site.units, output_kw, strict=True)]
         return at, operate(at, output_kw, prefers_cooling(at, *prices), may_cool)
 
-    def _worth(self, at: Conditions, running: Flows) -> FloatArray:
+    def _worth(self, at: Conditions, running: Flows[Numbers]) -> FloatArray:
         """Of running in each hour: its margin, and its part of the demand savings if the highest loads go first."""
-        idle_kw, loss = against_buying(at, running, self._price, self._gas_price)
+        idle_kw, loss = map(np.asarray, against_buying(at, running, self._price, self._gas_price))
         worth, month = -np.array(loss), self.inputs.timeline.month
         for rates in demand_rates(self.inputs.case) * self.levels["electricity_price"]:
             for number in np.unique(month[rates > 0]):
                 steps = np.flatnonzero((rates > 0) & (month == number))
                 steps = steps[np.argsort(-idle_kw[steps], kind="stable")]
-                peaks_kw = np.maximum(np.append(idle_kw[steps], 0), running.import_kw[steps].max())
+                peaks_kw = np.maximum(np.append(idle_kw[steps], 0), np.asarray(running.import_kw)[steps].max())
                 worth[steps] += isotonic_regression(-np.diff(peaks_kw) * rates[steps], increasing=False).x
         return worth
 
     def _limits_kw(self, site: Site) -> np.ndarray:
-        """For each hour, its month's break-even limit under an all-hours charge with no block to join."""
+        """Each hour's: its month's break-even limit under an all-hours charge with no block to join, or the grid's."""
         limits_kw = np.full(len(self._price), math.inf)
         for month in np.flatnonzero(self._unplaced_rate).tolist():
             steps = self.inputs.case.rates.month_steps(month)
             at, prices = self._conditions(site, steps), (self._price[steps], self._gas_price[steps])
             limits_kw[steps] = break_even_kw(at, potential(at, *prices), *prices, float(self._unplaced_rate[month]))
-        return limits_kw
+        limit_kw = site.tariff.import_limit_kw
+        return limits_kw if limit_kw is None else np.minimum(limits_kw, limit_kw)
 
-    def costs(self, at: Conditions, flows: Flows) -> dict[str, float]:
+    def costs(self, at: Conditions, flows: Flows[Numbers]) -> dict[str, float]:
         """By category of the bill, at first-year prices."""
         site, inputs, costs = at.site, self.inputs, defaultdict[str, float](float)
         rates = self._rates if site.units else self._present_rates
         price = inputs.loads["price_per_kwh"] if site.units else inputs.baseline_price
-        generator_kw = np.zeros(len(self._price)) + sum(flows.generator_kw)
-        made_kw, loads = generator_kw + flows.source_kw.get(ELECTRICITY, 0.0), inputs.loads
+        generator_kw = np.zeros(len(self._price)) + flows.made_kw(ELECTRICITY)
+        made_kw, loads = generator_kw + flows.output_of(site.equipment.sources_on[ELECTRICITY]), inputs.loads
         prices = None if price is None or not price.any() else price.to_numpy()
         kvar = loads[REACTIVE].to_numpy() if REACTIVE in loads else None
-        billing = Billing(rates, flows.grid_balance_kw(at), prices, generator_kw, made_kw, kvar)
-        for line in (*billing.lines(site.generator_capacity_kw), *itemise_gas(site.gas, flows.gas_kw, inputs.timeline)):
+        billing = Billing(rates, np.asarray(flows.grid_balance_kw(at)), prices, generator_kw, made_kw, kvar)
+        for line in (
+            *billing.lines(site.generator_capacity_kw),
+            *itemise_gas(site.gas, np.asarray(flows.gas_kw), inputs.timeline),
+        ):
             costs[line.category] += line.cost
-        flows.starts = [np.maximum(np.diff(on + 0 * generator_kw, prepend=0), 0) for on in flows.on]
+        flows.starts = {key: np.maximum(np.diff(on + 0 * generator_kw, prepend=0), 0) for key, on in flows.on.items()}
         supplies = float(np.sum(supply_cost(flows, at)))
         return {**costs, "fuel": supplies, "om": float(np.sum(running_cost(flows, at))) - supplies}
 
@@ -219,9 +227,11 @@ class Appraiser:
         at, flows = self.operation(site)
         costs, before = self.costs(at, flows), self.present_costs
         saved = {key: before.get(key, 0.0) - costs.get(key, 0.0) for key in before | costs}
-        each = zip(at.site.equipment.converters, flows.output_kw, strict=True)
-        output_kwh = {unit.key: float(np.sum(kw)) for unit, kw in each}
-        return Design(site, (generator_kw, absorption_kw, *units), saved, output_kwh, self.assumptions)
+        output_kwh = {unit.key: float(np.sum(flows.output_kw[unit.key])) for unit in at.site.equipment.converters}
+        limit_kw = site.tariff.import_limit_kw
+        over_kwh = 0.0 if limit_kw is None else float(np.sum(positive(flows.import_kw - limit_kw - TOLERANCE)))
+        point = generator_kw, absorption_kw, *units
+        return Design(site, point, saved, output_kwh, self.assumptions, over_limit_kwh=over_kwh)
 
     def npv(self, generator_kw: float, absorption_kw: float) -> float:
         return self.estimate(generator_kw, absorption_kw).npv
@@ -238,7 +248,7 @@ def _within_budget(unit: Converter, output_kw: FloatArray, order: IntArray, time
     for per, period in ("month", timeline.month), ("year", timeline.month_year[timeline.month]):
         for name in ("hours", "fuel_kwh"):
             if (limit := getattr(unit.limits, f"max_{name}_per_{per}")) is not None:
-                used = (output_kw > 0) * 1.0 if name == "hours" else unit.fuel_kw(output_kw, output_kw > 0)
+                used = (output_kw > 0) * 1.0 if name == "hours" else unit.fuel_kw(output_kw, is_on(output_kw))
                 spent = pd.Series(used[order], order).groupby(period[order]).cumsum().sort_index().to_numpy()
                 output_kw = output_kw * (spent <= limit + 1e-6)
     return output_kw

@@ -11,7 +11,8 @@ import pandas as pd
 
 from cosim.dispatch.solving.solver import SolveError
 from cosim.equipment.battery import Battery
-from cosim.equipment.shapes.unit import HEAT, Unit
+from cosim.equipment.shapes.base import ELECTRICITY, HEAT
+from cosim.equipment.shapes.unit import Unit
 from cosim.errors import RunError, warn
 from cosim.hosts.inputs import prepare
 from cosim.sites.site import Site
@@ -50,10 +51,12 @@ class DerCam:
         bare = revised(site, emptied).with_control(strategy="none", step_minutes=60, heat_balance="step")
         idle = run_on(prepare(bare, loads, "the year's loads")).summary
         self._baseline_cost, self._loads = idle["baseline_cost"]["total"], loads
-        self._on_new_tariff = {} if self._base.units else saved_by(idle)
+        self._on_new_tariff = {} if self._base.generator_capacity_kw else saved_by(idle)
         self.nothing = Design(adding(self._base, []), (0.0,) * (len(options) + 1), {}, {}, self._assumptions)
         self._best_point = self.nothing.point
         self._use(self._base)
+        if site.tariff.import_limit_kw is not None:
+            self.nothing.over_limit_kwh = self._plain.over_limit_kwh(self._plain.present)
 
     def _use(self, site: Site) -> None:
         """Designs with no generator may be on other tariffs, which then need a program of their own."""
@@ -93,8 +96,11 @@ class DerCam:
         saved = {
             key: cost.first_value(program.present) - cost.first_value(values) for key, cost in program.costs.items()
         }
-        if site.units != self._base.units:
-            before, after = (program.outage_loss.per_year(each.units, is_derated=True) for each in (self._base, site))
+        if any(point[at] for at in self._machines):
+            before, after = (
+                program.outage_loss.per_year(each.equipment.converters_on[ELECTRICITY], is_derated=True)
+                for each in (self._base, site)
+            )
             saved["demand"] -= after - before
             saved["standby"] = -program.reservation_per_kw * (
                 site.generator_capacity_kw - self._base.generator_capacity_kw
@@ -104,7 +110,7 @@ class DerCam:
         for at in self._bought(point):
             units = new.pop([entry.section for entry in new].index(self._options[at].section)).units()
             output_kwh |= {unit.key: program.outputs_kwh[at].first_value(values) / len(units) for unit in units}
-        return Design(site, point, saved, output_kwh, self._assumptions)
+        return Design(site, point, saved, output_kwh, self._assumptions, over_limit_kwh=program.over_limit_kwh(values))
 
     def best(self) -> Design:
         site, other_cost = self._base, -sum(self._on_new_tariff.values())

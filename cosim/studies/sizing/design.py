@@ -19,6 +19,7 @@ from cosim.studies.results.finance import appraise, owed_after, present_value
 from cosim.studies.results.purchases import emptied, on_its_tariff, purchases, with_entries
 
 Point = tuple[float, ...]
+_OVER_LIMIT_COST = 1e6  # per kWh a year: more than any plant costs that would avoid it
 
 
 @dataclass
@@ -34,6 +35,8 @@ class Design:
     assumptions: dict[str, str] = field(default_factory=dict)
     more: dict[str, Any] = field(default_factory=dict)
     """The method's own entries for the summary."""
+    over_limit_kwh: float = 0.0
+    """What it would import in a year above `tariff.import_limit_kw`."""
 
     @property
     def savings(self) -> float:
@@ -45,10 +48,13 @@ class Design:
 
     @cached_property
     def merit(self) -> float:
-        """The NPV. For a design that pays back too late, what is still owed at the limit, as a loss."""
+        """The NPV. For a design that pays back too late, what is still owed at the limit, as a loss.
+
+        Import above the grid's limit counts as a loss so large that keeping the limit comes first.
+        """
         most = self.site.sizing.max_payback_years
         owed = 0.0 if most is None else owed_after(most, appraise(self.site, self.saved, 1, self.output_kwh))
-        return min(self.npv, -owed) if owed > 0 else self.npv
+        return (min(self.npv, -owed) if owed > 0 else self.npv) - _OVER_LIMIT_COST * self.over_limit_kwh
 
     @cached_property
     def capital_cost(self) -> float:

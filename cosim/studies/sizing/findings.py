@@ -5,8 +5,9 @@ from collections.abc import Container, Iterable, Mapping
 from statistics import fmean
 from typing import Any
 
+from cosim.equipment.shapes.base import ELECTRICITY
 from cosim.equipment.shapes.store import Store
-from cosim.equipment.shapes.unit import ELECTRICITY, Unit
+from cosim.equipment.shapes.unit import Unit
 from cosim.errors import warn
 from cosim.sites.site import Site
 from cosim.studies.results.finance import STREAMS, appraise, owed_after, sensitivity
@@ -22,6 +23,11 @@ _PARTS = {
     "demand charges": ("demand",),
     "energy, net of fuel and upkeep": tuple(key for each in STREAMS.values() for key in each if key != "demand"),
 }
+
+_FOR_THE_LIMIT = (
+    "The design loses money, and is chosen for tariff.import_limit_kw. Its savings count against a baseline that "
+    "passes the limit for nothing, so compare its NPV with the cost of a larger connection."
+)
 
 
 def equipment(entries: Iterable[Unit]) -> dict[str, str]:
@@ -47,8 +53,10 @@ def described(design: Design) -> dict[str, Any]:
     """Capacities are those bought."""
     site, new = design.site, purchases(design.site)
     return {
-        "generator_kw": sum((unit.capacity_kw for unit in site.units if unit in new), 0.0),
-        "absorption_kw": sum((unit.capacity_kw for unit in site.equipment.heat_driven if unit in new), 0.0),
+        "generator_kw": sum(
+            (unit.capacity_kw for unit in site.equipment.converters_on[ELECTRICITY] if unit in new), 0.0
+        ),
+        "absorption_kw": sum((unit.capacity_kw for unit in site.equipment.heat_users if unit in new), 0.0),
         "capital_cost": design.capital_cost,
         "estimated_npv": design.npv,
         "estimated_savings": design.savings,
@@ -70,6 +78,10 @@ def estimated(design: Design) -> dict[str, Any]:
         "The NPV is an estimate that knows the future, and may be far too high. Do not quote it until it is dispatched."
     )
     found = _economics(design.site, design.saved, design.output_kwh)
+    if design.over_limit_kwh:
+        warn(f"Even this design would import {design.over_limit_kwh:,.0f} kWh a year above tariff.import_limit_kw.")
+    if found["npv"] < 0 and design.site.tariff.import_limit_kw is not None:
+        warn(_FOR_THE_LIMIT)
     return found | {"npv_is_estimate": True, "npv_range": None, "dispatch": None, "closed_loop": None, "short_list": []}
 
 
@@ -156,6 +168,10 @@ def _warn_of_choice(search: Search, winner: Trial, best: Design) -> None:
             f"The method estimates an NPV of {trial.design.npv:,.0f} for {which}, but dispatch gives "
             f"{trial.npv:,.0f}. {_cause(trial)}"
         )
+    if winner.over_limit_kwh:
+        warn("No design that was tried keeps tariff.import_limit_kw. This one passes it least.")
+    if winner.over_limit_kwh < search.nothing.over_limit_kwh and winner.npv < 0:
+        warn(_FOR_THE_LIMIT)
     if late := [each for each in trials if each.npv > winner.npv and not each.pays_back]:
         warn(f"{len(late)} of the designs have a higher NPV, but as dispatched they miss sizing.max_payback_years.")
     if not winner.keeps_limits and winner.npv < 0:

@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from cosim.equipment import KINDS
+from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT
 from cosim.equipment.shapes.source import Source
 from cosim.equipment.shapes.store import Store
-from cosim.equipment.shapes.unit import COOLING, ELECTRICITY, HEAT, Unit
+from cosim.equipment.shapes.unit import Unit
 from cosim.errors import warn
 from cosim.io.schema import validate
+from cosim.loads.clean import LOAD_COLUMNS
 from cosim.sites.site import Site
 from cosim.studies.sizing.catalogue import SIZED_KINDS, Catalogue, Machine, Offer, Sized
-from cosim.system.case import LOAD_COLUMNS
 
 _MOST_STORE_HOURS = {ELECTRICITY: 4, HEAT: 8, COOLING: 8}
 """Of the peak load, to bound the search. A judgement: a store that outlasts the daily peak earns little more."""

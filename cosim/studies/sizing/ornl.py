@@ -12,6 +12,7 @@ import pandas as pd
 
 from cosim.calendars.timeline import FloatArray
 from cosim.control.operate import hourly_cost
+from cosim.equipment.shapes.base import COOLING, ELECTRICITY
 from cosim.hosts.record import Progress
 from cosim.plant.fuels import GAS
 from cosim.sites.site import Site
@@ -79,7 +80,7 @@ class Ornl:
     def best(self) -> Design:
         estimate = self._appraiser.estimate
         top = estimate(*self._hilltops(lambda *point: estimate(*point).merit, _HALVINGS)[0])
-        return top if top.merit > 0 else self.nothing
+        return top if top.merit > self.nothing.merit else self.nothing
 
     def alternatives(self, best: Design) -> list[Design]:
         """The best if outages take back demand savings, the method's own, and the other hilltops."""
@@ -158,10 +159,10 @@ def hourly_detail(appraiser: Appraiser, design: Design) -> pd.DataFrame:
         "electric_kw": at.electric_kw,
         "heating_kw": at.heating_kw,
         "cooling_kw": at.cooling_kw,
-        "generator_kw": sum(flows.generator_kw),
-        "generator_fuel_kw": flows.generator_fuel_kw(),
+        "generator_kw": flows.made_kw(ELECTRICITY),
+        "generator_fuel_kw": flows.fuel_kw(*at.site.equipment.converters_on[ELECTRICITY]),
         "recovered_heat_kw": flows.heating_kw,
-        "absorption_cooling_kw": flows.displaced_cooling_kw(),
+        "absorption_cooling_kw": flows.net_kw(COOLING),
         "grid_kw": flows.import_kw,
         "gas_kw": flows.gas_kw,
         "baseline_grid_kw": present.import_kw,

@@ -41,13 +41,13 @@ class OutageLoss:
 
     def per_year(self, units: Sequence[Converter], is_derated: bool = False) -> float:
         """Against units that never fail, or with `is_derated`, ones that always give their availability's share."""
-        if not self._charges or all(unit.limits.availability == 1 for unit in units):
+        if not self._charges or all(unit.availability == 1 for unit in units):
             return 0.0
         up_kw = np.zeros((_DRAWS, len(self._hours)))
         for number, unit in enumerate(units):
-            self._units[failing := (unit.limits.availability, unit.limits.mean_outage_hours)] = unit
+            self._units[failing := (unit.availability, unit.mean_outage_hours)] = unit
             up_kw += self._paths(number, failing) * unit.capacity_kw
         capacity_kw = sum(unit.capacity_kw for unit in units)
-        share = sum(unit.capacity_kw * unit.limits.availability for unit in units) / capacity_kw if is_derated else 1
+        share = sum(unit.capacity_kw * unit.availability for unit in units) / capacity_kw if is_derated else 1
         planned_kw = self._load_kw - share * np.minimum(self._load_kw, capacity_kw)
         return self._demand_cost(np.maximum(self._load_kw - up_kw, 0)) - self._demand_cost(planned_kw)

@@ -7,7 +7,6 @@ That is the NPV, less a constant and over a constant factor.
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,14 +15,16 @@ from cosim.calendars.timeline import FloatArray
 from cosim.dispatch.bills import Outlook
 from cosim.dispatch.builder import Builder
 from cosim.dispatch.extensive_form import ExtensiveForm
-from cosim.dispatch.solving.linear import Expr, as_expr
 from cosim.dispatch.solving.solver import solve
+from cosim.equipment.shapes.base import ELECTRICITY
 from cosim.equipment.shapes.converter import Converter
 from cosim.equipment.shapes.flexible import FlexibleLoad
-from cosim.equipment.shapes.source import Source
 from cosim.equipment.shapes.store import Store
-from cosim.equipment.shapes.unit import ELECTRICITY, Unit, identifier
+from cosim.equipment.shapes.unit import Unit, identifier
 from cosim.hosts.inputs import prepare
+from cosim.loads.clean import OUTDOOR
+from cosim.maths.expressions import Expr, as_expr
+from cosim.maths.quantities import Quantity, positive, total
 from cosim.sites.site import Site
 from cosim.studies.results.finance import annuity, outlay_for, present_value, stream_levels
 from cosim.studies.results.purchases import with_entries
@@ -32,12 +33,12 @@ from cosim.studies.sizing.design import Point, adding
 from cosim.studies.sizing.options import Option
 from cosim.studies.sizing.outage_loss import OutageLoss
 from cosim.studies.sizing.typical import typical_days
-from cosim.system.case import LOAD_COLUMNS
-from cosim.system.conditions import ELECTRIC, PV
+from cosim.system.conditions import ELECTRIC
 from cosim.system.ledgers import RUNNING_COST, supply_cost
 from cosim.system.state import PlantState
 
 _GAP = 1e-4  # a judgement: the same as `perfect`'s
+_ROUNDED_KW = 0.1  # sizes are rounded to this
 _MEMORY_KEYS = ("start_cost", "min_up_hours", "min_down_hours", "ramp_kw_per_hour", "maintenance")
 """A typical day has no day before it, and no date."""
 _BUDGET_KEYS = ("max_hours_per_month", "max_hours_per_year", "max_fuel_kwh_per_month", "max_fuel_kwh_per_year")
@@ -71,23 +72,19 @@ class Purchases(ExtensiveForm):
         inputs = prepare(site, loads, "the year's loads")
         case, new = inputs.case, [unit for unit in inputs.case.site.equipment.units if not unit.owned]
         self._units = [new.pop([unit.section for unit in new].index(option.section)) for option in options]
-        sources = [unit for unit in self._units if isinstance(unit, Source)]
-        values = inputs.loads[list(LOAD_COLUMNS)].to_numpy().T[:, None]
-        table = case.table(slice(None), values, 1.0, case.event_price, case.rates.alert_price)
-        could_kw = inputs.loads[[unit.available_column for unit in sources]].to_numpy().T
-        nodes = typical_days(case, np.vstack([table[:, 0], could_kw]))
-        self._could_kw = {unit.key: kw for unit, kw in zip(sources, nodes.table[len(table) :], strict=True)}
-        new_pv_kw = sum(kw for unit, kw in zip(sources, could_kw, strict=True) if unit.bus == ELECTRICITY)
-        self.outage_loss = OutageLoss(case, table[ELECTRIC, 0] - table[PV, 0] + new_pv_kw)
-        b = Builder(case, replace(nodes, table=nodes.table[: len(table)]), PlantState.initial(case.site))
+        table = case.actual_table(inputs.loads.drop(columns=OUTDOOR, errors="ignore"), 1.0, case.rates.alert_price)[
+            :, 0
+        ]
+        could_kw = zip(case.site.equipment.sources, table[case.rows.sources], strict=True)
+        owned_kw = total(kw for unit, kw in could_kw if unit.bus == ELECTRICITY and unit.owned)
+        self.outage_loss = OutageLoss(case, table[ELECTRIC] - owned_kw)
+        b = Builder(case, typical_days(case, table), PlantState.initial(case.site))
         b.unit_counts = {
-            case.site.equipment.position[unit.key]: option.most
-            for option, unit in zip(options, self._units, strict=True)
-            if option.is_machine
+            unit.key: option.most for option, unit in zip(options, self._units, strict=True) if option.is_machine
         }
         super().__init__(b, Outlook())
 
-    def add_objective(self, cost: Expr, penalty: Any) -> None:
+    def add_objective(self, cost: Expr, penalty: Quantity) -> None:
         b, levels = self.b, stream_levels(self._economics)
         self._levels = {name: level / levels["electricity"] for name, level in levels.items()}
         factor = annuity(self._economics.discount_rate, self._economics.years) * (1 - self._economics.tax_rate)
@@ -106,13 +103,13 @@ class Purchases(ExtensiveForm):
         self._prices: dict[int, tuple[float, float]] = {}
         """For each column of a purchase: its outlay, and its cost a year."""
         self.outputs_kwh = [self._buy(option, unit) for option, unit in zip(self._options, self._units, strict=True)]
-        self._limit_sources()
-        for unit in (unit for unit in b.site.units if unit.owned):
+        self._owned = [unit for unit in b.site.equipment.converters_on[ELECTRICITY] if unit.owned]
+        for unit in self._owned:
             self._limit_running(unit, unit, 1.0, as_expr(1.0, b.nodes.size))
         self._price_outages()
         b.program.minimise(self._operating + penalty)
 
-    def _yearly(self, amount: Any) -> Expr:
+    def _yearly(self, amount: Quantity) -> Expr:
         nodes = self.b.nodes
         return nodes.total(as_expr(amount, nodes.size), np.ones(nodes.size, dtype=bool))
 
@@ -139,35 +136,25 @@ class Purchases(ExtensiveForm):
             b.program.at_most(amount, is_bought * option.most, f"fixed_cost_{option.section}")
             self._price(is_bought, none, [])
             self._flags.append((is_bought, [len(self._bought) - 1], None))
+        output = flows.output_kw[unit.key]
         if isinstance(unit, Store):
             assert isinstance(one, Store)
-            output = flows.discharge_kw[unit.key]
             b.program.at_most(self.plant.levels[unit.key], each, f"{name}_kwh")
-            b.program.at_most(flows.charge_kw[unit.key] + output, each * one.max_discharge_kw, name)
+            b.program.at_most(flows.intake_kw[unit.key] + output, each * one.max_discharge_kw, name)
         elif isinstance(unit, Converter):
             assert isinstance(one, Converter)
-            output = flows.output_kw[b.site.equipment.position[unit.key]]
-            b.program.at_most(output, each * (one.size * one.limits.availability), name)
+            b.program.at_most(output, each * (one.size * one.availability), name)
             if option.is_machine:
                 self._limit_running(unit, one, option.most, each)
                 self._limit_budgets(unit, one, option.most, amount)
         else:
-            output = each * (self._could_kw[unit.key] / unit.size)
+            taken, output = output, each * (b.at.most_kw[unit.key] / unit.size)
+            b.program.at_most(taken - 1e-6, output, name)
         output_kwh = self._yearly(output)
         paid = [present_value([one], {}, {one.key: kwh}, self._economics) for kwh in (0.0, 1.0)]
         if per_kwh := round(paid[1] - paid[0], 8):
             b.program.minimise(output_kwh * (-per_kwh * self._per_year))
         return output_kwh
-
-    def _limit_sources(self) -> None:
-        """taken ≤ what the owned sources could give + what the bought ones could"""
-        b, each = self.b, np.zeros(self.b.nodes.size, dtype=np.int64)
-        for bus in b.site.equipment.source_buses:
-            could_kw = b.at.source_kw[bus]
-            for unit, amount in zip(self._units, self._bought, strict=True):
-                if isinstance(unit, Source) and unit.bus == bus:
-                    could_kw = (amount[each] * (1 / unit.size) - 1.0) * self._could_kw[unit.key] + could_kw
-            b.program.at_most(self.plant.flows.source_kw[bus] - 1e-6, could_kw, f"{bus}_sources_bought")
 
     def _limit_running(self, unit: Converter, one: Converter, most: float, bought: Expr) -> None:
         """The convex hull of n whole units under a load L, each between its minimum m and its capacity c:
@@ -177,14 +164,13 @@ class Purchases(ExtensiveForm):
         So a unit above the load burns all its no-load fuel, and one whose minimum is above it stays off.
         Each holds for the share of the time that a unit is available.
         """
-        b, position, share = self.b, self.b.site.equipment.position[unit.key], one.limits.availability
-        output = self.plant.flows.output_kw[position]
+        b, share, output = self.b, one.availability, self.plant.flows.output_kw[unit.key]
         load_kw = np.clip(b.at.electric_kw + np.minimum(b.at.max_export_kw, most * one.size), 0, most * one.size)
         if not unit.is_switched:
             if share < 1:
                 b.program.at_most(output, load_kw * share, f"{unit.key}_available")
             return
-        running = self.plant.flows.on[position] * most
+        running = self.plant.flows.on[unit.key] * most
         whole = np.floor(load_kw / one.size)
         b.program.at_most(running, bought * share, f"{unit.key}_running")
         b.program.at_most(running, np.floor(load_kw / one.min_kw + 1e-9) * share, f"{unit.key}_above_min_load")
@@ -193,21 +179,21 @@ class Purchases(ExtensiveForm):
 
     def _limit_budgets(self, unit: Converter, one: Converter, most: float, amount: Expr) -> None:
         """A month's hours or fuel ≤ units bought · limit, with a year's limit spread evenly."""
-        b, flows, position = self.b, self.plant.flows, self.b.site.equipment.position[unit.key]
-        output, on = flows.output_kw[position], flows.on[position]
+        b, flows = self.b, self.plant.flows
+        output, on = flows.output_kw[unit.key], flows.on[unit.key]
         used = {
             "hours": on * most if unit.is_switched else output * (1 / one.size),
             "fuel_kwh": unit.fuel_kw(output, on),
         }
         for key in (key for key in _BUDGET_KEYS if getattr(one.limits, key) is not None):
             name, _, per = key.removeprefix("max_").partition("_per_")
-            months = (used[name] * b.nodes.repeats).summed(b.month, b.month.max() + 1)
+            months = as_expr(used[name] * b.nodes.repeats, b.nodes.size).summed(b.month, b.month.max() + 1)
             limit = getattr(one.limits, key) / (months.size if per == "year" else 1)
             b.program.at_most(months, amount[np.zeros(months.size, dtype=np.int64)] * limit, f"{unit.key}_{key}")
 
     def _price_outages(self) -> None:
         """A binary for each count of each machine carries what its outages lose of the demand savings."""
-        program, owned = self.b.program, [unit for unit in self.b.site.units if unit.owned]
+        program, owned = self.b.program, self._owned
         for offer in {id(each.offer): each.offer for each in self._options if each.is_machine}.values():
             places = [place for place, each in enumerate(self._options) if each.offer is offer]
             option = self._options[places[0]]
@@ -238,10 +224,20 @@ class Purchases(ExtensiveForm):
     def _benders(self) -> Benders:
         return Benders(self.b.matrix("sizing"), list(self._prices))
 
+    def over_limit_kwh(self, values: FloatArray) -> float:
+        """A year's import above the grid's limit."""
+        if (limit_kw := self.b.site.tariff.import_limit_kw) is None:
+            return 0.0
+        grid_kw = as_expr(self.plant.flows.grid_kw, self.b.nodes.size).value(values)
+        return round(float(positive(grid_kw - limit_kw - _ROUNDED_KW) @ self.b.nodes.repeats), 1)
+
     def point(self, values: FloatArray) -> Point:
         found = (amount.first_value(values) for amount in self._bought)
+        # A size that just keeps the import limit must not be rounded down.
+        more = _ROUNDED_KW / 2 * (self.b.site.tariff.import_limit_kw is not None)
+        each = zip(self._options, found, strict=True)
         return tuple(
-            round(each, 1 - option.is_machine) * (each > 0.5) for option, each in zip(self._options, found, strict=True)
+            (round(size) if option.is_machine else round(size + more, 1)) * (size > 0.5) for option, size in each
         )
 
     def operate(self, point: Point, free: list[int] | None = None) -> FloatArray:

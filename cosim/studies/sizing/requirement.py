@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from cosim.equipment.shapes.unit import ELECTRICITY
 from cosim.errors import InputError
 from cosim.hosts.inputs import Inputs
 from cosim.hosts.record import Progress
@@ -62,8 +61,8 @@ class Requirement:
 
     def _could_be_met(self, site: Site) -> bool:
         """With full batteries and no start that fails, which spares a hopeless design its year of dispatch."""
-        idle, full_kwh = self._idle(site), [store.capacity_kwh for store in site.equipment.stores_on[ELECTRICITY]]
-        up_at_start = idle.up_at_start / (1 - site.resilience.failure_to_start)
+        idle, full_kwh = self._idle(site), [store.capacity_kwh for store in site.equipment.island_stores]
+        up_at_start = np.outer([unit.availability for unit in idle.units], np.ones(idle.steps))
         best = replace(idle, stored_kwh=np.outer(full_kwh, np.ones(idle.steps)), up_at_start=up_at_start)
         return self._suffices(survival_curve(best, self.hours))
 

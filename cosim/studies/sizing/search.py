@@ -82,8 +82,18 @@ class Trial:
         return all(each["period"] == "run" for run in self.runs for each in run["missed_limits"])
 
     @property
-    def rank(self) -> tuple[bool, bool, float]:
-        return self.npv >= 0 and self.pays_back, self.keeps_limits, self.npv
+    def over_limit_kwh(self) -> float:
+        """The import above the grid's limit in its first history, which all designs meet."""
+        missed = (each for run in self.runs[:1] for each in run["missed_limits"] if each["limit"] == "import")
+        return round(sum(each["missed_by"] for each in missed), 1)
+
+    @property
+    def is_sound(self) -> bool:
+        return self.pays_back and self.keeps_limits and not self.over_limit_kwh
+
+    @property
+    def rank(self) -> tuple[float, bool, bool, float]:
+        return -self.over_limit_kwh, self.npv >= 0 and self.pays_back, self.keeps_limits, self.npv
 
 
 def _mean(each: Sequence[Mapping[str, float]]) -> dict[str, float]:
@@ -91,7 +101,7 @@ def _mean(each: Sequence[Mapping[str, float]]) -> dict[str, float]:
 
 
 def _can_fail(site: Site) -> bool:
-    return any(unit.limits.availability < 1 for unit in site.units)
+    return any(unit.can_fail for unit in site.equipment.interruptible)
 
 
 def _years(design: Design) -> float:
@@ -134,7 +144,11 @@ class Search:
 
     def ranking(self, best: Design) -> list[Trial]:
         """The finalists and buying nothing, the best first."""
-        self._try(self._method.alternatives(best), _FIRST_ROUND, 0.4)
+        if self.nothing.design.over_limit_kwh:
+            self._least_npv = -math.inf  # buying nothing is then no choice
+        self._try(
+            [best] * bool(self.nothing.design.over_limit_kwh) + self._method.alternatives(best), _FIRST_ROUND, 0.4
+        )
         for step in _STEPS:
             leader = None
             while leader is not (leader := self._leader()) and leader:
@@ -149,7 +163,9 @@ class Search:
     def _ranked(self) -> list[Trial]:
         """Those that buy something and have been dispatched."""
         tried = [each for each in self.trials.values() if each.runs and each is not self.nothing]
-        return sorted(tried, key=lambda each: (-each.owed_share, each.keeps_limits, each.npv), reverse=True)
+        return sorted(
+            tried, key=lambda each: (-each.over_limit_kwh, -each.owed_share, each.keeps_limits, each.npv), reverse=True
+        )
 
     def _leader(self) -> Trial | None:
         return next(iter(self._ranked()), None)
@@ -169,10 +185,17 @@ class Search:
         if design.point in self.trials or any(_is_near(design, each.design) for each in self.trials.values()):
             return False
         done = self._ranked()
+        if done and done[0].over_limit_kwh:
+            return (
+                design.over_limit_kwh <= done[0].design.over_limit_kwh
+                and design.capital_cost > done[0].design.capital_cost
+            )
+        if done and design.over_limit_kwh > done[0].design.over_limit_kwh:
+            return False
         if not done:
             return design.npv > self._least_npv - _REACH * design.capital_cost
         flattery = max(0, *(each.npv - each.design.npv for each in done))
-        to_beat = max([self._least_npv, *(each.npv for each in done if each.pays_back and each.keeps_limits)])
+        to_beat = max([self._least_npv, *(each.npv for each in done if each.is_sound)])
         return design.npv + flattery + _SLACK * design.capital_cost > to_beat
 
     def _finalists(self) -> list[Trial]:
@@ -180,6 +203,7 @@ class Search:
         to_beat = max([self._least_npv, *(each.npv for each in ranked[:1] if each.pays_back)])
         for trial in ranked:
             is_in_reach = trial.npv + _REACH * trial.design.capital_cost > to_beat
+            is_in_reach |= trial.over_limit_kwh < self.nothing.over_limit_kwh and not found
             if is_in_reach and (not found or sum(_years(each.design) for each in (*found, trial)) <= _FINALISTS + 0.5):
                 found.append(trial)
         return found

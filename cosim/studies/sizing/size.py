@@ -148,7 +148,7 @@ def _by_dispatch(
             search.trials |= {each.design.point: each for each in ranking}
             ranking = [*ranking, *(each for each in stronger if all(each is not other for other in ranking))]
             ranking.sort(key=lambda each: each.rank, reverse=True)
-    may_lose = requirement and not requirement.is_met(method.nothing)
+    may_lose = search.nothing.over_limit_kwh or (requirement and not requirement.is_met(method.nothing))
     for winner in ranking:
         if requirement and not requirement.is_met(winner.design):
             continue

@@ -1,6 +1,6 @@
 """Survival as a Markov chain in continuous time on how many units of each kind are up.
 
-It is exact where nothing runs out, that is with no battery and no limit on fuel. With Q the chain's rates, kept to
+It is exact where nothing runs out, that is with no store and no limit on fuel. With Q the chain's rates, kept to
 the states that can carry step t's load, the chance of lasting d steps from each state is
 
     lasting(d, t) = exp(Q · step) · lasting(d − 1, t + 1)
@@ -13,20 +13,25 @@ from itertools import pairwise, product
 import numpy as np
 from scipy.linalg import expm
 
-from cosim.calendars.timeline import FloatArray
-from cosim.equipment.shapes.unit import TOLERANCE
+from cosim.calendars.timeline import BoolArray, FloatArray
 from cosim.hosts.record import Progress
+from cosim.maths.quantities import TOLERANCE
 from cosim.studies.survival.exposure import Exposure
+from cosim.system.island import Island
 
 _MOST_STATES = 32  # a judgement: with more, following histories is quicker
 
 
 def _kinds(exposure: Exposure) -> list[list[int]]:
-    """The generators that can fail, with those that are alike together."""
+    """The units that can fail, with those that are alike together."""
     kinds = defaultdict(list)
-    for unit in np.flatnonzero((exposure.up_at_start < 1).any(axis=1)).tolist():
-        rates = exposure.failures_per_hour[unit], exposure.repairs_per_hour[unit]
-        kinds[exposure.capacity_kw[unit].tobytes(), rates].append(unit)
+    for row in np.flatnonzero((exposure.up_at_start < 1).any(axis=1)).tolist():
+        unit, at = exposure.units[row], exposure.all_up
+        rates = exposure.failures_per_hour[row], exposure.repairs_per_hour[row]
+        is_plain = unit.key in exposure.site.equipment.power_only_keys
+        keys = "" if is_plain else unit.section + unit.model_dump_json(exclude={"name"})
+        alike = keys, np.asarray(at.most_kw.get(unit.key, 0.0)).tobytes()
+        kinds[alike, rates].append(row)
     return list(kinds.values())
 
 
@@ -55,19 +60,25 @@ def _counts_at_start(up_at_start: FloatArray) -> FloatArray:
     return chances
 
 
+def _can_carry(exposure: Exposure, kinds: list[list[int]], state: tuple[int, ...]) -> BoolArray:
+    """For each step."""
+    down = {unit for kind, count in zip(kinds, state, strict=True) for unit in kind[count:]}
+    is_up = [row not in down for row in range(len(exposure.units))]
+    at = exposure.conditions(np.arange(exposure.steps), is_up, 1 / exposure.steps_per_hour)
+    return np.asarray(Island(at, {}, {}).carry().grid_kw <= TOLERANCE)
+
+
 def chain_probabilities(exposure: Exposure, hours: int, progress: Progress | None = None) -> FloatArray:
     """For each whole hour from 1."""
     kinds = _kinds(exposure)
     states = list(product(*(range(len(kind) + 1) for kind in kinds)))
-    firm_kw = np.delete(exposure.capacity_kw, [unit for kind in kinds for unit in kind], axis=0).sum(axis=0)
-    supply_kw = np.tile(exposure.sun_kw + firm_kw, (len(states), 1))
-    at_start = np.ones_like(supply_kw)
+    can_carry = np.array([_can_carry(exposure, kinds, state) for state in states])
+    at_start = np.ones(can_carry.shape)
     for kind, counts in zip(kinds, np.array(states, dtype=int).T, strict=True):
-        supply_kw += np.outer(counts, exposure.capacity_kw[kind[0]])
         at_start *= _counts_at_start(exposure.up_at_start[kind])[counts]
 
     # Steps that the same states can carry share one matrix, so they are put side by side.
-    carriers, which = np.unique((supply_kw >= exposure.critical_kw - TOLERANCE).T, axis=0, return_inverse=True)
+    carriers, which = np.unique(can_carry.T, axis=0, return_inverse=True)
     order = np.argsort(which, kind="stable")
     following = np.argsort(order)[(order + 1) % exposure.steps]
     spans = [slice(*edges) for edges in pairwise(np.append(0, np.bincount(which).cumsum()))]

@@ -1,20 +1,23 @@
 """What an outage meets at each step of the period, and what it starts with."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from cosim.calendars.timeline import BoolArray, FloatArray
+from cosim.calendars.timeline import BoolArray, FloatArray, IntArray
 from cosim.control.strategies import make_controller
-from cosim.equipment.shapes.converter import Converter
-from cosim.equipment.shapes.unit import ELECTRICITY
+from cosim.equipment.shapes.base import COOLING, ELECTRICITY, BaseUnit
 from cosim.errors import warn
-from cosim.hosts.inputs import AVAILABLE, Inputs
+from cosim.hosts.inputs import Inputs, availability_column
 from cosim.hosts.record import Progress
 from cosim.hosts.static import run_static
+from cosim.loads.clean import LOAD_COLUMNS, OUTDOOR
+from cosim.maths.quantities import Numbers, Truth
 from cosim.sites.site import Site
-from cosim.system.case import OUTDOOR
+from cosim.system.conditions import OTHER_GAS, Conditions, Rows
 
 
 @dataclass(frozen=True)
@@ -24,17 +27,19 @@ class Exposure:
     site: Site
     steps_per_hour: int
     critical_kw: FloatArray
-    sun_kw: FloatArray
-    capacity_kw: FloatArray
-    """[generator, step]: zero in maintenance, and where a known history has it down."""
+    critical_share: FloatArray
+    table: list[Numbers]
+    """Of conditions, with units available outside maintenance and known outages. A row that is constant is a number."""
+    units: tuple[BaseUnit, ...]
+    """Those whose failures are followed: the generators, and any other that can fail."""
     failures_per_hour: FloatArray
-    """For each generator, while it is up."""
+    """For each unit, while it is up."""
     repairs_per_hour: FloatArray
-    """For each generator, while it is down."""
+    """For each unit, while it is down."""
     up_at_start: FloatArray
-    """[generator, step]: the probability that it is available, and runs or starts."""
+    """[unit, step]: the probability that it is available, and runs or starts."""
     stored_kwh: FloatArray
-    """[battery, step]: before the step."""
+    """[store, step]: before the step, for each of `equipment.island_stores`."""
 
     @property
     def steps(self) -> int:
@@ -47,8 +52,32 @@ class Exposure:
     @property
     def stocks_kwh(self) -> dict[str, float]:
         """The limited fuels that a generator burns."""
-        burnt = {fuel for unit in self.site.units for fuel in unit.fuels}
-        return {fuel: kwh for fuel, kwh in self.site.resilience.fuel_kwh.items() if fuel in burnt}
+        return {fuel: kwh for fuel, kwh in self.site.resilience.fuel_kwh.items() if fuel in self.site.equipment.fuels}
+
+    @cached_property
+    def _rows(self) -> Rows:
+        return Rows(self.site)
+
+    def conditions(self, steps: IntArray, is_up: Sequence[Truth], hours: Numbers) -> Conditions:
+        """With the critical load of some steps, and with only some of `units` up."""
+        table, rows = [row.take(steps) if isinstance(row, np.ndarray) else row for row in self.table], self._rows
+        for unit, each in zip(self.units, is_up, strict=True):
+            row = rows.available.start + rows.available_keys.index(unit.key)
+            table[row] = table[row] * each
+        share = self.critical_share.take(steps) if _has_thermal_relief(self.site) else 0.0
+        return Conditions(self.site, rows, table, hours).reduced(self.critical_kw.take(steps), share)
+
+    @cached_property
+    def all_up(self) -> Conditions:
+        return self.conditions(np.arange(self.steps), [True] * len(self.units), 1 / self.steps_per_hour)
+
+
+def _has_thermal_relief(site: Site) -> bool:
+    """Whether the heating and cooling loads bear on the electric load that can be carried."""
+    equipment = site.equipment
+    return bool(
+        equipment.heat_saves_power or equipment.cooling_makers or equipment.stores_on[COOLING] or site.chiller.may_stop
+    )
 
 
 def without_outages(site: Site) -> Site:
@@ -57,10 +86,10 @@ def without_outages(site: Site) -> Site:
     return site.changed(resilience=site.resilience.model_copy(update={"outages": ()}))
 
 
-def _known_service(unit: Converter, loads: pd.DataFrame) -> BoolArray:
+def _known_service(unit: BaseUnit, loads: pd.DataFrame) -> BoolArray:
     """A replayed history is one sample of a unit's failures, so it counts only where there is nothing better."""
-    column = next((name for name in (f"{unit.key}_available", AVAILABLE) if name in loads), None)
-    if column and unit.limits.availability == 1:
+    column = availability_column(unit, loads)
+    if column and not unit.can_fail:
         warn(f"In grid outages too, generators with an availability of 1 are down wherever the loads' {column} is 0.")
         return np.asarray(loads[column] > 0.5)
     if column:
@@ -68,36 +97,47 @@ def _known_service(unit: Converter, loads: pd.DataFrame) -> BoolArray:
     return np.ones(len(loads), dtype=bool)
 
 
+def _table(site: Site, inputs: Inputs) -> list[Numbers]:
+    loads, control, rows, equipment = inputs.loads, inputs.case.timeline, Rows(site), site.equipment
+    table = np.zeros((rows.count, len(loads)))
+    if _has_thermal_relief(site):
+        table[:OTHER_GAS] = loads[list(LOAD_COLUMNS[:OTHER_GAS])].to_numpy().T
+    table[rows.sources] = loads[[source.available_column for source in equipment.sources]].to_numpy().T
+    if site.follows_weather:
+        table[rows.outdoor] = loads.get(OUTDOOR, np.nan)
+    for row, unit in zip(table[rows.available], equipment.interruptible, strict=True):
+        row[:] = np.repeat(unit.in_service(control), len(loads) // control.steps) & _known_service(unit, loads)
+    return [row if (row != row[0]).any() else row.item(0) for row in table]
+
+
 def before_dispatch(site: Site, inputs: Inputs) -> Exposure:
-    """With batteries at their reserve and generators at rest. `inputs` need only have the site's loads and sun."""
-    loads, control, resilience = inputs.loads, inputs.case.timeline, site.resilience
-    steps, availability = len(loads), np.array([unit.limits.availability for unit in site.units])
-    capacity_kw = np.zeros((len(site.units), steps))
-    for row, unit in enumerate(site.units):
-        kw = site.equipment.capacities_kw[row]
-        capacity_kw[row] = unit.capacity_at_kw(loads[OUTDOOR].to_numpy()) if site.follows_weather else kw
-        capacity_kw[row] *= np.repeat(unit.in_service(control), steps // control.steps)
-        capacity_kw[row] *= _known_service(unit, loads)
-    repairs_per_hour = np.array([1 / unit.limits.mean_outage_hours for unit in site.units])
-    reserves_kwh = np.array([store.reserve_kwh for store in site.equipment.stores_on[ELECTRICITY]])
+    """With stores at their reserve and generators at rest. `inputs` need only have the site's loads and sun."""
+    resilience, equipment, load_kw = site.resilience, site.equipment, inputs.loads["electric_kw"].to_numpy(float)
+    starting = equipment.converters_on[ELECTRICITY]
+    units = tuple(unit for unit in equipment.interruptible if unit.can_fail or unit in starting)
+    availability = np.array([unit.availability for unit in units])
+    starts = np.array([1 - resilience.failure_to_start * (unit in starting) for unit in units])
+    repairs_per_hour = np.array([1 / unit.mean_outage_hours for unit in units])
+    critical_kw, each_step = resilience.critical_load_kw(load_kw), np.ones(len(load_kw))
     return Exposure(
-        site,
-        60 // inputs.timeline.step_minutes,
-        resilience.critical_load_kw(loads["electric_kw"].to_numpy(float)),
-        np.maximum(loads["pv_kw"].to_numpy(float), 0),
-        capacity_kw,
-        repairs_per_hour * (1 - availability) / availability,
-        repairs_per_hour * resilience.repairs,
-        np.outer(availability * (1 - resilience.failure_to_start), np.ones(steps)),
-        np.outer(reserves_kwh, np.ones(steps)),
+        site=site,
+        steps_per_hour=60 // inputs.timeline.step_minutes,
+        critical_kw=critical_kw,
+        critical_share=critical_kw / np.where(load_kw > 0, load_kw, 1),
+        table=_table(site, inputs),
+        units=units,
+        failures_per_hour=repairs_per_hour * (1 - availability) / availability,
+        repairs_per_hour=repairs_per_hour * resilience.repairs,
+        up_at_start=np.outer(availability * starts, each_step),
+        stored_kwh=np.outer([store.reserve_kwh for store in equipment.island_stores], each_step),
     )
 
 
 def needs_dispatch(site: Site) -> bool:
     """Whether normal operation leaves anything that matters to an outage."""
-    batteries = site.equipment.stores_on[ELECTRICITY]
-    may_be_low = any(each.reserve_kwh < each.capacity_kwh or each.loss_per_hour for each in batteries)
-    return may_be_low or bool(site.units and site.resilience.failure_to_start)
+    stores = site.equipment.island_stores
+    may_be_low = any(each.reserve_kwh < each.capacity_kwh or each.loss_per_hour for each in stores)
+    return may_be_low or bool(site.generator_capacity_kw and site.resilience.failure_to_start)
 
 
 def after_dispatch(inputs: Inputs, progress: Progress | None = None) -> Exposure:
@@ -106,12 +146,11 @@ def after_dispatch(inputs: Inputs, progress: Progress | None = None) -> Exposure
     idle = before_dispatch(site, inputs)
     if not needs_dispatch(site):
         return idle
-    controller = make_controller(site.control.strategy, inputs.loads, inputs.available)
-    flows, _, levels_kwh, _ = run_static(inputs, controller, progress).history()
+    flows, _, levels_kwh, _ = run_static(inputs, make_controller(site.control.strategy), progress).history()
     stored_kwh, up_at_start = idle.stored_kwh.copy(), idle.up_at_start.copy()
-    for row, store in enumerate(site.equipment.stores_on[ELECTRICITY]):
+    for row, store in enumerate(site.equipment.island_stores):
         stored_kwh[row] = np.append(store.first_kwh, levels_kwh[store.key][:-1])
-    for row, kw in enumerate(flows.generator_kw):
-        # A unit that is running has no start to fail.
-        up_at_start[row, 1:][kw[:-1] > 0] /= 1 - site.resilience.failure_to_start
+    for row, unit in enumerate(idle.units):
+        if unit.key in flows.on:  # a unit that is running has no start to fail
+            up_at_start[row, 1:][np.asarray(flows.on[unit.key])[:-1] > 0] = unit.availability
     return replace(idle, stored_kwh=stored_kwh, up_at_start=up_at_start)

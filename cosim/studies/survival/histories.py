@@ -1,6 +1,6 @@
-"""Survival by following each outage, for plants whose batteries or fuel run out.
+"""Survival by following each outage, for plants whose stores or fuel run out.
 
-Where no generator can fail there is one history for each start, and the result is exact. Otherwise the battery and
+Where no unit can fail there is one history for each start, and the result is exact. Otherwise the stores and
 the fuel depend on when each unit failed, which no chain of a workable size holds without rounding them. Each start
 then meets several histories of failures and repairs, whose first draws are spread evenly by a Sobol' sequence.
 """
@@ -11,10 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim.calendars.timeline import BoolArray, FloatArray, IntArray
-from cosim.equipment.shapes.unit import Quantity
+from cosim.equipment.shapes.base import ELECTRICITY
 from cosim.hosts.record import Progress
+from cosim.maths.quantities import TOLERANCE, Numbers, larger
 from cosim.studies.survival.exposure import Exposure
-from cosim.studies.survival.island import carry
+from cosim.system.island import Island, burnt_kwh
 
 _LEAST_HISTORIES = 100_000  # a judgement: the standard error is then at most 0.0016
 _BATCH = 2**14  # outages whose arrays stay in the processor's cache
@@ -37,9 +38,9 @@ class _Outages:
     fuel_kwh: FloatArray
     is_up: BoolArray
     change_hours: FloatArray
-    """[generator, outage]: when it next fails or is repaired."""
+    """[unit, outage]: when it next fails or is repaired."""
     next_draw: FloatArray
-    """[generator, outage]: the exponential variate for the spell after that."""
+    """[unit, outage]: the exponential variate for the spell after that."""
 
     def at(self, places: IntArray) -> "_Outages":
         return _Outages(*(values.take(places, axis=-1) for values in vars(self).values()))
@@ -52,14 +53,11 @@ class _Outages:
 class _Follower:
     def __init__(self, exposure: Exposure, hours: int) -> None:
         self._exposure, self._hours, self._stocks_kwh = exposure, hours, exposure.stocks_kwh
-        wrapped = np.arange(exposure.steps + hours * exposure.steps_per_hour) % exposure.steps
-        self._net_load_kw = (exposure.critical_kw - exposure.sun_kw)[wrapped]
-        self._capacity_kw = exposure.capacity_kw.take(wrapped, axis=1)
         with np.errstate(divide="ignore"):
             self._mean_hours = 1 / exposure.failures_per_hour[:, None], 1 / exposure.repairs_per_hour[:, None]
 
     def carried(self, start: IntArray, draws: FloatArray, random: np.random.Generator) -> FloatArray:
-        """How many of these outages last each whole hour. `draws` is uniform, as [draw, generator, outage]."""
+        """How many of these outages last each whole hour. `draws` is uniform, as [draw, unit, outage]."""
         exposure, per_hour = self._exposure, self._exposure.steps_per_hour
         is_up, spells = draws[0] < exposure.up_at_start[:, start], -np.log1p(-draws[1:])
         fuel_kwh = np.outer(list(self._stocks_kwh.values()), np.ones(len(start)))
@@ -79,21 +77,27 @@ class _Follower:
     def _spell(self, is_up: BoolArray, draw: FloatArray) -> FloatArray:
         return np.asarray(np.where(is_up, *self._mean_hours) * np.maximum(draw, _INSTANT_HOURS))
 
-    def _advance(self, outages: _Outages, step: int, now_hours: Quantity, random: np.random.Generator) -> None:
+    def _carry(self, outages: _Outages, step: int, hours: Numbers) -> None:
+        """Brings the stores and the fuel to the end of so many hours, in which no unit fails or is repaired."""
+        exposure, stores = self._exposure, self._exposure.site.equipment.island_stores
+        at = exposure.conditions((outages.start + step) % exposure.steps, list(outages.is_up), hours)
+        stored_kwh = {store.key: kwh for store, kwh in zip(stores, outages.stored_kwh, strict=True)}
+        stocks_kwh = dict(zip(self._stocks_kwh, outages.fuel_kwh, strict=True))
+        allocator = Island(at, stored_kwh, stocks_kwh).carry()
+        outages.is_carried &= allocator.grid_kw <= TOLERANCE
+        flows = allocator.settled() if any(store.bus != ELECTRICITY for store in stores) else allocator.flows
+        for store, kwh in zip(stores, outages.stored_kwh, strict=True):
+            kwh[:] = store.advanced_kwh(kwh, flows.intake_kw[store.key], flows.output_kw[store.key], hours)
+        for fuel, kwh in stocks_kwh.items():
+            kwh -= burnt_kwh(flows, fuel, hours)
+
+    def _advance(self, outages: _Outages, step: int, now_hours: Numbers, random: np.random.Generator) -> None:
         """To the end of the step, which is split wherever a unit fails or is repaired."""
         end_hours, part = (step + 1) / self._exposure.steps_per_hour, outages
         places: IntArray | None = None
         while True:
             until_hours = part.change_hours.min(axis=0, initial=end_hours)
-            at = part.start + step
-            part.is_carried &= carry(
-                self._exposure.site,
-                self._net_load_kw.take(at),
-                self._capacity_kw.take(at, axis=1) * part.is_up,
-                part.stored_kwh,
-                dict(zip(self._stocks_kwh, part.fuel_kwh, strict=True)),
-                np.maximum(until_hours - now_hours, _INSTANT_HOURS),
-            )
+            self._carry(part, step, larger(until_hours - now_hours, _INSTANT_HOURS))
             if places is not None:
                 outages.put(places, part)
             if not len(split := np.flatnonzero((until_hours < end_hours) & part.is_carried)):
@@ -106,8 +110,8 @@ class _Follower:
 
 
 def _even_draws(exposure: Exposure, count: int) -> FloatArray:
-    """[draw, generator, outage]"""
-    shape = _EVEN_DRAWS, len(exposure.site.units), count
+    """[draw, unit, outage]"""
+    shape = _EVEN_DRAWS, len(exposure.units), count
     if not exposure.can_fail:
         return np.full(shape, 0.5)
     from scipy.stats import qmc

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim.errors import InputError, collect_warnings, warn
+from cosim.errors import collect_warnings, warn
 from cosim.hosts.record import Progress
 from cosim.sites.site import Site
 from cosim.studies.results.result import FORMAT, SUMMARY, summary_json, table_csv, write_folder
@@ -44,11 +44,6 @@ def survive(site: Site | str | os.PathLike[str], *, progress: Progress | None = 
     Each starts from the state that the site's strategy leaves, on the load file or the building's baseline loads.
     """
     site = as_site(site)
-    if site.existing:
-        raise InputError(
-            f"{site.source}: {site.existing[0].section}.existing works only in closed loop, and survival is worked "
-            "out on static loads. Remove the unit from the model, and describe it in the site file by its own keys."
-        )
     with collect_warnings() as warnings:
         warn_of_oddities(site)
         inputs = static_source(without_outages(site), progress)[0](0)
@@ -67,7 +62,7 @@ def survive(site: Site | str | os.PathLike[str], *, progress: Progress | None = 
         "study": "survive",
         "name": site.name,
         "mode": "static",
-        "strategy": site.control.strategy if needs_dispatch(site) else None,
+        "strategy": site.control.strategy if needs_dispatch(exposure.site) else None,
         "period": {"start": f"{timeline.start:%Y-%m-%d}", "end": f"{timeline.index[-1]:%Y-%m-%d}", "days": days},
         "starts": exposure.steps,
         "step_minutes": timeline.step_minutes,

@@ -18,8 +18,9 @@ from cosim.loads.tables.source import LoadFile
 from cosim.loads.values.columns import REACTIVE
 from cosim.sites.site import check_timezone
 from cosim.studies.tools.reconciliation import findings, side_by_side, with_their_periods
-from cosim.tariffs.bill import Line, by_month, itemise
+from cosim.tariffs.bill import by_month, itemise
 from cosim.tariffs.read import read_tariff
+from cosim.tariffs.statement import Line
 
 
 @dataclass

@@ -10,7 +10,6 @@ import cosim
 from cosim.hosts.energyplus.existing.fitted import Fits
 from cosim.hosts.energyplus.loop.nowcast import Nowcast
 from cosim.studies.running.run import static_inputs
-from cosim.system.flows import Flows
 from cosim.system.state import PlantState
 from tests.support import ENGINE
 
@@ -28,14 +27,14 @@ class Steps:
 
     def take(self, generator_kw, grid_kw, boiler_kw):
         """Returns the nowcast's electricity and heat, and the generator's output, before it sees the meters."""
-        case, seen = self.inputs.case, self.nowcast.observation(self.step, None, self.state)
+        case, seen = self.inputs.case, self.nowcast.observation(self.step, self.state)
         at, column = seen.conditions(case), seen.column(case)
         asked = self.nowcast.project(self.state, at, cosim.Command(generator_kw))
-        metered = Flows(*asked.in_order())
+        metered = asked.copy()
         metered.import_kw, metered.export_kw = max(grid_kw, 0), max(-grid_kw, 0)
         self.nowcast.correct(self.step, asked, metered, {"loop 0 load": boiler_kw, "loop 0 electric": 0}, at, column)
         self.step += 1
-        return seen.electric_kw, seen.heating_kw, asked.generator_kw[0]
+        return seen.electric_kw, seen.heating_kw, asked.output_kw["generator_1"]
 
 
 def test_the_last_steps_departure_from_the_baseline_is_carried_on(sites):

@@ -53,8 +53,6 @@ def test_an_engine_is_taken_from_its_own_control_and_billed_on_both_sides(sites)
         shown = str(check_site(site))
     # At 20 kW it burns 70, and its lowest output is still 10.
     assert all(each in shown for each in ("capacity_kw = 20,", "efficiency = 0.285714", "min_load = 0.5"))
-    with pytest.raises(InputError, match="only in closed loop"):
-        cosim.run(site, static=True)
 
 
 def test_recovered_heat_is_valued_and_enters_the_loop_once(sites):
@@ -114,7 +112,6 @@ def test_turbines_micro_chp_and_batteries(sites):
         ({"generator": [{"existing": "Engine"}, {"existing": "ENGINE"}]}, "two of generator"),
         ({"generator": {"existing": "Engine", "count": 2}}, "names one unit"),
         ({"generator": {"existing": "Engine", "owned": False}}, "Remove owned"),
-        ({"generator": {"existing": "Engine"}, "hot_water_tank": {"capacity_kwh": 50}}, "only where the model pipes"),
     ],
 )
 def test_refusals(sites, sections, message):

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from cosim.calendars.timeline import FloatArray, Timeline
-from cosim.equipment.building_plant import DISTRICT_HEAT
+from cosim.equipment.shapes.backup import DISTRICT_HEAT
 from cosim.equipment.shapes.flexible import Sheddable
 from cosim.errors import EngineFailed, warn
 from cosim.hosts.energyplus.buildings.building import COOLING_SETPOINT, Building
 from cosim.hosts.energyplus.buildings.runs import read_run
 from cosim.hosts.energyplus.buildings.series import columns, cooling_setpoints_c, setpoints_c
 from cosim.hosts.energyplus.buildings.shedding import Switches
+from cosim.hosts.energyplus.existing.drive import unit_columns
 from cosim.hosts.energyplus.existing.fitted import Fits, fit_existing, with_fits
 from cosim.hosts.energyplus.existing.heat import unneeded_kwh
 from cosim.hosts.energyplus.existing.lookup import take_over
@@ -26,9 +27,10 @@ from cosim.hosts.energyplus.plant.plantcheck import warn_of_plant
 from cosim.hosts.energyplus.plant.sources import DISTRICT_COOLING, NET_ELECTRICITY, facility_meters
 from cosim.hosts.energyplus.runtime.engine import RELEASE, Output, Probe
 from cosim.hosts.record import Progress
+from cosim.loads.clean import OUTDOOR
 from cosim.plant.fuels import GAS, OTHER_FUELS, other_column
 from cosim.sites.site import Site
-from cosim.system.case import OUTDOOR, SOURCE_COLUMNS
+from cosim.system.case import SOURCE_COLUMNS
 
 _PULSE_EVERY_HOURS = 7  # shares no factor with 24, so that pulses fall on every hour of the day
 _RELIED_ON = 0.9  # of what a loop delivers; a judgement, well beyond the self-check's tolerance
@@ -55,6 +57,16 @@ class Baseline:
     idle: pd.DataFrame
     """The readings with the site's existing units at rest and no grid outage, which give the loads."""
     fits: Fits
+    own_scheme: pd.DataFrame | None = None
+    """For a site with existing units: the readings with those under the model's own scheme, and no grid outage."""
+
+    def own_scheme_columns(self) -> pd.DataFrame | None:
+        """What a static run counts its savings against, where that is not its loads."""
+        if (readings := self.own_scheme) is None:
+            return None
+        stems = [stem for stem in self.billed_meters() if self.site.buys_district or not stem.startswith("district")]
+        metered = readings[[f"{stem}_kw" for stem in stems]]
+        return metered.assign(**unit_columns(self.fits, readings)).add_prefix("baseline_")
 
     def billed_meters(self) -> dict[str, list[str]]:
         """The engine's meters behind each billed column of the timeseries, by the column's stem."""
@@ -158,19 +170,21 @@ def run_baseline(site: Site, progress: Progress | None = None) -> Baseline:
     setpoint_shed_kw = np.zeros((len(readings), len(site.measures)))
     for number, measure in enumerate(site.measures):
         setpoint_shed_kw[:, number] = _setpoint_shed_kw(building, readings, measure, progress)
-        loads[f"{measure.key}_potential_kw"] = power_kw @ building.fractions(measure) + setpoint_shed_kw[:, number]
+        loads[measure.potential_column] = power_kw @ building.fractions(measure) + setpoint_shed_kw[:, number]
     for load in site.shifts:
-        loads[f"{load.key}_potential_kw"] = power_kw @ building.fractions(load)
+        loads[load.potential_column] = power_kw @ building.fractions(load)
     loads[OUTDOOR] = readings[OUTDOOR]
     if building.moved_zones:
         from cosim.hosts.energyplus.buildings.identification import identify  # SciPy's optimisers are slow to load
 
         responses, shares = identify(building, readings, at_rest(building.existing, building.timeline), progress)
         fitted, loads = fitted.with_each(lambda unit: unit.identified(responses)), loads.assign(**shares)
+    own_scheme = as_it_stands if building.existing else None
     if building.has_outages:
         as_it_stands = _run_dark(building.site, progress)
     about = building.about()
-    return Baseline(fitted, as_it_stands, loads, loop_kw, setpoint_shed_kw, power_kw, loops, about, readings, fits)
+    series = loop_kw, setpoint_shed_kw, power_kw
+    return Baseline(fitted, as_it_stands, loads, *series, loops, about, readings, fits, own_scheme)
 
 
 def _try_existing(building: Building, probes: dict[str, Probe], progress: Progress | None) -> tuple[pd.DataFrame, Fits]:

@@ -1,13 +1,13 @@
 """The user's building, read and understood, ready to be run for the site's period."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import Any
 
-from cosim.equipment.building_plant import DISTRICT_HEAT
+from cosim.equipment.shapes.backup import DISTRICT_HEAT
+from cosim.equipment.shapes.base import COOLING, HEAT, SERVICE_KEYS
 from cosim.equipment.shapes.flexible import Sheddable, Shiftable
 from cosim.equipment.shapes.setpoint import Setpoint
-from cosim.equipment.shapes.unit import COOLING, HEAT
 from cosim.errors import InputError, warn
 from cosim.hosts.energyplus.existing.generators import OwnGenerator
 from cosim.hosts.energyplus.existing.heat import taken_by_uses
@@ -66,16 +66,26 @@ class Building:
     def own_controls(self) -> str:
         return "EMS or Python plugin" if self.scripts else "EMS"
 
+    @property
+    def draws_piped_heat(self) -> bool:
+        """Whether the site's tanks or chillers may use heat that the model's own generators put into its loops."""
+        equipment = self.site.equipment
+        is_piped = any(isinstance(own, OwnGenerator) and own.recovers_heat for own in self.existing)
+        return is_piped and bool(equipment.heat_users or equipment.stores_on[HEAT])
+
     def hottest_c(self, loop: Loop) -> float:
         """What recovered heat can reach. The default is jacket water's, so it is not held against a steam loop."""
         is_open = loop.is_steam and "max_water_c" not in self.settings.model_fields_set
         return _ANY_STEAM_C if is_open else self.settings.max_water_c
 
-    def add_links(self, has_tank: bool = False) -> list[Link]:
-        """One for each loop that is used. The baseline has them too, so that an idle plant saves exactly nothing."""
+    def add_links(self, draws_from: Container[str] = ()) -> list[Link]:
+        """One for each loop that is used. The baseline has them too, so that an idle plant saves exactly nothing.
+
+        `draws_from` has the kinds of loop that the site's equipment may also take heat or cooling out of.
+        """
         add_shared(self.model)
         return [
-            add_link(self.model, loop, number, self.hottest_c(loop), has_tank and loop.kind == "cooling")
+            add_link(self.model, loop, number, self.hottest_c(loop), loop.kind in draws_from)
             for number, loop in enumerate(self.loops.used)
         ]
 
@@ -101,8 +111,8 @@ class Building:
         if problems := list(self._problems()):
             raise InputError("\n".join(f"{self.site.source}: {problem}" for problem in problems))
         site, name = self.site, self.model.path.name
-        if site.adds_heat and not (self.loops.of("heating") or site.equipment.heat_driven):
-            warn(f"{name} has no hot-water, steam or service-water loop, so all of the generators' heat is vented.")
+        if site.adds_heat and not (self.loops.of("heating") or site.equipment.heat_users):
+            warn(f"{name} has no hot-water, steam or service-water loop, so all recovered heat is vented.")
         if self.held_gains and (site.measures or site.shifts):
             names = ", ".join(self.held_gains[:3]) + ", ..." * (len(self.held_gains) > 3)
             warn(
@@ -129,13 +139,19 @@ class Building:
         site, name = self.site, self.model.path.name
         if site.control.heat_balance == "daily":
             yield 'control.heat_balance = "daily" is for static mode. Add a [hot_water_tank] instead, or use --static.'
+        for backup in site.equipment.stopping_backups:
+            key = next(key for key in SERVICE_KEYS if key in backup.model_fields_set)
+            yield (
+                f"{backup.section}.{key} is for static mode, since the engine runs the model's own {backup.section} by "
+                "the model's schedules. Put its outages there, or use --static."
+            )
         for section, bus in dict.fromkeys((unit.section, unit.bus) for unit in site.equipment.units):
             if bus == COOLING and not self.loops.of("cooling"):
                 yield (
                     f"[{section}] needs a chilled-water loop, and {name} has none; its cooling may come from rooftop "
                     f"or other DX units. Remove [{section}], or name the loop in building.cooling_loops."
                 )
-            if bus == HEAT and not (self.loops.of("heating") or site.equipment.heat_driven):
+            if bus == HEAT and not (self.loops.of("heating") or site.equipment.heat_users):
                 yield (
                     f"[{section}] needs a hot-water or service-water loop, and {name} has none. "
                     f"Remove [{section}], or name the loop in building.heating_loops."
@@ -143,11 +159,6 @@ class Building:
         yield from self._fuel_problems()
         for mode in (mode for mode, zones in self.moved_zones.items() if not zones):
             yield f"[thermal_mass] has no {mode} setpoint to move, since {name} has no zones or drives them itself."
-        if any(set(self.raised_zones(m)) & set(self.moved_zones.get("cooling", ())) for m in site.measures):
-            yield (
-                "[thermal_mass] and a curtailment's cooling_setpoint_rise_c move the same setpoints. Use "
-                "thermal_mass.raise_c alone, or give them different zones."
-            )
         fractions = [self.fractions(measure) for measure in site.flexible]
         for measure, shares in zip(site.flexible, fractions, strict=True):
             if not any(shares) and not (isinstance(measure, Sheddable) and self.raised_zones(measure)):

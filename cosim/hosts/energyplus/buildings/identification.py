@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.optimize import nnls
 
 from cosim.calendars.timeline import BoolArray, FloatArray, IntArray, Timeline
+from cosim.equipment.shapes.base import ELECTRICITY
 from cosim.equipment.shapes.setpoint import Mode, Response, Setpoint, lag_shares, load_factor
-from cosim.equipment.shapes.unit import ELECTRICITY
 from cosim.errors import warn
 from cosim.forecast.autoregression import autoregressive
 from cosim.hosts.energyplus.buildings.building import Building
@@ -17,8 +17,8 @@ from cosim.hosts.energyplus.buildings.runs import read_run
 from cosim.hosts.energyplus.buildings.thermostats import Thermostats, thermostat_outputs
 from cosim.hosts.energyplus.runtime.engine import Output
 from cosim.hosts.record import Progress
+from cosim.loads.clean import OUTDOOR
 from cosim.plant.fuels import FUELS
-from cosim.system.case import OUTDOOR
 
 _METERS = {ELECTRICITY: "grid_kw"} | {name: f"{name}_kw" for name in (*FUELS, "district_heating", "district_cooling")}
 # All are judgements.

@@ -131,13 +131,18 @@ class Shedding:
         each = self._share_off.items()
         return float(sum(share * (self._dark_kw[use].item(step) - self._kw[use].item(step)) for use, share in each))
 
-    def choose(self, step: int, limit_kw: float) -> float:
-        """Sets `levels`, so that the load stays within a limit if it can. Returns the load that is expected."""
-        before = self.levels
-        self.levels = self._fitting(step, limit_kw, frozenset())
-        if not self.levels["air_loops"]:  # the plant then has nothing to serve
-            self.levels = self._fitting(step, limit_kw, frozenset({"plant", "air_loops"}))
-        if any(self.levels[use] != before[use] for use in self._kw if use not in self._outside_kw):
+    def choose(self, step: int, limit_kw: float, plant_off_limit_kw: float) -> float:
+        """Sets `levels`, so that the load stays within a limit if it can. Returns the load that is expected.
+
+        With the plant off the limit may be lower, since recovered heat and stored cooling then carry no load.
+        """
+        before, levels = self.levels, self._fitting(step, limit_kw, frozenset())
+        if not levels["plant"] and plant_off_limit_kw < limit_kw:
+            levels = self._fitting(step, plant_off_limit_kw, frozenset({"plant"}))
+        self.levels = levels
+        if not levels["air_loops"]:  # the plant then has nothing to serve
+            self.levels = self._fitting(step, plant_off_limit_kw, frozenset({"plant", "air_loops"}))
+        if self._has_switched(before):
             self._drift_kw = 0.0
         self._steps += 1
         for use, share in self._share_off.items():
@@ -165,8 +170,13 @@ class Shedding:
         shed_kw += sum(self._outside_kw[use].item(step) for use in ("lights", "plugs") if levels[use] < 1)
         return float(self._total_kw[step] - shed_kw)
 
-    def correct(self, step: int, metered_kw: float) -> None:
-        self._drift_kw = metered_kw - self._usual_kw(step, self.levels)
+    def _has_switched(self, before: Levels) -> bool:
+        return any(self.levels[use] != before[use] for use in self._kw if use not in self._outside_kw)
+
+    def correct(self, step: int, levels: Levels, metered_kw: float) -> None:
+        """`levels` are those of that step, which under an FMU is not the last that was chosen."""
+        if not self._has_switched(levels):
+            self._drift_kw = metered_kw - self._usual_kw(step, levels)
 
     def restore(self) -> None:
         self.levels, self._drift_kw, self._steps = dict.fromkeys(END_USES, 1.0), 0.0, 0

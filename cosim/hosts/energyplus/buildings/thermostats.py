@@ -32,7 +32,7 @@ class Thermostats:
 
     def __init__(self, building: Building, readings: pd.DataFrame) -> None:
         self._zones, tariff = building.moved_zones, building.site.tariff
-        zones = list(dict.fromkeys(zone for each in self._zones.values() for zone in each))
+        self._all_zones = zones = list(dict.fromkeys(zone for each in self._zones.values() for zone in each))
         self._places = {mode: [zones.index(zone) for zone in each] for mode, each in self._zones.items()}
         low_c, high_c = setpoints_c(readings, zones)
         self._usual_c: dict[Mode, FloatArray] = {"heating": low_c, "cooling": high_c}
@@ -50,8 +50,11 @@ class Thermostats:
         is_live = self._is_live[mode]
         return np.asarray(is_live @ self._weights / (is_live.any(axis=0) @ self._weights or 1))
 
-    def values(self, step: int, offsets_c: Mapping[str, float]) -> list[float]:
-        """In the order of `thermostat_outputs`. Steps come in turn, and going back starts afresh."""
+    def values(self, step: int, offsets_c: Mapping[str, float], rises_c: Mapping[str, float] = {}) -> list[float]:
+        """In the order of `thermostat_outputs`. Steps come in turn, and going back starts afresh.
+
+        `rises_c` is what curtailment adds to each zone's cooling setpoint.
+        """
         before_c = self._eased_c if step > self._step else {}
         gaps_k = {mode: (before_c.get(mode, 0.0) - offsets_c.get(mode, 0.0)) * self._left for mode in self._places}
         offsets_c = {mode: offsets_c.get(mode, 0.0) + gap * (abs(gap) > _ARRIVED_K) for mode, gap in gaps_k.items()}
@@ -61,6 +64,8 @@ class Thermostats:
             offsets_c.get(mode, 0.0) * (self._is_live[mode][step] if mode in self._is_live else np.zeros(len(low_c)))
             for mode in ("cooling", "heating")
         )
+        if rises_c:
+            cooling_k = cooling_k + np.array([rises_c.get(zone, 0.0) for zone in self._all_zones])
         cooling_c = np.fmax(high_c + cooling_k, np.fmin(low_c + _LEAST_GAP_K, high_c))
         heating_c = np.fmin(low_c + heating_k, np.fmax(cooling_c - _LEAST_GAP_K, low_c))
         moved = {"cooling": np.where(cooling_k, cooling_c, RELEASE), "heating": np.where(heating_k, heating_c, RELEASE)}

@@ -2,16 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from cosim.equipment.shapes.engine import Names
-from cosim.equipment.shapes.unit import Quantity
 from cosim.errors import InputError, warn
 from cosim.hosts.energyplus.formats.document import Objects, number, text
 from cosim.hosts.energyplus.runtime.engine import Probe
+from cosim.maths.quantities import N
 
 SIMPLE, KINETIC, LITHIUM = BATTERY_KINDS = tuple(
     f"ElectricLoadCenter:Storage:{kind}" for kind in ("Simple", "Battery", "LiIonNMCBattery")
@@ -153,17 +153,17 @@ class BatteryFit:
     """kW at the meter for each kW at its terminals; so too `given_per_discharge`."""
     given_per_discharge: float
 
-    def released_kw(self, charge_kw: Quantity, discharge_kw: Quantity) -> Quantity:
+    def released_kw(self, charge_kw: N, discharge_kw: N) -> N:
         """At the meter, from the flows at its terminals."""
-        return discharge_kw * self.given_per_discharge - charge_kw * self.drawn_per_charge
+        return cast(N, discharge_kw * self.given_per_discharge - charge_kw * self.drawn_per_charge)
 
     def terminals_w(self, released_kw: float) -> list[float]:
         """The actuators' values."""
         charge_kw, discharge_kw = max(-released_kw, 0.0), max(released_kw, 0.0)
         return [1000 * charge_kw / self.drawn_per_charge, 1000 * discharge_kw / self.given_per_discharge]
 
-    def usable_kwh(self, state: Quantity) -> Quantity:
-        return (state - self.own.lowest) * self.full_kwh
+    def usable_kwh(self, state: N) -> N:
+        return cast(N, (state - self.own.lowest) * self.full_kwh)
 
     def as_keys(self) -> dict[str, float]:
         own = self.own

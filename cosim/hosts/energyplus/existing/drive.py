@@ -1,43 +1,44 @@
 """The model's own units in the closed loop: requests going in, and what they did coming out."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import cast
 
 import pandas as pd
 
-from cosim.equipment.shapes.unit import Quantity
 from cosim.hosts.energyplus.existing.fitted import Fits
+from cosim.maths.quantities import N, Numbers, total
 from cosim.sites.site import Site
 from cosim.system.flows import Flows
 
 _TRACE_KW = 1e-6  # below the engine's own rounding
 
 
-def requests_w(site: Site, fits: Fits, flows: Flows) -> list[float]:
+def requests_w(site: Site, fits: Fits, flows: Flows[float]) -> list[float]:
     """In the order of the units' actuators. Zero holds a unit off, where no value would hand it back to its scheme."""
     values: list[float] = []
     for unit in site.existing:
         if battery := fits.batteries.get(unit.key):
             values += battery.terminals_w(flows.released_kw(unit.key))
         else:
-            values.append(1000 * flows.output_kw[flows.equipment.position[unit.key]])
+            values.append(1000 * flows.output_kw[unit.key])
     return values
 
 
-def outputs_kw(fits: Fits, reading: Mapping[str, Quantity] | pd.DataFrame) -> dict[str, Quantity]:
+def outputs_kw(fits: Fits, reading: Mapping[str, N]) -> dict[str, N]:
     """By key, for a step or a run. A generator's standby draw is left to the building's load."""
-    made = {key: reading[f"{key} output"] * (reading[f"{key} output"] > _TRACE_KW) + 0.0 for key in fits.generators}
+    each = ((key, reading[f"{key} output"]) for key in fits.generators)
+    made = {key: cast(N, kw * (kw > _TRACE_KW) + 0.0) for key, kw in each}
     return made | {
         key: fit.released_kw(reading[f"{key} charge"], reading[f"{key} discharge"])
         for key, fit in fits.batteries.items()
     }
 
 
-def piped_heat_kw(fits: Fits, flows: Flows, reading: Mapping[str, float] | None = None) -> float:
+def piped_heat_kw(fits: Fits, flows: Flows[float], reading: Mapping[str, float] | None = None) -> float:
     """The part of the heat bus's supply that the model's own pipes carry: as planned, or no more than was read."""
-    total_kw, equipment = 0.0, flows.equipment
-    for key in fits.generators:
-        kw = flows.output_kw[position := equipment.position[key]] * equipment.converters[position].heat_per_kw
+    total_kw = 0.0
+    for unit in (each for each in flows.equipment.converters if each.key in fits.generators):
+        key, kw = unit.key, flows.output_kw[unit.key] * unit.heat_per_kw
         total_kw += kw if reading is None else min(kw, max(reading[f"{key} heat"], 0.0))
     return total_kw
 
@@ -52,11 +53,12 @@ def stored_kwh(site: Site, fits: Fits, reading: Mapping[str, float]) -> dict[str
     return levels
 
 
-def unit_columns(fits: Fits, readings: pd.DataFrame) -> dict[str, Any]:
+def unit_columns(fits: Fits, frame: pd.DataFrame) -> dict[str, Numbers]:
     """For the timeseries."""
+    readings = {str(name): frame[name].to_numpy(float) for name in frame}
     made = outputs_kw(fits, readings)
     return {
-        "existing_kw": sum(made.values()),
+        "existing_kw": total(made.values()),
         **{f"{key}_kw": kw for key, kw in made.items()},
         **{f"{key}_fuel_kw": readings[f"{key} fuel"] for key in fits.generators},
         **{f"{key}_usable_kwh": fit.usable_kwh(readings[f"{key} state"]) for key, fit in fits.batteries.items()},

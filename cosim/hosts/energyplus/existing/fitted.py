@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,16 @@ class Fits:
     batteries: dict[str, BatteryFit] = field(default_factory=dict)
     heated_loops: tuple[int, ...] = ()
     """The positions of the loops that the generators' heat reaches."""
+
+    def to_data(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any], units: Sequence[Own]) -> Self:
+        owns = {own.key: own for own in units}
+        batteries = {key: BatteryFit(**fit | {"own": owns[key]}) for key, fit in data["batteries"].items()}
+        engines = {key: GeneratorFit(**fit) for key, fit in data["generators"].items()}
+        return cls(engines, batteries, tuple(data["heated_loops"]))
 
 
 def fit_existing(
@@ -103,11 +113,11 @@ def _filled(site: Site, unit: MayExist, own: Own, fits: Fits) -> MayExist:
         found["heat_to_power"] = min(found["heat_to_power"], 1 / (found | given)["efficiency"] - 1)
         if own.fuel == GAS and not any(any(site.gas.steps(month, 1)[0]) for month in range(1, 13)):
             warn("Gas costs nothing, so the generators run for free. Set gas.price_per_kwh.")
-        if limits := [key for key in given if key in _DISPATCH_ONLY or key.startswith("max_")]:
-            warn(
-                f"Only dispatch is held to the {', '.join(limits)} of {own.name}. "
-                "The baseline runs it under the model's own scheme, with no outages or limits but the model's."
-            )
+    if limits := [key for key in given if key in _DISPATCH_ONLY or key.startswith("max_")]:
+        warn(
+            f"Only dispatch is held to the {', '.join(limits)} of {own.name}. "
+            "The baseline runs it under the model's own scheme, with no outages or limits but the model's."
+        )
     return validate(type(unit), found | given, f"{place_of(site, unit)}, with the model's other figures")
 
 

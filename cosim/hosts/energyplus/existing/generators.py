@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.calendars.timeline import FloatArray
-from cosim.equipment.shapes.engine import FUEL_TYPES, Names
+from cosim.equipment.shapes.engine import FUEL_TYPES, REQUESTED_POWER, Names
 from cosim.errors import InputError, warn
 from cosim.hosts.energyplus.formats.document import Objects, number, text
 from cosim.hosts.energyplus.runtime.engine import Probe
@@ -39,7 +39,7 @@ class OwnGenerator:
 
     @property
     def actuators(self) -> list[Names]:
-        return [("On-Site Generator Control", "Requested Power", self.name)]
+        return [(*REQUESTED_POWER, self.name)]
 
     def probes(self) -> dict[str, Probe]:
         gains = (("Generator Zone Sensible Heat Transfer Rate", self.name, 1e-3),) * bool(self.zone)

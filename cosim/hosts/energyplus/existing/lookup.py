@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 from cosim.equipment.shapes.existing import MayExist
 from cosim.equipment.shapes.store import Store
-from cosim.equipment.shapes.unit import HEAT
 from cosim.errors import InputError, suggest, warn
 from cosim.hosts.energyplus.existing.batteries import BATTERY_KINDS, OwnBattery, read_battery
 from cosim.hosts.energyplus.existing.generators import GENERATOR_KINDS, OwnGenerator, read_generator
@@ -69,18 +68,9 @@ def check_existing(model: Model, site: Site, units: Sequence[Own], scripted: set
 
 
 def _problems(site: Site, units: Sequence[Own], scripted: set[tuple[str, str, str]]) -> Iterator[str]:
-    takers = [*site.equipment.heat_driven, *site.equipment.stores_on[HEAT]]
     for unit, own in zip(site.existing, units, strict=True):
         if _held([own]) & scripted:
             yield (
                 f"{place_of(site, unit)}, which a Python plugin of the model drives, and that would override dispatch. "
                 "Take that control out of the plugin, or remove this entry."
             )
-        if isinstance(own, OwnGenerator) and takers:
-            given = unit.model_dump(exclude_unset=True)
-            if given.get("heat_to_power", own.recovers_heat):
-                yield (
-                    f"{place_of(site, unit)}, whose heat goes only where the model pipes it, so it cannot also feed "
-                    f"[{takers[0].section}]. Remove that, or give this generator heat_to_power = 0 to keep its heat "
-                    "out of dispatch."
-                )

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
+from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT, BaseUnit
+from cosim.equipment.shapes.converter import Converter
 from cosim.equipment.shapes.engine import Duty, Term
 from cosim.equipment.shapes.existing import is_existing
-from cosim.equipment.shapes.unit import COOLING, ELECTRICITY, HEAT
+from cosim.equipment.shapes.store import Store
 from cosim.errors import InputError
 from cosim.hosts.energyplus.buildings.baseline import Baseline
 from cosim.hosts.energyplus.buildings.building import COOLING_SETPOINT, Building
@@ -18,8 +21,7 @@ from cosim.hosts.energyplus.existing.drive import outputs_kw, piped_heat_kw, req
 from cosim.hosts.energyplus.existing.lookup import take_over
 from cosim.hosts.energyplus.models import objects
 from cosim.hosts.energyplus.runtime.engine import RELEASE, Output, Probe
-from cosim.hosts.inputs import Inputs
-from cosim.hosts.record import source_shares
+from cosim.maths.quantities import is_on
 from cosim.plant.fuels import GAS
 from cosim.system.conditions import Conditions
 from cosim.system.flows import Flows
@@ -37,12 +39,13 @@ class Wiring:
         self.building, self.site = building, building.site
         site, model, equipment = building.site, building.model, building.site.equipment
         self.probes = building.probes()
-        links = building.add_links(bool(equipment.stores_on[COOLING]))
+        draws_from = {"cooling": bool(equipment.stores_on[COOLING]), "heating": building.draws_piped_heat}
+        links = building.add_links([kind for kind, does in draws_from.items() if does])
         reported = [(each, *_ENGINE_UNITS[each.unit]) for each in outputs(site) if each.engine_label]
         names = [objects.add_reported_value(model, each.engine_label, unit) for each, unit, _ in reported]
         self._reported = [(each.value, factor) for each, _, factor in reported]
         connections = [(unit, unit.connect(model)) for unit in equipment.units if not is_existing(unit)]
-        self._driven = [(unit, each.values) for unit, each in connections if each.actuators]
+        self._driven = [(unit.key, each.values) for unit, each in connections if each.actuators]
         for unit, each in connections:
             names += each.actuators
             if each.readings:
@@ -50,7 +53,10 @@ class Wiring:
         take_over(model, building.existing)
         names += [each for own in building.existing for each in own.actuators]
 
-        is_served = {"heating": site.adds_heat or equipment.stores_on[HEAT], "cooling": site.cooling_capacity_kw}
+        is_served = {
+            "heating": site.adds_heat or equipment.stores_on[HEAT] or draws_from["heating"],
+            "cooling": site.cooling_capacity_kw,
+        }
         self.linked = [number for number, loop in enumerate(building.loops.used) if is_served[loop.kind]]
         self._links = [(n, building.loops.used[n].kind, f"loop {n} delivered") for n in self.linked]
         for number, _, probe in self._links:
@@ -70,9 +76,14 @@ class Wiring:
         dimmers = [objects.add_dimmer(model, building.groups[number], int(number)) for number in self._dimmed]
         self._switches = Switches(building, dimmers) if building.has_outages else None
         self._raised = list(dict.fromkeys(zone for measure in site.measures for zone in building.raised_zones(measure)))
+        # Where `[thermal_mass]` moves a zone's setpoint too, the rise is added to its offset.
+        self._has_own_output = np.isin(self._raised, building.moved_zones.get("cooling", []), invert=True)
         self.outputs: list[Output] = [(each, True) for each in (*names, *dimmers)]
         # A zone with no thermostat has no such actuator.
-        self.outputs += [((*COOLING_SETPOINT, building.zones.names[zone]), False) for zone in self._raised]
+        self.outputs += [
+            ((*COOLING_SETPOINT, building.zones.names[zone]), False)
+            for zone in compress(self._raised, self._has_own_output)
+        ]
         self.outputs += thermostat_outputs(building)
         self.outputs += self._switches.outputs[len(dimmers) :] if self._switches else []
 
@@ -81,11 +92,11 @@ class Wiring:
         probe = self.probes[name]
         self.probes[name] = replace(probe, terms=(*probe.terms, (*term[:2], -term[2])))
 
-    def follow(self, baseline: Baseline, inputs: Inputs) -> None:
+    def follow(self, baseline: Baseline) -> None:
         """Schedules and setpoints are changed from the baseline's values, so that a change never builds on itself."""
         readings, building, self._fits = baseline.idle, self.building, baseline.fits
         self._piped_load_kw = baseline.loop_kw[:, list(self._fits.heated_loops)].sum(axis=1)
-        self.site, self._shares = baseline.site, source_shares(baseline.site, inputs.loads)
+        self.site = baseline.site
         objects.write_meter_totals(building.model, [m for meters in baseline.billed_meters().values() for m in meters])
         self._power_kw = baseline.dimmable_kw[:, self._dimmed]
         self._usual_gains_kw = (readings["lights_kw"] + readings["plugs_kw"]).to_numpy()
@@ -98,7 +109,7 @@ class Wiring:
         self._rise_c = np.array(
             [np.isin(self._raised, building.raised_zones(m)) * m.cooling_setpoint_rise_c for m in self.site.measures]
         )
-        self._released = [RELEASE] * (len(self._dimmed) + len(self._raised))
+        self._released = [RELEASE] * (len(self._dimmed) + int(self._has_own_output.sum()))
         self._thermostats = Thermostats(building, readings) if building.moved_zones else None
         self._unswitched = [RELEASE] * (len(self._switches.outputs) - len(self._dimmed) if self._switches else 0)
         for planned, fitted in zip(building.site.equipment.converters, self.site.equipment.converters, strict=True):
@@ -112,7 +123,7 @@ class Wiring:
     def values(
         self,
         step: int,
-        flows: Flows,
+        flows: Flows[float],
         at: Conditions,
         loop_kw: list[float],
         spare_heat_kw: float,
@@ -123,76 +134,73 @@ class Wiring:
 
         `levels` is what stays on in a grid outage.
         """
-        now, position = Step(flows, at, stored_kwh), flows.equipment.position
-        values = [value(now) * factor for value, factor in self._reported]
-        for unit, actuator_values in self._driven:
-            if (share := self._shares.get(unit.key)) is not None:
-                duty = Duty(flows.source_kw[unit.bus] * share[step], at.source_kw[unit.bus] * share[step])
-            elif (number := position.get(unit.key)) is not None:
-                kw, fitted = flows.output_kw[number], flows.equipment.converters[number]
-                drawn_kw = {fuel: -fitted.flow_kw(fuel, kw, kw > 0) for fuel in (*fitted.fuels, GAS)}
-                duty = Duty(kw, drawn_kw=drawn_kw | {ELECTRICITY: at.power_kw(number, kw, kw > 0)})
-            else:
-                power_kw = flows.charge_kw.get(unit.key, 0.0) * self.site.power_per_charge.get(unit.key, 0.0)
-                duty = Duty(flows.released_kw(unit.key), drawn_kw={ELECTRICITY: power_kw})
-            values += actuator_values(duty)
+        now, equipment = Step(flows, at, stored_kwh), flows.equipment
+        values = [float(value(now)) * factor for value, factor in self._reported]
+        for key, actuator_values in self._driven:
+            values += actuator_values(_duty(equipment.by_key[key], flows, at))
 
-        request_kw = {"heating": flows.heating_kw + spare_heat_kw, "cooling": flows.displaced_cooling_kw()}
+        request_kw = {"heating": flows.heating_kw + spare_heat_kw, "cooling": flows.net_kw(COOLING)}
         if self.site.existing:
             values += requests_w(self.site, self._fits, flows)
-            # The model's own pipes carry its generators' heat, so the links must not bring it again.
-            request_kw["heating"] = max(request_kw["heating"] - piped_heat_kw(self._fits, flows), 0.0)
+            # The model's own pipes carry its generators' heat. The links must not bring it again, and take back out
+            # what the site's tanks and chillers need of it.
+            piped_kw = piped_heat_kw(self._fits, flows)
+            request_kw["heating"] = max(request_kw["heating"] - piped_kw, min(flows.net_kw(HEAT) - piped_kw, 0.0))
+        is_piped = self._fits.heated_loops if request_kw["heating"] < 0 else None
+        weights = [
+            (loop_kw[number] + _TRACE_KW) * (kind == "cooling" or is_piped is None or number in is_piped)
+            for number, kind, _ in self._links
+        ]
         load_kw = {"heating": 0.0, "cooling": 0.0}
-        for number, kind, _ in self._links:
-            load_kw[kind] += loop_kw[number] + _TRACE_KW
-        for number, kind, _ in self._links:
-            values.append(1000 * request_kw[kind] * (loop_kw[number] + _TRACE_KW) / load_kw[kind])
-        is_flexing = any(flows.curtailed_kw) or any(flows.deferred_kw) or any(flows.made_up_kw)
-        flexed, switched = self._flexed(step, flows) if is_flexing else self._released, self._unswitched
+        for (_, kind, _), weight in zip(self._links, weights, strict=True):
+            load_kw[kind] += weight
+        for (_, kind, _), weight in zip(self._links, weights, strict=True):
+            values.append(weight and 1000 * request_kw[kind] * weight / load_kw[kind])
+        flexed, rises_c = self._flexed(step, flows) if _is_flexing(flows) else (self._released, {})
+        switched = self._unswitched
         if levels and self._switches:
             shed, count = self._switches.values(levels, self._schedule[step].tolist()), len(self._dimmed)
             flexed, switched = shed[:count] + flexed[count:], shed[count:]
-        return (
-            values + flexed + (self._thermostats.values(step, flows.offset_c) if self._thermostats else []) + switched
-        )
+        moved = self._thermostats.values(step, flows.offset_c, rises_c) if self._thermostats else []
+        return values + flexed + moved + switched
 
-    def _flexed(self, step: int, flows: Flows) -> list[float]:
-        """Dim first; raise setpoints only for what dimming leaves."""
+    def _flexed(self, step: int, flows: Flows[float]) -> tuple[list[float], dict[str, float]]:
+        """Dim first; raise setpoints only for what dimming leaves. Also gives the rise in each zone."""
         count = len(self.site.measures)
-        wanted_kw = np.array([*flows.curtailed_kw, *flows.deferred_kw])
+        wanted_kw = np.array([flows.output_kw[load.key] for load in self.site.flexible])
         dimmable_kw = self._fractions @ self._power_kw[step]
         depth = np.minimum(wanted_kw / np.maximum(dimmable_kw, _TRACE_KW), 1)
         change = -(depth @ self._fractions) * self._schedule[step] * (self._power_kw[step] > 0)
-        for fractions, kw in zip(self._fractions[count:], flows.made_up_kw, strict=True):
-            change += (fractions > 0) * kw / max((fractions > 0) @ self._design_kw, _TRACE_KW)
+        for fractions, load in zip(self._fractions[count:], self.site.shifts, strict=True):
+            change += (fractions > 0) * flows.intake_kw[load.key] / max((fractions > 0) @ self._design_kw, _TRACE_KW)
         schedules = np.where(change != 0, self._schedule[step] + change, RELEASE)
         if not self._raised:
-            return list(schedules)
+            return list(schedules), {}
         left_kw = np.maximum(wanted_kw - dimmable_kw, 0)[:count]
         shares = np.minimum(left_kw / np.maximum(self._setpoint_shed_kw[step], _TRACE_KW), 1) * (left_kw > _TRACE_KW)
         rise_c = (shares[:, None] * self._rise_c).max(axis=0)
-        return [*schedules, *np.where(rise_c > 0, self._setpoints_c[step] + rise_c, RELEASE)]
+        setpoints_c = np.where(rise_c > 0, self._setpoints_c[step] + rise_c, RELEASE)
+        return [*schedules, *setpoints_c[self._has_own_output]], dict(zip(self._raised, rise_c.tolist(), strict=True))
 
-    def measured(self, step: int, asked: Flows, reading: Mapping[str, float]) -> Flows:
+    def measured(self, step: int, asked: Flows[float], reading: Mapping[str, float]) -> Flows[float]:
         """The flows as the engine took them. A loop may take less than it was offered."""
-        site, equipment = self.site, asked.equipment
+        site, flows = self.site, asked.copy()
         if site.existing:
             reading = {**reading, **outputs_kw(self._fits, reading)}
-        flows = Flows(*asked.in_order())
-        flows.output_kw = [reading.get(u.key, kw) for u, kw in zip(equipment.converters, asked.output_kw, strict=True)]
-        flows.charge_kw, flows.discharge_kw = dict(asked.charge_kw), dict(asked.discharge_kw)
-        flows.source_kw = dict.fromkeys(equipment.source_buses, 0.0)
-        for unit in equipment.sources:
-            flows.source_kw[unit.bus] += reading.get(unit.key, asked.source_kw[unit.bus] * self._shares[unit.key][step])
-        for key in site.stores:
-            flows.release(key, reading.get(key, asked.released_kw(key)))
+        for key in flows.output_kw.keys() & reading.keys():
+            if key in site.stores:
+                flows.release(key, reading[key])
+            else:
+                flows.output_kw[key] = reading[key]
         delivered_kw = {"heating": 0.0, "cooling": 0.0}
         for _, kind, probe in self._links:
             delivered_kw[kind] += reading[probe]
         if self._fits.heated_loops:
-            delivered_kw["heating"] += min(piped_heat_kw(self._fits, flows, reading), float(self._piped_load_kw[step]))
+            taken_kw = min(delivered_kw["heating"], 0.0)
+            left_kw = max(piped_heat_kw(self._fits, flows, reading) + taken_kw, 0.0)
+            delivered_kw["heating"] += min(left_kw, float(self._piped_load_kw[step])) - taken_kw
         _take_delivered(flows, delivered_kw["heating"], delivered_kw["cooling"])
-        if any(asked.curtailed_kw) or any(asked.deferred_kw) or any(asked.made_up_kw):
+        if _is_flexing(asked):
             self._meter_flexed(step, flows, reading["lights_kw"] + reading["plugs_kw"])
         if site.other_fuels:
             flows.fuels_kw = {fuel: reading[f"{fuel}_kw"] for fuel in site.other_fuels}
@@ -200,36 +208,53 @@ class Wiring:
         flows.gas_kw = reading["gas_kw"]
         return flows
 
-    def _meter_flexed(self, step: int, flows: Flows, gains_kw: float) -> None:
+    def _meter_flexed(self, step: int, flows: Flows[float], gains_kw: float) -> None:
         """Corrects the dimming to what the meters lost. The model's own controls may undo it, or add to it."""
-        count = len(flows.curtailed_kw)
-        wanted_kw = np.array([*flows.curtailed_kw, *flows.deferred_kw])
+        loads, keys = self.site.shifts, [load.key for load in self.site.flexible]
+        wanted_kw = np.array([flows.output_kw[key] for key in keys])
         dimmed_kw = np.minimum(wanted_kw, self._fractions @ self._power_kw[step])
-        made_up_kw = sum(flows.made_up_kw)
+        made_up_kw = flows.intake_of(loads)
         short_kw = dimmed_kw.sum() - made_up_kw - (self._usual_gains_kw[step] - gains_kw)
         if abs(short_kw) < _TRACE_KW:
             return
         if short_kw < 0 and made_up_kw:
-            flows.made_up_kw = [kw * max(1 + short_kw / made_up_kw, 0.0) for kw in flows.made_up_kw]
+            for load in loads:
+                flows.intake_kw[load.key] *= max(1 + short_kw / made_up_kw, 0.0)
             return
         lost_kw = wanted_kw - dimmed_kw * min(short_kw / max(dimmed_kw.sum(), _TRACE_KW), 1)
         lost_kw[lost_kw < _TRACE_KW] = 0
-        flows.curtailed_kw, flows.deferred_kw = lost_kw[:count].tolist(), lost_kw[count:].tolist()
+        flows.output_kw.update(zip(keys, lost_kw.tolist(), strict=True))
 
 
-def _take_delivered(flows: Flows, heating_kw: float, cooling_kw: float) -> None:
+def _is_flexing(flows: Flows[float]) -> bool:
+    return bool(flows.output_of(flows.equipment.flexible) or flows.intake_of(flows.equipment.shiftable))
+
+
+def _duty(unit: BaseUnit, flows: Flows[float], at: Conditions) -> Duty:
+    key, kw = unit.key, flows.output_kw[unit.key]
+    if isinstance(unit, Converter):
+        drawn_kw = {fuel: -unit.flow_kw(fuel, kw, is_on(kw)) for fuel in (*unit.fuels, GAS)}
+        power_kw = float(at.power_kw(key, kw, is_on(kw))) - max(unit.flow_kw(ELECTRICITY, kw, is_on(kw)), 0.0)
+        return Duty(kw, drawn_kw=drawn_kw | {ELECTRICITY: power_kw})
+    if isinstance(unit, Store):
+        power_kw = flows.intake_kw[key] * at.site.power_per_charge.get(key, 0.0)
+        return Duty(flows.released_kw(key), drawn_kw={ELECTRICITY: power_kw})
+    return Duty(kw, float(at.most_kw[key]))
+
+
+def _take_delivered(flows: Flows[float], heating_kw: float, cooling_kw: float) -> None:
     """Where the loops took less than was offered, stores give way first, and then the chillers from the last."""
     equipment = flows.equipment
 
-    def ranges_kw(bus: str) -> list[tuple[float, float]]:
-        return [(-flows.charge_kw[store.key], flows.discharge_kw[store.key]) for store in equipment.stores_on[bus]]
+    def bounds_kw(bus: str) -> list[tuple[float, float]]:
+        return [(-flows.intake_kw[store.key], flows.output_kw[store.key]) for store in equipment.stores_on[bus]]
 
-    room_kw = cooling_kw + sum([flows.charge_kw[store.key] for store in equipment.stores_on[COOLING]])
-    for unit in equipment.chillers:
-        kw = min(flows.output_kw[position := equipment.position[unit.key]], room_kw)
-        flows.output_kw[position], room_kw = kw if kw >= _TRACE_KW else 0.0, room_kw - kw
+    room_kw = cooling_kw + flows.intake_of(equipment.stores_on[COOLING])
+    for unit in equipment.converters_on[COOLING]:
+        kw = min(flows.output_kw[unit.key], room_kw)
+        flows.output_kw[unit.key], room_kw = kw if kw >= _TRACE_KW else 0.0, room_kw - kw
     flows.heating_kw = heating_kw
     if equipment.stores:
-        release_in_all(flows, COOLING, cooling_kw - flows.supplied_kw(COOLING), ranges_kw(COOLING))
-        balance_heat_stores(flows, ranges_kw(HEAT))
+        release_in_all(flows, COOLING, cooling_kw - flows.supplied_kw(COOLING), bounds_kw(COOLING))
+        balance_heat_stores(flows, bounds_kw(HEAT))
     trim_heat_sources(flows)

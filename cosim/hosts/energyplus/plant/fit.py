@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.calendars.timeline import BoolArray, FloatArray
-from cosim.equipment.building_plant import DISTRICT_HEAT, Boiler, Chiller, InputCurve, Points
+from cosim.equipment.shapes.backup import DISTRICT_HEAT, Boiler, Chiller, InputCurve, Points
 from cosim.hosts.energyplus.plant.loops import Loop
 from cosim.hosts.energyplus.plant.sources import DISTRICT_COOLING, ELECTRIC, Kind
 from cosim.io.schema import BEST_FUEL_COP
@@ -66,7 +66,7 @@ class _Plant:
 
     def within_use(self, points: Points, carriers: Sequence[str]) -> Points:
         """The curve, lowered if over the whole run it would burn more than the plant did."""
-        modelled = InputCurve(points, 0).input_kw(self.steps["load"].to_numpy()).sum()
+        modelled = np.sum(InputCurve(points, 0).input_kw(self.steps["load"].to_numpy()))
         # The margin covers the rounding.
         scale = min((1 - 2e-4) * self.steps[list(carriers)].to_numpy().sum() / modelled, 1)
         return tuple((load_kw, _rounded(input_kw * scale)) for load_kw, input_kw in points)

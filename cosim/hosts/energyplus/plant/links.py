@@ -19,8 +19,8 @@ class Link(NamedTuple):
     """(carrier, term) of any fuel that is taken off the meters, and not off the sources' own variables."""
 
 
-def add_link(model: Objects, loop: Loop, number: int, max_water_c: float, charges_tank: bool) -> Link:
-    """A negative request on a chilled-water loop charges the tank: it asks for flow and warms the return."""
+def add_link(model: Objects, loop: Loop, number: int, max_water_c: float, may_draw: bool) -> Link:
+    """With `may_draw`, a negative request takes heat or cooling out of the loop, and asks for the flow to do so."""
     v = f"{PREFIX}_link{number}"
     request = add_input(model, f"{v}_request")
     model.add("EnergyManagementSystem:GlobalVariable", f"{v}_delivered")
@@ -30,7 +30,7 @@ def add_link(model: Objects, loop: Loop, number: int, max_water_c: float, charge
     add_output(model, label, f"{v}_delivered", "SystemTimestep", "W")
     if loop.is_steam:
         return Link(request, (label, "EMS", 1e-3), _add_steam_credit(model, loop, v, max_water_c))
-    _add_heat_exchanger(model, loop, f"{PREFIX} link {number}", v, max_water_c, charges_tank)
+    _add_heat_exchanger(model, loop, f"{PREFIX} link {number}", v, max_water_c, may_draw)
     _add_heat_meter(model, loop, v)
     return Link(request, (label, "EMS", 1e-3))
 
@@ -64,7 +64,7 @@ def _append(branch: Any, name: str, outlet: str) -> str:
     return inlet
 
 
-def _add_heat_exchanger(model: Objects, loop: Loop, name: str, v: str, max_water_c: float, charges_tank: bool) -> None:
+def _add_heat_exchanger(model: Objects, loop: Loop, name: str, v: str, max_water_c: float, may_draw: bool) -> None:
     """A component in series with the return water, which it moves toward the setpoint."""
     entry, outlet = model.named("PlantLoop")[loop.name.upper()], f"{name} outlet"
     if loop.senses_return:
@@ -75,7 +75,7 @@ def _add_heat_exchanger(model: Objects, loop: Loop, name: str, v: str, max_water
     else:
         inlet = _append(branches(model, entry, "demand")[-1], name, outlet)
         entry.demand_side_outlet_node_name = outlet
-    flow_mode = "NeedsFlowAndTurnsLoopOn" if charges_tank else "ReceivesWhateverFlowAvailable"
+    flow_mode = "NeedsFlowAndTurnsLoopOn" if may_draw else "ReceivesWhateverFlowAvailable"
     connection = (inlet, outlet, "DemandsLoad", flow_mode, f"{v}_setup", f"{v}_run")
     model.add("PlantComponent:UserDefined", name, None, 1, *connection)
 
@@ -88,10 +88,10 @@ def _add_heat_exchanger(model: Objects, loop: Loop, name: str, v: str, max_water
         model.add("EnergyManagementSystem:Actuator", f"{v}_{variable}", name, "Plant Connection 1", control)
     setup = [f"SET {v}_most_flow = 1000000", f"SET {v}_asked_flow = 0", f"SET {v}_delivered = 0"]
     add_program(model, f"{v}_setup", "UserDefinedComponentModel", setup)
-    add_program(model, f"{v}_run", "UserDefinedComponentModel", _exchanger_lines(v, loop, max_water_c, charges_tank))
+    add_program(model, f"{v}_run", "UserDefinedComponentModel", _exchanger_lines(v, loop, max_water_c, may_draw))
 
 
-def _exchanger_lines(v: str, loop: Loop, max_water_c: float, charges_tank: bool) -> list[str]:
+def _exchanger_lines(v: str, loop: Loop, max_water_c: float, may_draw: bool) -> list[str]:
     """The engine runs these dozens of times a step, so each case takes as few operations as it can.
 
     Even local variables have the prefix, since Erl would take a global of the model's own that had the same name.
@@ -111,14 +111,13 @@ def _exchanger_lines(v: str, loop: Loop, max_water_c: float, charges_tank: bool)
         f"SET {v}_change_k = @Min {v}_change_k {v}_room_k",
     ]
     return [
-        *asks_flow * charges_tank,
+        *asks_flow * may_draw,
         f"IF {v}_request == 0",
         f"SET {v}_out_c = {v}_in_c",
         f"ELSEIF {v}_flow > 0",
         f"SET {v}_rate = {v}_flow * {v}_cp",
         *change,
-        *[f"SET {v}_least_k = 0 - {2 * _TANK_RISE_K}", f"SET {v}_change_k = @Max {v}_change_k {v}_least_k"]
-        * charges_tank,
+        *[f"SET {v}_least_k = 0 - {2 * _TANK_RISE_K}", f"SET {v}_change_k = @Max {v}_change_k {v}_least_k"] * may_draw,
         f"SET {v}_delivered = {v}_change_k * {v}_rate",
         f"SET {v}_out_c = {v}_in_c {'+' if loop.kind == 'heating' else '-'} {v}_change_k",
         "ELSE",

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from cosim.equipment.building_plant import DISTRICT_HEAT
+from cosim.equipment.shapes.backup import DISTRICT_HEAT
+from cosim.equipment.shapes.base import ELECTRICITY
 from cosim.equipment.shapes.engine import FUEL_TYPES, Term
-from cosim.equipment.shapes.unit import ELECTRICITY
 from cosim.hosts.energyplus.formats.document import Objects, text
 from cosim.io.schema import BEST_FUEL_COP
 from cosim.plant.fuels import GAS

@@ -3,13 +3,14 @@
 from bisect import bisect
 from functools import cached_property
 from itertools import pairwise
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from cosim.io.schema import BEST_FUEL_COP, Fraction, NonNegative, Number, Positive, Section
-from cosim.plant import Quantity
+from cosim.equipment.shapes.base import COOLING, HEAT, BaseUnit
+from cosim.io.schema import BEST_FUEL_COP, Fraction, NonNegative, Number, Positive
+from cosim.maths.quantities import Numbers, interpolated, larger, positive
 from cosim.plant.fuels import FUELS, GAS, one_or_mix, shares_of
 
 DISTRICT_HEAT = "district_heat"
@@ -38,22 +39,22 @@ class InputCurve:
         self._table = np.array(points).T
         self._slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(points)]
 
-    def input_kw(self, load_kw: Quantity) -> Quantity:
+    def input_kw(self, load_kw: Numbers) -> Numbers:
         if not self._slopes:
             return load_kw * self._input_per_kw
         if type(load_kw) is not float:
-            return np.interp(load_kw, self._table[0], self._table[1])
+            return interpolated(load_kw, self._table[0], self._table[1])
         # numpy is slow on one number, and its result slows all arithmetic that follows.
         below = bisect(self._loads_kw, load_kw, hi=len(self._slopes)) - 1
         return 0.0 if below < 0 else self._slopes[below] * (load_kw - self._loads_kw[below]) + self._inputs_kw[below]
 
-    def saved_per_kw(self, load_kw: Quantity, relief_kw: float) -> Quantity:
+    def saved_per_kw(self, load_kw: Numbers, relief_kw: Numbers) -> Numbers:
         """Input saved per kW when up to `relief_kw` of the load is taken away."""
         if not self._slopes:
             return self._input_per_kw
         # With no load to take away, the plant's average stands in: that is what charging a tank costs.
         load_kw = load_kw + (load_kw <= 0) * self._loads_kw[-2]
-        left_kw = (load_kw > relief_kw) * (load_kw - max(relief_kw, 1e-3))
+        left_kw = (load_kw > relief_kw) * (load_kw - larger(relief_kw, 1e-3))
         return (self.input_kw(load_kw) - self.input_kw(left_kw)) / (load_kw - left_kw)
 
 
@@ -64,7 +65,25 @@ def _not_a_percentage(value: float) -> float:
     return value
 
 
-class Boiler(Section):
+class Backup(BaseUnit):
+    """It meets whatever the other units leave of its bus's load. While it cannot run, that load goes unmet."""
+
+    load: ClassVar[str]
+    """The name of that load."""
+
+    @property
+    def label(self) -> str:
+        return f"the building's {self.section}"
+
+    def least_relief_kw(self, available: Numbers, load_kw: Numbers, spare_kw: Numbers = 0.0) -> Numbers:
+        """What the others must take off it: all while it cannot run. Otherwise they may add to it up to `spare_kw`."""
+        return (1 - available) * load_kw - available * spare_kw
+
+
+class Boiler(Backup):
+    section = stem = "boiler"
+    title, bus, load = "Boiler", HEAT, "heating"
+
     efficiency: Annotated[Number, Field(ge=0.01), AfterValidator(_not_a_percentage)] = 0.8
     """Heat over fuel; above 1 only for a gas heat pump. In closed loop, fitted from the baseline run unless given."""
     fuel: Annotated[str | dict[str, float], one_or_mix(*FUELS)] = GAS
@@ -96,7 +115,10 @@ class Boiler(Section):
         return self.electric_share / self.electric_cop
 
 
-class Chiller(Section):
+class Chiller(Backup):
+    section = stem = "chiller"
+    title, bus, load = "Chiller", COOLING, "cooling"
+
     cop: Cop = 5.0
     """Cooling over electricity. In closed loop, fitted from the baseline run unless given."""
     part_load: PartLoad = ()
@@ -121,6 +143,10 @@ class Chiller(Section):
         """Each fuel's input per kW of cooling."""
         per_kw = self.fuel_share / self.fuel_cop
         return {name: share * per_kw for name, share in shares_of(self.fuel).items() if per_kw}
+
+    def spare_kw(self, load_kw: Numbers, most_charge_kw: float) -> Numbers:
+        """What it can make beyond the load. With no capacity given, that is all that the stores could take."""
+        return most_charge_kw if self.capacity_kw is None else positive(self.capacity_kw - load_kw)
 
     @cached_property
     def district_heat_per_kw(self) -> float:

@@ -1,0 +1,91 @@
+"""A command as the host takes it: what cannot be carried out is left out, with a warning that names it."""
+
+import math
+from collections.abc import Iterator, Mapping, Sized
+from dataclasses import fields, replace
+from operator import attrgetter
+from typing import Any
+
+from cosim.control.interface import Command, totalled
+from cosim.equipment.shapes.base import ELECTRICITY
+from cosim.equipment.shapes.equipment import Equipment
+from cosim.errors import RunError, suggest, warn
+
+_DEFAULT = Command()
+_FIELDS = [each.name for each in fields(Command)]
+_values = attrgetter(*_FIELDS)
+
+
+class CommandCheck:
+    def __init__(self, equipment: Equipment) -> None:
+        units: dict[str, Sized] = dict(totalled(equipment))
+        units |= {"generator_kw": equipment.converters_on[ELECTRICITY], "pv_kw": equipment.sources_on[ELECTRICITY]}
+        units |= {"curtail": equipment.sheddable, "defer_kw": equipment.shiftable, "make_up_kw": equipment.shiftable}
+        self._idle_fields = [name for name, each in units.items() if not len(each)]
+        settable = set(equipment.output_keys) - {source.key for source in equipment.sources}
+        self._keys = [key for key in equipment.output_keys if key in settable]
+        self._names = {name for name, unit in equipment.by_name.items() if unit.key in settable}
+        self._modes = {setpoint.mode for setpoint in equipment.setpoints}
+
+    def checked(self, command: Command) -> Command:
+        if not isinstance(command, Command):
+            raise RunError(f"The controller's observe returned {command!r}. Return a cosim.Command.")
+        if any(map(_holds_nan, _values(command))):
+            command = replace(command, **{name: _without_nan(name, getattr(command, name)) for name in _FIELDS})
+        for message in self._lacks(command):
+            warn(message)
+        return command
+
+    def _lacks(self, command: Command) -> Iterator[str]:
+        for name in self._idle_fields:
+            if _asks_something(name, getattr(command, name)):
+                yield f"The controller sets {name}, but the site has no {_SECTIONS[name]}. That is ignored."
+        for name in command.setpoints:
+            if name not in self._names:
+                yield (
+                    f"The controller has a setpoint for {name!r}, which is ignored.{suggest(str(name), self._keys)} "
+                    f"It may set: {', '.join(self._keys) or 'none'}."
+                )
+        for mode, offset_c in command.offsets_c.items():
+            if offset_c and mode not in self._modes:
+                yield (
+                    f"The controller sets offsets_c[{mode!r}], which is ignored. "
+                    "Give those setpoints a band in [thermal_mass]."
+                )
+
+
+_SECTIONS = {
+    "generator_kw": "[[generator]]",
+    "absorption_kw": "[absorption_chiller]",
+    "battery_kw": "[battery]",
+    "hot_tank_kw": "[hot_water_tank]",
+    "chilled_tank_kw": "[chilled_water_tank] or [ice_storage]",
+    "pv_kw": "[pv]",
+    "curtail": "[[curtailment]]",
+    "defer_kw": "[[reschedulable]]",
+    "make_up_kw": "[[reschedulable]]",
+}
+
+
+def _asks_something(name: str, value: Any) -> bool:
+    if isinstance(value, float | int):
+        # These two are ceilings, for which infinity means whatever there is.
+        return bool(value) and not (value == math.inf and name in ("absorption_kw", "pv_kw"))
+    return any(value) if hasattr(value, "__len__") else bool(value)
+
+
+def _holds_nan(value: Any) -> bool:
+    if not hasattr(value, "__len__"):
+        return bool(value != value)
+    return len(value) > 0 and any(each != each for each in (value.values() if isinstance(value, Mapping) else value))
+
+
+def _without_nan(name: str, value: Any) -> Any:
+    if not _holds_nan(value):
+        return value
+    if isinstance(value, Mapping):
+        for key in (key for key, each in value.items() if each != each):
+            warn(f"The controller's {name}[{key!r}] is NaN, which is ignored.")
+        return {key: each for key, each in value.items() if each == each}
+    warn(f"The controller's {name} holds NaN, which is ignored.")
+    return [each if each == each else 0.0 for each in value] if hasattr(value, "__len__") else getattr(_DEFAULT, name)

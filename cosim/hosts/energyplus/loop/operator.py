@@ -1,0 +1,96 @@
+"""The plant in a building, a step at a time: what to show, what to command, and what came of it.
+
+It knows nothing of who drives the engine, or of how late the readings come.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from cosim.control.interface import Command, Observation
+from cosim.control.operation.islanding import OutageStep
+from cosim.hosts.energyplus.buildings.baseline import Baseline
+from cosim.hosts.energyplus.buildings.shedding import Levels, Shedding
+from cosim.hosts.energyplus.existing.drive import stored_kwh
+from cosim.hosts.energyplus.loop.nowcast import Nowcast
+from cosim.hosts.energyplus.loop.wiring import Wiring
+from cosim.hosts.inputs import Inputs
+from cosim.system.conditions import Conditions
+from cosim.system.flows import Flows
+from cosim.system.state import PlantState
+
+_MOST_PUMP_POWER_PER_HEAT = 0.02  # a burner's fan and pumps draw less; electric heating draws far more
+
+
+@dataclass(slots=True)
+class Order:
+    """What the plant is told to do in a step."""
+
+    step: int
+    column: list[float]
+    at: Conditions
+    asked: Flows[float]
+    values: list[float]
+    """Of the wiring's actuators."""
+    outage: OutageStep | None = None
+    levels: Levels | None = None
+    """What stays on in a grid outage."""
+
+
+class Operator:
+    def __init__(self, wiring: Wiring, baseline: Baseline, inputs: Inputs) -> None:
+        building, self._inputs, self._fits = wiring.building, inputs, baseline.fits
+        self._wiring, self._nowcast = wiring, Nowcast(building, baseline, inputs)
+        self._shedding = Shedding(building, baseline.idle, baseline.readings) if building.has_outages else None
+
+    def observation(self, step: int, state: PlantState) -> Observation:
+        restart_kw = self._shedding.restart_kw(step) if self._shedding and self._nowcast.is_recovering(step) else 0.0
+        return self._nowcast.observation(step, state, restart_kw)
+
+    def order(self, step: int, state: PlantState, column: list[float], command: Command) -> Order:
+        """For the step that was last observed."""
+        at = self._inputs.case.conditions(column, self._inputs.timeline.step_hours)
+        outage = levels = None
+        if self._shedding and self._inputs.is_grid_down[step]:
+            outage = OutageStep(state, at, command)
+            load_kw = self._shedding.choose(step, outage.load_limit_kw(1.0), outage.load_limit_kw(0.0))
+            levels = self._shedding.levels
+            asked = outage.flows(load_kw, levels["plant"])
+        else:
+            if self._shedding:
+                self._shedding.restore()
+            asked = self._nowcast.project(state, at, command)
+        spare_kw = _spare_heat_kw(asked, at, command)
+        values = self._wiring.values(step, asked, at, self._nowcast.loop_kw, spare_kw, state.stored_kwh, levels)
+        return Order(step, column, at, asked, values, outage, levels)
+
+    def measured(self, order: Order, reading: Mapping[str, float], state: PlantState) -> Flows[float]:
+        """The flows as the engine took them. `state` is that before the step."""
+        flows = self._wiring.measured(order.step, order.asked, reading)
+        flows.mark_switches(state.runs)
+        if order.outage:
+            # What the engine still takes from the grid is load that could be neither shed nor carried.
+            short_kw = reading["grid_kw"]
+            order.outage.book(flows, _carried_kw(flows, order.at) + min(short_kw, 0.0), max(short_kw, 0.0))
+        return flows
+
+    def learn(self, order: Order, flows: Flows[float], reading: dict[str, float]) -> None:
+        """From the step that was last observed. The order's conditions become the loads as they were."""
+        if self._shedding and order.levels:
+            self._shedding.correct(order.step, order.levels, _carried_kw(flows, order.at) + reading["grid_kw"])
+        self._nowcast.correct(order.step, order.asked, flows, reading, order.at, order.column)
+
+    def take_levels(self, state: PlantState, reading: Mapping[str, float]) -> None:
+        """Sets the content of the model's own batteries after a step, since the engine's account is the true one."""
+        if self._fits.batteries:
+            state.stored_kwh.update(stored_kwh(self._inputs.case.site, self._fits, reading))
+
+
+def _carried_kw(flows: Flows[float], at: Conditions) -> float:
+    return float(at.electric_kw) - flows.grid_balance_kw(at)
+
+
+def _spare_heat_kw(flows: Flows[float], at: Conditions, command: Command) -> float:
+    # Where heat saves electricity, more of it than was projected could export.
+    if at.site.boiler.electric_per_kw > _MOST_PUMP_POWER_PER_HEAT:
+        return 0.0
+    return max(min(flows.spare_heat_kw(), command.heating_kw - flows.heating_kw), 0.0)

@@ -1,0 +1,85 @@
+"""Allowed hours, maintenance and failures, which any unit may have."""
+
+from datetime import datetime
+
+import pytest
+
+import cosim
+from tests.hosts.fmi.master import Master
+from tests.support import ENGINE, Fixed, column
+
+SECOND_HOUR = {"start": datetime(2018, 7, 2, 1), "end": datetime(2018, 7, 2, 2)}
+LOADS = {"electric_kw": [200] * 3, "heating_kw": 40, "cooling_kw": 100, "pv_kw": 10}
+UNITS = {
+    "battery": ({"capacity_kwh": 90, "initial_kwh": 90}, "battery", "battery_kw"),
+    "heat_pump": ({"capacity_kw": 50}, "heat_pump", "heat_pump_kw"),
+    "electric_chiller": ({"capacity_kw": 50, "cop": 6}, "electric_chiller", "electric_chiller_kw"),
+    "chilled_water_tank": ({"capacity_kwh": 90, "initial_kwh": 90}, "chilled_tank", "chilled_tank_kw"),
+    "curtailment": ({"kw": 10}, "curtailment_1", "curtailed_kw"),
+    "pv": ({"capacity_kw": 10}, None, "pv_kw"),
+}
+
+
+@pytest.mark.parametrize("section", UNITS)
+@pytest.mark.parametrize("keys", [{"maintenance": SECOND_HOUR}, {"allowed_hours": "02:00-01:00"}])
+def test_a_unit_rests_when_it_may_not_run(sites, section, keys):
+    unit, key, name = UNITS[section]
+    result = cosim.run(sites.static(LOADS, **{section: unit | keys}), Fixed(setpoints={key: 10} if key else {}))
+    assert column(result, name) == [10, 0, 10]
+
+
+def test_a_battery_fails_by_its_availability_and_leaves_the_generators_outages_alone(sites):
+    generator, battery = [ENGINE | {"availability": 0.9}], {"capacity_kwh": 10, "availability": 0.8}
+    both, alone = (
+        cosim.run(sites.static([100] * 4000, generator=generator, **more), controller := Fixed())
+        for more in ({"battery": battery}, {})
+    )
+    assert both.timeseries["battery_available"].mean() == pytest.approx(0.8, abs=0.04)
+    assert both.summary["forced_outage_hours"]["battery"] == (both.timeseries["battery_available"] == 0).sum()
+    assert column(both, "generator_available") == column(alone, "generator_available")
+    assert not any(seen.failed for seen in controller.seen)
+
+
+def test_one_of_two_arrays_takes_its_own_sun_into_maintenance(sites):
+    arrays = [{"name": name, "capacity_kw": kw, "column_capacity_kw": 10} for name, kw in (("a", 10), ("b", 30))]
+    result = sites.best(LOADS, pv=[arrays[0], arrays[1] | {"maintenance": SECOND_HOUR}])
+    assert (column(result, "pv_a_kw"), column(result, "pv_b_kw")) == ([10] * 3, [30, 0, 30])
+
+
+@pytest.mark.parametrize("strategy", ["perfect", "stochastic", "load-following"])
+def test_a_dearer_unit_stands_in_for_the_boiler_as_far_as_it_can(sites, strategy):
+    site = sites.static(LOADS | {"pv_kw": 0}, boiler={"maintenance": SECOND_HOUR}, electric_boiler={"capacity_kw": 30})
+    result = cosim.run(site, strategy=strategy)
+    assert (column(result, "boiler_kw"), column(result, "electric_boiler_kw")) == ([40, 0, 40], [0, 30, 0])
+    assert column(result, "gas_kw") == column(result, "baseline_gas_kw") == [50, 0, 50]
+    assert column(result, "baseline_unmet_heating_kw") == [0, 40, 0]
+    unmet = {"limit": "heating load", "period": "run", "missed_by": pytest.approx(10), "unit": "kWh"}
+    assert result.summary["missed_limits"] == [unmet]
+
+
+def test_a_tank_is_filled_for_the_chillers_maintenance(sites):
+    plant = {"chiller": {"maintenance": SECOND_HOUR}, "chilled_water_tank": {"capacity_kwh": 100}}
+    result = sites.best(LOADS | {"pv_kw": 0}, **plant)
+    assert (column(result, "chiller_kw"), column(result, "grid_kw")) == ([200, 0, 100], [220, 180, 200])
+    assert (column(result, "baseline_grid_kw"), result.summary["missed_limits"]) == ([200, 180, 200], [])
+
+
+def test_a_master_reports_a_batterys_failure(sites, tmp_path):
+    plant = {"battery": {"capacity_kwh": 90, "initial_kwh": 90, "availability": 0.9}}
+    site = sites.static([130] * 2, tariff={"energy": [{"rate": 0.1}], "import_limit_kw": 100}, **plant)
+    master = Master(cosim.export_fmu(site, tmp_path / "site.fmu")[0], tmp_path / "unpacked")
+    first, second = (master.step(electric_kw=130, battery_available=is_up)["battery_kw"] for is_up in (0, 1))
+    master.close()
+    assert (first, second) == (0, pytest.approx(90))
+
+
+def test_survive_follows_an_arrays_failures(sites):
+    plant = {"pv": {"capacity_kw": 100, "availability": 0.9}, "resilience": {"longest_outage_hours": 1}}
+    found = cosim.survive(sites.static({"electric_kw": [50] * 4, "pv_kw": 100}, **plant))
+    # It is up at the start, and then lasts an hour of its mean 5 · 0.9 / 0.1 between failures.
+    assert found.table["probability"].item() == pytest.approx(0.9 * 2.718281828 ** (-1 / 45))
+
+
+def test_the_engines_own_boiler_is_not_stopped_from_the_site_file(sites):
+    with pytest.raises(cosim.InputError, match=r"boiler\.maintenance is for static mode"):
+        cosim.run(sites.building(boiler={"maintenance": SECOND_HOUR}))
