@@ -6,12 +6,11 @@ import numpy as np
 
 from cosim.control.interface import Command, Observation
 from cosim.control.marginal_prices import demand_rates
-from cosim.control.operate import heat_led_kw, hourly_cost, load_led_kw, operate, shared_out
+from cosim.control.operate import heat_led_kw, hourly_cost, load_led_kw, operate, price_led_kw, shared_out
 from cosim.control.rules import PeakShavingRule
 from cosim.maths.quantities import Numbers, Truth
 from cosim.system.case import Case
 from cosim.system.conditions import Conditions
-from cosim.system.ledgers import unit_cost_per_kwh
 from cosim.system.state import PlantState
 
 _CLEAR_KW = 1.0  # how far the maximum is kept from a tie: the paper's a, in eq. 13
@@ -85,13 +84,7 @@ class Economic(PeakShavingRule):
 
     def _replacement_kw(self, at: Conditions, price: Numbers, cooling_first: Truth) -> Numbers:
         """Full output where eq. 1 beats the grid; else the heat-led output, or the minimum, where eq. 2 does."""
-        site, departing = self.case.site, self.case.site.tariff.departing_load_price
-        cheap_kw = sum(
-            unit.capacity_kw
-            * (at.available[unit.key] > 0)
-            * (unit_cost_per_kwh(site, unit, self.gas_price) + departing < price)
-            for unit in site.units
-        )
+        cheap_kw = price_led_kw(at, price, self.gas_price)
         heat_kw = np.minimum(heat_led_kw(at), load_led_kw(at, cooling_first))
         if np.all(heat_kw <= cheap_kw):
             return cheap_kw

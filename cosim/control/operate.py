@@ -6,11 +6,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from cosim.equipment.shapes.base import ELECTRICITY, HEAT, OFF, Range
+from cosim.equipment.shapes.equipment import Equipment
+from cosim.equipment.shapes.unit import Unit
 from cosim.maths.quantities import TOLERANCE, N, Numbers, Truth, clipped, larger, positive, smaller, total
 from cosim.system.allocator import Allocator, HeatUse
 from cosim.system.conditions import Conditions
 from cosim.system.flows import Flows
-from cosim.system.ledgers import district_kw, fuel_price
+from cosim.system.ledgers import district_kw, fuel_price, unit_cost_per_kwh
+
+
+def operated(equipment: Equipment) -> list[Unit]:
+    """The units that every rule operates."""
+    return [*equipment.generators, *equipment.heat_driven, *equipment.sources, *equipment.stores_on[HEAT]]
 
 
 def prefers_cooling(at: Conditions, price: Numbers, gas_price: Numbers) -> Truth:
@@ -46,6 +53,15 @@ def most_cooling_kw(at: Conditions, may_cool: Truth = True) -> Numbers:
 def _heat_to_power(at: Conditions) -> float:
     heat_kw = sum(unit.capacity_kw * unit.heat_per_kw for unit in at.site.units)
     return heat_kw / max(at.site.generator_capacity_kw, TOLERANCE)
+
+
+def price_led_kw(at: Conditions, price: Numbers, gas_price: float) -> Numbers:
+    """The full output of the generators whose power alone costs less than the grid's."""
+    site, departing = at.site, at.site.tariff.departing_load_price
+    return sum(
+        unit.capacity_kw * (at.available[unit.key] > 0) * (unit_cost_per_kwh(site, unit, gas_price) + departing < price)
+        for unit in site.units
+    )
 
 
 def heat_led_kw(at: Conditions) -> Numbers:

@@ -14,10 +14,10 @@ from cosim.calendars.timeline import FloatArray
 from cosim.calendars.when import Times, share
 from cosim.control.interface import Command, Controller, Observation
 from cosim.control.marginal_prices import marginal_prices
-from cosim.control.operate import heat_led_kw, load_led_kw, operate, prefers_cooling, shared_out
+from cosim.control.operate import heat_led_kw, load_led_kw, operate, operated, prefers_cooling, shared_out
 from cosim.control.peak_shaving import PeakShaving
 from cosim.control.precooling import Precooling
-from cosim.equipment.shapes.base import ELECTRICITY, HEAT
+from cosim.equipment.shapes.base import ELECTRICITY
 from cosim.errors import InputError, warn
 from cosim.maths.quantities import Numbers, Truth
 from cosim.scenarios.forecaster import Forecaster
@@ -35,7 +35,7 @@ class Rule(Controller):
     def start(self, case: Case) -> None:
         super().start(case)
         equipment = case.site.equipment
-        used = [*equipment.generators, *equipment.heat_driven, *equipment.sources, *equipment.stores_on[HEAT]]
+        used = operated(equipment)
         used += equipment.stores_on[ELECTRICITY] * self.holds_import
         used += [unit for unit in equipment.units if unit.setpoints]
         if idle := dict.fromkeys(f"[{unit.section}]" for unit in equipment.units if unit not in used):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -47,7 +48,14 @@ def solve_with_foresight(
 ) -> Solution:
     """`table` holds the whole period's conditions, as [row, 1, step]. `rivals` gives dispatches not to fall behind."""
     _bound_peaks(table, form, matrix)
-    best = solve(matrix, seconds, gap, heuristic=lambda: _relax_and_fix(form, matrix))
+    search = partial(solve, seconds=seconds, gap=gap, heuristic=lambda: _relax_and_fix(form, matrix))
+    best = search(matrix)
+    penalty = float(_penalties(matrix) @ best.values)
+    if penalty > _CENT and best.gap > gap * abs(best.objective - penalty):
+        # The gap is a share of the bill, which the price of a missed limit is no part of.
+        with suppress(SolveError):
+            again = search(replace(matrix, offset=matrix.offset - penalty, origin=None), heuristic=None)
+            best = min(replace(again, objective=again.objective + penalty), best, key=lambda each: each.objective)
     if best.gap > max(COARSE_GAP * abs(best.objective), _CENT):
         bound, own = best.objective - best.gap, best
         for flows in rivals():
@@ -129,10 +137,14 @@ def _bound_peaks(table: FloatArray, form: ExtensiveForm, matrix: Matrix) -> None
                 matrix.raise_lower(peak.column, bounds.kw()[0])
 
 
+def _penalties(matrix: Matrix) -> FloatArray:
+    """The costs that are on no bill, by column."""
+    return np.asarray(matrix.cost * np.isin(np.arange(len(matrix.cost)), matrix.penalised))
+
+
 def without_penalties(matrix: Matrix, solution: Solution) -> Solution:
     """With a gap that the price of breaking a limit does not inflate, as that is on no bill."""
-    cost = np.array(matrix.cost)
-    penalties = cost * np.isin(np.arange(len(cost)), matrix.penalised)
+    cost, penalties = np.array(matrix.cost), _penalties(matrix)
     penalty = float(penalties @ solution.values)
     if not solution.gap or penalty < _CENT:
         return solution

@@ -88,10 +88,10 @@ def test_the_fmu_keeps_the_limit_under_a_rule_with_a_battery(sites, tmp_path):
 
 
 def test_the_engines_meter_keeps_near_the_limit(sites):
-    site = sites.building(days=(2, 2), tariff=FLAT | {"import_limit_kw": 40}, generator=[ENGINE])
+    site = sites.building(days=(2, 2), tariff=FLAT | {"import_limit_kw": 150}, generator=[ENGINE])
     frame = cosim.run(site).timeseries
-    assert frame["baseline_grid_kw"].max() > 60
-    assert frame["grid_kw"].max() == pytest.approx(40, rel=0.02)
+    assert frame["baseline_grid_kw"].max() > 200
+    assert frame["grid_kw"].max() == pytest.approx(150, rel=0.02)
 
 
 @pytest.mark.slow

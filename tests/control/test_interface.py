@@ -1,5 +1,6 @@
 """What a user's controller can see and change, and what its runs are called."""
 
+import io
 import math
 import pickle
 import threading
@@ -40,13 +41,26 @@ def test_observations_that_it_keeps_stay_as_they_were(sites):
     assert [(seen.state.seconds, seen.state.generators[0].on) for seen in kept.seen[:2]] == [(0, False), (3600, True)]
 
 
+def pickled(value):
+    """All that it holds, but for its functions."""
+
+    class Pickler(pickle.Pickler):
+        def persistent_id(self, held):
+            return "function" if getattr(held, "__name__", "") == "<lambda>" else None
+
+    Pickler(stream := io.BytesIO()).dump(value)
+    return stream.getvalue()
+
+
 def test_the_case_holds_no_load_or_grid_outage_that_is_to_come(sites):
     loads, earlier = office_loads(3), office_loads(7, "2017-07-03", seed=1)
     site = sites.static(loads, resilience=OUTAGE, forecast={"history": sites.load_file(earlier)})
     cosim.run(site, controller := Fixed())
     assert controller.case.site.resilience.outages == ()
     assert controller.case.history["electric_kw"].tolist() == earlier["electric_kw"].tolist()
-    assert loads["electric_kw"].to_numpy()[30:34].tobytes() not in pickle.dumps(controller.case)
+    held = pickled(controller.case)
+    assert earlier["electric_kw"].to_numpy()[30:34].tobytes() in held
+    assert loads["electric_kw"].to_numpy()[30:34].tobytes() not in held
 
 
 def test_a_history_that_is_the_period_itself_has_its_days_mixed(sites):

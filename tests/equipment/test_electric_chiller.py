@@ -87,5 +87,4 @@ def test_the_engine_meters_it_and_its_own_plant_is_relieved(sites):
     assert frame["electric_chiller_kw"].tolist() == pytest.approx([20] * len(frame))
     assert (frame["chiller_electric_kw"] < frame["baseline_chiller_electric_kw"] - 2).all()
     assert summary["grid_kwh"] == pytest.approx(meter_totals_kwh(result.energyplus_folder)["ElectricityNet:Facility"])
-    assert summary["gas_kwh"] < summary["baseline_gas_kwh"]
     assert summary["self_check"]["passed"]

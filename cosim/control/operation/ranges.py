@@ -80,11 +80,11 @@ def affordable_kw(case: Case, state: PlantState, unit: Converter, hours: float, 
     ahead, months = ahead[: len(steps)], timeline.month[steps]
     periods = {"month": months == months[0], "year": timeline.month_year[months] == timeline.month_year[months[0]]}
 
-    stop_kw = unit.most_change_kw(hours, 0.0) + 10 * unit.trace_kw if unit.limits.ramp_kw_per_hour else np.inf
+    stop_kw = unit.most_change_kw(hours, 0.0) if unit.limits.ramp_kw_per_hour else np.inf
 
-    def fits(kw: float) -> bool:
+    def fits(kw: float, slack_kw: float = 10 * unit.trace_kw) -> bool:
         path_kw = np.maximum(kw - ahead * min(ramp_kw, unit.capacity_kw), unit.min_kw)
-        on = (ahead < max(owed_steps, 1)) | (np.append(0, path_kw[:-1]) > stop_kw)
+        on = (ahead < max(owed_steps, 1)) | (np.append(0, path_kw[:-1]) > stop_kw + slack_kw)
         amounts = {"h": on * hours, "kWh": unit.fuel_kw(path_kw, 1.0) * on * hours}
         return all(
             amounts[ledger.unit] @ periods[ledger.per] + state.totals.get(ledger.name, 0.0)
@@ -99,6 +99,6 @@ def affordable_kw(case: Case, state: PlantState, unit: Converter, hours: float, 
         return 0.0
     for _ in range(30):  # bisection, to a billionth of the range
         middle_kw = (low_kw + high_kw) / 2
-        low_kw, high_kw = (middle_kw, high_kw) if fits(middle_kw) else (low_kw, middle_kw)
+        low_kw, high_kw = (middle_kw, high_kw) if fits(middle_kw, 0.0) else (low_kw, middle_kw)
     # What the tolerance alone affords is no output.
     return low_kw if low_kw > 1e-3 else 0.0

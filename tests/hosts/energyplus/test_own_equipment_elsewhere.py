@@ -93,10 +93,16 @@ def test_its_heat_is_taken_out_of_the_loop_for_a_tank_and_given_back(sites):
 
 
 def test_its_heat_drives_an_absorption_chiller(sites):
-    plant = {"generator": {"existing": "Engine"}, "absorption_chiller": {"capacity_kw": 50}}
-    site = sites.building(model=sites.model((r"\A.*\Z", lambda _: PIPED)), days=(2, 2), tariff=TARIFF, **plant)
+    plant = {"generator": {"existing": "Engine", "heat_to_power": 1.2}, "absorption_chiller": {"capacity_kw": 50}}
+    # Reheat keeps the hot water loop in use in summer. The model's engine gives no heat to a loop that is idle.
+    reheated = PIPED.replace("Until: 06:00,16,Until: 19:00,21,Until: 24:00,16", "Until: 24:00,23.9")
+    reheated = reheated.replace(
+        "Supply Air Heating Setpoint,Temperature,12", "Supply Air Heating Setpoint,Temperature,13.5"
+    )
+    site = sites.building(model=sites.model((r"\A.*\Z", lambda _: reheated)), days=(2, 2), tariff=TARIFF, **plant)
     result = cosim.run(site, strategy="deterministic")
     frame = result.timeseries.between_time("11:00", "15:00")
+    assert any("tanks and chillers count on no more" in each for each in result.summary["warnings"])
     assert (frame["absorption_cooling_kw"] > 20).all()
     assert (frame["absorption_heat_kw"] + frame["recovered_heat_kw"] <= 0.4 * 120 + 0.1).all()
     assert (frame["chiller_electric_kw"] < frame["baseline_chiller_electric_kw"]).all()
