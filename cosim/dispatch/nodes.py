@@ -3,13 +3,12 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from cosim.calendars.timeline import BoolArray, FloatArray, IntArray
 from cosim.maths.expressions import Expr
-from cosim.maths.quantities import TOLERANCE
+from cosim.maths.quantities import TOLERANCE, Quantity
 from cosim.system.case import Case
 
 NOW = -1
@@ -51,7 +50,7 @@ class Nodes:
     def is_first(self) -> BoolArray:
         return np.asarray(self.previous == NOW)
 
-    def before(self, expression: Expr, now: Any) -> Expr:
+    def before(self, expression: Expr, now: Quantity) -> Expr:
         """Each node's predecessor's entry, or the present state's."""
         earlier: Expr = expression[self.previous] * ~self.is_first + self.is_first * now
         return earlier

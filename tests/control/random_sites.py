@@ -14,10 +14,11 @@ CURVES = [[0.5, 0.27], [0.75, 0.29]], [[0.25, 0.2], [0.5, 0.3], [0.75, 0.3]], [[
 class Draw:
     """`k` multiplies every power, energy and lump sum. At 1, the peak load is about 250 kW."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, k=None):
         self.random, self.seed = random.Random(seed), seed
         self.pick = lambda *options: self.random.choice(options)
         self.k = self.pick(1, 0.004, 400, float(f"{10 ** self.random.uniform(-2.4, 2.6):.2g}"))
+        self.k = k or self.k
         self.minutes = self.pick(60, 60, 60, 30)
         self.loads = self._loads()
         self.sections = self._plant() | self._rules() | {"tariff": self._tariff()}

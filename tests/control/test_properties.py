@@ -22,3 +22,14 @@ def test_wild_commands_are_trimmed_to_the_limits(sites, seed):
     draw = Draw(seed)
     site = sites.static(draw.loads, **draw.sections)
     Check(site, cosim.run(site, wild_controller(site, draw)), draw).all()
+
+
+@pytest.mark.parametrize("seed", range(200, 204))
+def test_what_perfect_saves_is_in_proportion_to_the_size_of_the_site(sites, seed):
+    def run(k):
+        draw = Draw(seed, k)
+        summary = cosim.run(sites.static(draw.loads, **draw.sections), strategy="perfect").summary
+        return summary["savings"] / k, summary["solver"]["gap"] / k
+
+    savings, gaps = zip(*map(run, (0.004, 1, 400)), strict=True)
+    assert max(savings) - min(savings) <= max(gaps) + 0.05

@@ -152,6 +152,31 @@ def test_risk_aversion_stops_shaving_a_peak_that_the_worst_outcomes_lose(sites, 
     assert first_kw == [100, 0]
 
 
+def test_risk_aversion_fills_a_battery_for_the_worst_outcomes_with_no_demand_charge(sites):
+    """A kWh costs 0.2 now. Later it spares the engine's 0.12, or the grid's 0.5 in the tenth of cases where that is down."""
+    loads = {"electric_kw": [0, 100], "generator_available": [1, 1]}
+    sections = {
+        "tariff": {"energy": [{"rate": 0.5, "hours": "01:00-02:00"}, {"rate": 0.2}]},
+        "generator": [ENGINE | {"availability": 0.9, "mean_outage_hours": 0.2, "allowed_hours": "01:00-02:00"}],
+        "battery": {"capacity_kwh": 50},
+    }
+
+    def charged_kw(strategy):
+        each = (sites.static(loads, control={"scenarios": 30, "cvar_weight": weight}, **sections) for weight in (0, 1))
+        return [-column(cosim.run(site, strategy=strategy), "battery_kw")[0] for site in each]
+
+    assert charged_kw("stochastic-full") == [0, 50]
+    neutral_kw, averse_kw = charged_kw("stochastic")  # its branches are means of scenarios, so it goes part of the way
+    assert averse_kw > 1.5 * neutral_kw
+
+
+@pytest.mark.parametrize("strategy", ["stochastic", "economic"])
+def test_risk_aversion_that_can_change_nothing_is_named(sites, strategy):
+    site = sites.static([100] * 3, generator=[ENGINE | {"availability": 0.9}], control={"cvar_weight": 0.5})
+    with pytest.warns(cosim.CosimWarning, match="cvar_weight changes nothing"):
+        cosim.run(site, strategy=strategy)
+
+
 @pytest.mark.parametrize(
     ("start", "minutes", "step_minutes"),
     [("2019-12-30", 60, 60), ("2020-02-28", 15, 15), ("2018-07-18", 60, 5), ("2018-07-30", 5, 30)],

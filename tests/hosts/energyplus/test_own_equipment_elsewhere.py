@@ -100,10 +100,12 @@ def test_its_heat_drives_an_absorption_chiller(sites):
         "Supply Air Heating Setpoint,Temperature,12", "Supply Air Heating Setpoint,Temperature,13.5"
     )
     site = sites.building(model=sites.model((r"\A.*\Z", lambda _: reheated)), days=(2, 2), tariff=TARIFF, **plant)
-    result = cosim.run(site, strategy="deterministic")
+    result = cosim.run(site, Fixed(generator_kw=40, absorption_kw=28))
     frame = result.timeseries.between_time("11:00", "15:00")
+    assert frame["absorption_cooling_kw"].tolist() == pytest.approx([28] * len(frame))
     assert any("tanks and chillers count on no more" in each for each in result.summary["warnings"])
-    assert (frame["absorption_cooling_kw"] > 20).all()
+    # The loop had no use for this heat, so the boiler burns no more for it.
+    assert (frame["boiler_gas_kw"] - frame["baseline_boiler_gas_kw"]).mean() == pytest.approx(0, abs=2)
     assert (frame["absorption_heat_kw"] + frame["recovered_heat_kw"] <= 0.4 * 120 + 0.1).all()
     assert (frame["chiller_electric_kw"] < frame["baseline_chiller_electric_kw"]).all()
     assert result.summary["self_check"]["passed"]

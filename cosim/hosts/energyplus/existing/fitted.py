@@ -13,7 +13,7 @@ from cosim.equipment.shapes.existing import MayExist
 from cosim.errors import InputError, warn
 from cosim.hosts.energyplus.existing.batteries import BatteryFit, OwnBattery, fit_battery
 from cosim.hosts.energyplus.existing.generators import GeneratorFit, OwnGenerator, fit_generator
-from cosim.hosts.energyplus.existing.heat import relief_kw, useful_share
+from cosim.hosts.energyplus.existing.heat import overheating_kwh, relief_kw, useful_share
 from cosim.hosts.energyplus.existing.lookup import Own, place_of
 from cosim.hosts.energyplus.existing.trial import Plan
 from cosim.hosts.energyplus.plant.loops import Loop
@@ -69,10 +69,11 @@ def fit_existing(
     offered_kw = sum(trial[f"{o.key} output"].clip(lower=0).to_numpy() * generators[o.key].heat_to_power for o in piped)
     load_kw = idle[[f"loop {number} load" for number in relief]].clip(lower=0).sum(axis=1).to_numpy(float)
     share = useful_share(np.asarray(offered_kw), load_kw, sum(relief.values())) if relief else 0.0
-    if 0 < share < 1 and (site.equipment.heat_users or site.equipment.stores_on[HEAT]):
+    is_saturated = share < 1 or any(overheating_kwh(trial, number, hours) for number in relief)
+    if relief and is_saturated and (site.equipment.heat_users or site.equipment.stores_on[HEAT]):
         warn(
-            f"In a trial run, the loops used {share:.0%} of the heat of {', '.join(own.name for own in piped)}, so "
-            "tanks and chillers count on no more. If little heating load was the cause, set its heat_to_power."
+            f"In a trial run, the loops could not take all the heat of {', '.join(own.name for own in piped)}, and "
+            "tanks and chillers count on no more than they took. If it can give more, set its heat_to_power."
         )
     generators = {key: replace(fit, heat_to_power=fit.heat_to_power * share) for key, fit in generators.items()}
     return Fits(generators, batteries, tuple(sorted(relief)))
