@@ -57,6 +57,17 @@ def collect_warnings(earlier: list[str] | None = None) -> Iterator[list[str]]:
         _collectors.reset(token)
 
 
+@contextmanager
+def muted() -> Iterator[None]:
+    """For a side run, whose warnings would be taken to be about the user's."""
+    token = _collectors.set(())
+    try:
+        with warnings.catch_warnings(action="ignore", category=CosimWarning):
+            yield
+    finally:
+        _collectors.reset(token)
+
+
 def suggest(word: str, known: Iterable[str], most: int = 1) -> str:
     """' Did you mean ...?' for the nearest known words, or nothing."""
     spellings = {name.lower(): name for name in known}

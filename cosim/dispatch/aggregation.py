@@ -100,8 +100,13 @@ class Aggregator:
         is_start[0] = True
         if first < peaks_from <= steps[-1] and timeline.day[peaks_from] == days[0]:
             is_start[peaks_from - first] = True
-        is_start &= stands_for[row] == row
         twin = np.arange(len(steps)) - day_starts[row] + day_starts[stands_for[row]]
+        if (limit_kw := self.case.site.tariff.import_limit_kw) is not None:
+            # A mean must not hide load above the limit.
+            at = self.case.conditions(table, timeline.step_hours)
+            is_over = np.asarray(at.electric_kw - at.pv_kw > limit_kw)
+            is_start[twin[np.diff(is_over, prepend=False)]] = True
+        is_start &= stands_for[row] == row
         node = (np.cumsum(is_start) - 1)[twin]
 
         step_hours = np.full(len(steps), timeline.step_hours)

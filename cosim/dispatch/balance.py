@@ -9,10 +9,11 @@ from cosim.calendars.timeline import MINUTES_PER_DAY, FloatArray
 from cosim.dispatch.builder import Builder
 from cosim.dispatch.equipment import add_converters, add_sources, add_stores
 from cosim.dispatch.flexible import add_sheddable, add_shiftable
+from cosim.dispatch.peak_bounds import residual_of
 from cosim.dispatch.setpoints import add_setpoints, most_charging_kw
 from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT
 from cosim.maths.expressions import Expr
-from cosim.maths.quantities import Numbers, Quantity, clipped, magnitude, smaller, total
+from cosim.maths.quantities import Numbers, Quantity, clipped, magnitude, positive, smaller, total
 from cosim.system.bus_limits import (
     charge_beyond_sun_kw,
     excess_cooling_kw,
@@ -172,8 +173,25 @@ def balance_power(b: Builder, flows: Flows[Quantity]) -> None:
             b.program.at_most(-flows.grid_kw, at.max_export_kw, "export_limit")
     b.program.equal(flows.grid_kw, flows.grid_balance_kw(at), "power_balance")
     if tariff.import_limit_kw is not None:
-        b.program.at_most(flows.grid_kw - b.miss("import_limit"), tariff.import_limit_kw, "import_limit")
+        _limit_import(b, flows, tariff.import_limit_kw)
     if equipment.sun_stores:
         b.program.at_most(charge_beyond_sun_kw(flows, at), 0.0, "charge_from_pv")
     if equipment.site_stores:
         b.program.at_most(export_beyond_others_kw(flows, at, flows.grid_kw), 0.0, "export_by_others")
+
+
+def _limit_import(b: Builder, flows: Flows[Quantity], limit_kw: float) -> None:
+    """import ≤ limit + miss,  and  Σ min(capacity, need) · on + miss ≥ need
+
+    The need is what only the generators can cover. A relaxation would otherwise meet it with a part of their run hours.
+    """
+    miss, units = b.miss("import_limit"), flows.equipment.converters_on[ELECTRICITY]
+    b.program.at_most(flows.grid_kw - miss, limit_kw, "import_limit")
+    if any(unit.has_budget for unit in units) and not b.site.tariff.sells_all:
+        least_kw, *shed_kw = residual_of(b.at)
+        need_kw = positive(least_kw - total(shed_kw) + total(b.at.most_kw[unit.key] for unit in units) - limit_kw)
+        covered_kw: Quantity = miss
+        for unit in units:
+            on = flows.on[unit.key] if unit.is_switched else 1.0
+            covered_kw = covered_kw + on * smaller(unit.capacity_kw, need_kw)
+        b.program.at_most(need_kw, covered_kw, "on_for_import_limit")

@@ -69,7 +69,7 @@ class LookAhead:
             order = np.argsort(-np.where(covered.any(axis=0), near.rows[0], NONE_KW)[:, 1:].max(axis=1), kind="stable")
             groups = np.split(order, [max(1, round(count / _HIGH_ONE_IN))])
         branches, probability = self._means(future, groups)
-        starts = self._starts(step, stop, self._node_ends)
+        starts = self._starts(near, self._node_ends)
         return fan(case, step, hours, present, branches, starts=starts, probability=probability, is_integer=False)
 
     def _for_stores(
@@ -111,7 +111,7 @@ class LookAhead:
         span = np.arange(needed[0], min(needed[-1] + 2, steps - 1))
         blocks = self._hourly if is_shaving else self._two_hourly
         own_starts = span[blocks[step + 1 + span] | ((span == span[0]) & self._hourly[step + 1 + span])]
-        starts = np.union1d(self._starts(step, near.stop, self._node_ends[[0, 3, -2]]), own_starts)
+        starts = np.union1d(self._starts(near, self._node_ends[[0, 3, -2]]), own_starts)
         # Until a store is needed, nothing tells the branches apart, so it must be filled for all of them alike.
         shared = int(np.searchsorted(starts, needed[0], side="right")) - 1
         return fan(
@@ -126,11 +126,17 @@ class LookAhead:
             shared=shared,
         )
 
-    def _starts(self, step: int, stop: int, node_ends: IntArray) -> IntArray:
+    def _starts(self, near: Shaving, node_ends: IntArray) -> IntArray:
         """Of the nodes, counted from the next step."""
+        step, stop = near.first, near.stop
         is_start, steps = self._changes[step + 1 : stop].copy(), stop - step - 1
         ends = [self.window_end(min(step + end, self.case.timeline.steps - 1)) - step - 1 for end in (0, *node_ends)]
         is_start[[0, *(end for end in (*ends, min(ends[0] + 1, ends[1])) if end < steps)]] = True
+        if (limit_kw := self.case.site.tariff.import_limit_kw) is not None:
+            # A mean must not hide load above the limit.
+            is_over = near.load_kw[:, 1:] > limit_kw
+            some, every = is_over.any(axis=0), is_over.all(axis=0)
+            is_start |= np.diff([some, every], prepend=False).any(axis=0) | (some & self._hourly[step + 1 : stop])
         return np.flatnonzero(is_start)
 
     def _means(self, future: FloatArray, groups: list[IntArray]) -> tuple[FloatArray, FloatArray]:

@@ -6,6 +6,7 @@ The plant cannot know which scenario it is in, so it holds one threshold in all 
                  cost of the peak that results + running cost spent on a threshold that is lost + curtailment
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -139,7 +140,8 @@ class _Simulation:
                 is_cut, episodes = self._in_episodes(is_cut, position, position == curtailing)
                 spent += episodes * measure.cost_per_episode
             left = self._bounds.windows_left(position, position == curtailing)
-            is_cut &= is_cut.cumsum(axis=2, dtype=np.int16) <= left + 1e-9
+            if left < is_cut.shape[2]:
+                is_cut &= is_cut.cumsum(axis=2, dtype=np.int16) <= math.floor(left + 1e-9)
             cut_kw = is_cut * shed_kw[position]
             import_kw = import_kw - cut_kw
             spent += cut_kw.sum(axis=2) * (self._window_costs[position] * self._bounds.window_hours)

@@ -25,7 +25,8 @@ _TYPE_WEIGHTS = np.array([[1, 1e-9, 1e-9], [1e-9, 1, 1e-6], [1e-9, 1e-6, 1]])  #
 
 def days_of_year(dates: pd.DatetimeIndex) -> IntArray:
     """From 0, as in a leap year."""
-    return np.asarray(_MONTH_STARTS[dates.month - 1] + dates.day - 1)
+    days, months = (dates.to_numpy().astype(unit) for unit in ("datetime64[D]", "datetime64[M]"))
+    return np.asarray(_MONTH_STARTS[months.astype(np.int64) % 12] + (days - months).astype(np.int64))
 
 
 def season_weights(days: IntArray, others: IntArray, by_month: bool) -> FloatArray:

@@ -19,16 +19,12 @@ def availability_path(unit: BaseUnit, hours: FloatArray, random: np.random.Gener
     """Whether a unit is up at each of some rising times."""
     if unit.availability == 1:
         return np.ones(len(hours), dtype=bool)
-    means = [
-        unit.mean_outage_hours * unit.availability / (1 - unit.availability),
-        unit.mean_outage_hours,
-    ]
-    changes = [np.zeros(1)]
+    means = [unit.mean_outage_hours * unit.availability / (1 - unit.availability), unit.mean_outage_hours]
     # Drawn in batches of one (arbitrary) size, so that a longer period begins with the same outages.
+    batch, changes = np.array((means if is_up else means[::-1]) * 16), [np.zeros(1)]
     while changes[-1][-1] <= hours[-1]:
-        lengths = random.exponential(np.tile(means if is_up else means[::-1], 16))
-        changes.append(changes[-1][-1] + np.cumsum(lengths))
-    return np.asarray(np.searchsorted(np.concatenate(changes), hours, side="right") % 2 == is_up)
+        changes.append(changes[-1][-1] + (random.standard_exponential(len(batch)) * batch).cumsum())
+    return np.asarray(np.concatenate(changes).searchsorted(hours, side="right") & 1 == is_up)
 
 
 def actual_availability(site: Site, timeline: Timeline, draw: int = 0) -> BoolArray:

@@ -45,7 +45,11 @@ def survival_page(s: Mapping[str, Any], table: pd.DataFrame) -> str:
     figure = chart([line], "Length of the outage (h)", "Carried throughout (%)", yaxis_range=[0, 102])
     parts = [
         Part("Survival by duration", method_note(s), figure, *durations_table(s)),
-        Part("Assumed", "Batteries, PV and switchgear never fail.", rows=list(s["assumptions"].items())),
+        Part(
+            "Assumed",
+            "Switchgear never fails, nor does a unit that is given no availability.",
+            rows=list(s["assumptions"].items()),
+        ),
     ]
     lead = "The probability that the site carries all of its critical load, with no break, through a grid outage."
     return render(s, lead, cards, parts)

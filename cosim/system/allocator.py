@@ -225,7 +225,7 @@ class Allocator:
 
     def _trim_paid_heat(self) -> None:
         """Heat that is paid for is vented only on request, or where a unit's minimum load makes it so."""
-        for unit in reversed(self.equipment.converters_on[HEAT]):
+        for unit in reversed(self.equipment.heat_order):
             kw = self.flows.output_kw[unit.key]
             left_kw = kw - positive(self.flows.spare_heat_kw() - self.heat.vent_kw)
             self._run(unit, smaller(kw, self.ranges[unit.key].running_kw(left_kw)))

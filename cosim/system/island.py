@@ -7,9 +7,9 @@ is left falls to the sun, then the generators, the stores of cooling, and the ba
 import math
 from collections.abc import Mapping
 
-from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT, Range
+from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT, BaseUnit, Range
 from cosim.equipment.shapes.converter import Converter
-from cosim.maths.quantities import TOLERANCE, Numbers, Truth, anywhere, is_on, positive, smaller, total, where
+from cosim.maths.quantities import TOLERANCE, Numbers, Truth, anywhere, is_on, larger, positive, smaller, total, where
 from cosim.system.allocator import Allocator, HeatUse
 from cosim.system.conditions import Conditions
 from cosim.system.flows import Flows
@@ -65,7 +65,26 @@ class Island:
         for store in sorted(batteries, key=lambda each: not each.takes_only_sun):
             low_kw, high_kw, _ = ranges[store.key]
             self._raise(allocator, store.key, where(allocator.grid_kw > target_kw, high_kw, low_kw), target_kw)
+        if equipment.draws[ELECTRICITY] and anywhere(allocator.grid_kw > target_kw + TOLERANCE):
+            self._cut_draws(allocator, target_kw)
         return allocator
+
+    def _cut_draws(self, allocator: Allocator, target_kw: float) -> None:
+        """With too little supply, units that only stand in give way to the load. The rest draw no more than is made."""
+        units = [self._equipment.by_key[key] for key, _, _ in self._equipment.draws[ELECTRICITY]]
+        flows = allocator.settled()
+        for unit in units:
+            now_kw = allocator.given_kw(unit.key)
+            is_cut = (allocator.grid_kw > target_kw + TOLERANCE) & self._stands_in(unit)
+            if anywhere(is_cut):
+                allocator.asked[unit.key] = now_kw
+                self._raise(allocator, unit.key, where(is_cut, 0.0, now_kw), target_kw)
+        drawn_kw = total(self._at.power_kw(unit.key, flows.output_kw[unit.key], flows.on[unit.key]) for unit in units)
+        made_kw = positive(flows.given_kw(ELECTRICITY))
+        if anywhere(is_short := drawn_kw > made_kw + TOLERANCE):
+            share = where(is_short, made_kw / larger(drawn_kw, TOLERANCE), 1.0)
+            allocator.asked |= {unit.key: flows.output_kw[unit.key] * share for unit in units}
+            allocator.settle()
 
     @staticmethod
     def _raise(allocator: Allocator, key: str, end_kw: Numbers, target_kw: Numbers) -> None:
@@ -95,12 +114,18 @@ class Island:
     def _saves_power(self, unit: Converter) -> Truth:
         """Whether it draws less than the boiler and the chiller would, or stands in for one that is down."""
         at, equipment = self._at, self._equipment
-        backup = equipment.boiler if unit.bus == HEAT else equipment.chiller
         kw = smaller(at.most_kw[unit.key], at.usable_heating_kw if unit.bus == HEAT else at.usable_cooling_kw)
         per_heat = equipment.boiler.electric_per_kw * max(unit.heat_per_kw, 0)
         saved_kw = kw * (unit.cooling_per_kw * at.electric_per_cooling + per_heat)
-        is_useful = (saved_kw > at.power_kw(unit.key, kw, 1.0)) | (at.available[backup.key] < 1)
-        return is_useful & (not unit.only_drives_chillers)
+        return (saved_kw > at.power_kw(unit.key, kw, 1.0)) & (not unit.only_drives_chillers) | self._stands_in(unit)
+
+    def _stands_in(self, unit: BaseUnit) -> Truth:
+        """Whether it serves the load of a boiler or a chiller that is down."""
+        is_needed: Truth = False
+        for backup in self._equipment.stopping_backups:
+            if unit in self._equipment.stand_ins[backup.bus]:
+                is_needed = is_needed | (self._at.available[backup.key] < 1)
+        return is_needed
 
     def _draw_cold_stores(self, allocator: Allocator, target_kw: float) -> None:
         """They take the load that the units which run on heat leave."""

@@ -103,3 +103,36 @@ def test_sizing_buys_what_keeps_the_limit_though_it_loses_money(sites, method):
     assert found.summary["npv"] < 0
     assert any("chosen for tariff.import_limit_kw" in message for message in found.summary["warnings"])
     assert np.max(cosim.run(found.site).timeseries["grid_kw"]) <= 200 + 1e-3 < loads["electric_kw"].max()
+
+
+THREE_HOURS_OVER = ([60] * 14 + [130] * 3 + [60] * 7) * 5
+
+
+@pytest.mark.parametrize("strategy", ["stochastic", "deterministic"])
+@pytest.mark.parametrize(
+    "plant",
+    [
+        {"battery": {"capacity_kwh": 200, "loss_per_hour": 0.0001}},
+        {"generator": [{"capacity_kw": 50, "efficiency": 0.5, "max_hours_per_month": 15}]},
+    ],
+)
+def test_no_mean_or_relaxation_hides_what_the_limit_will_need(sites, strategy, plant):
+    """The hours above the limit average out in any block of two or more. The engine has just their 15 hours."""
+    result = cosim.run(sites.static(THREE_HOURS_OVER, tariff=LIMITED, **plant), strategy=strategy)
+    assert result.summary["missed_limits"] == []
+
+
+@pytest.mark.parametrize("cops", [(3.1, 8), (8, 3.1)])
+def test_the_better_chiller_keeps_the_limit_wherever_it_is_listed(sites, cops):
+    chillers = [{"name": f"c{at}", "capacity_kw": 200, "cop": cop} for at, cop in enumerate(cops)]
+    site = sites.static(
+        {"electric_kw": [130], "cooling_kw": [200]}, tariff=LIMITED, chiller={"cop": 3}, electric_chiller=chillers
+    )
+    assert column(cosim.run(site, Fixed()), "grid_kw") == pytest.approx([100])
+
+
+def test_the_run_with_no_reserve_adds_no_warning_of_its_own(sites):
+    site = sites.static([60] * 4 + [200] * 2, tariff=LIMITED, battery={"capacity_kwh": 100, "reserve_fraction": 0.5})
+    passed = [each for each in cosim.run(site).summary["warnings"] if each.startswith("The import passed")]
+    assert len(passed) == 1
+    assert "150.0 kWh in all" in passed[0]

@@ -168,3 +168,8 @@ def test_what_owned_units_save_is_that_under_the_runs_controller(sites):
     # The generator loses the same with the battery and without, so only the battery's first content counts.
     assert summary["economics"]["first_year_savings"] == pytest.approx(50 * 0.1)
     assert not [each for each in summary["warnings"] if "controller" in each]
+
+
+def test_a_command_may_hold_numpys_lone_numbers(sites):
+    asked = {"battery_kw": np.where(True, -10.0, 10.0), "hot_tank_kw": np.array(0.0), "vent_kw": np.array(np.nan)}
+    assert column(cosim.run(sites.static([100], battery=BATTERY), Fixed(**asked)), "battery_kw") == [-10]

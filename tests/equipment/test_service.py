@@ -1,6 +1,6 @@
 """Allowed hours, maintenance and failures, which any unit may have."""
 
-from datetime import datetime
+from datetime import date, datetime
 
 import pytest
 
@@ -83,3 +83,43 @@ def test_survive_follows_an_arrays_failures(sites):
 def test_the_engines_own_boiler_is_not_stopped_from_the_site_file(sites):
     with pytest.raises(cosim.InputError, match=r"boiler\.maintenance is for static mode"):
         cosim.run(sites.building(boiler={"maintenance": SECOND_HOUR}))
+
+
+DAY = {"start": date(2018, 7, 2), "end": date(2018, 7, 2)}
+THERMAL = {"electric_kw": [200] * 2, "heating_kw": [100] * 2, "cooling_kw": [100] * 2}
+BLACKOUT = {"outages": [{"start": datetime(2018, 7, 2), "hours": 2}]}
+
+
+@pytest.mark.parametrize(
+    "plant",
+    [
+        {"generator": [ENGINE | {"heat_to_power": 2}], "absorption_chiller": {"capacity_kw": 100}},
+        {"absorption_chiller": {"capacity_kw": 100, "boiler_driven": True}},
+    ],
+)
+def test_heat_is_found_for_a_chiller_that_stands_in(sites, plant):
+    result = cosim.run(sites.static(THERMAL, chiller={"maintenance": DAY}, **plant), Fixed())
+    assert column(result, "absorption_cooling_kw") == [100, 100]
+
+
+@pytest.mark.parametrize(("capacity_kw", "heat_kw"), [(300, 100), (210, 30), (200, 0), (0, 0)])
+def test_in_a_blackout_a_heat_pump_stands_in_with_the_power_that_the_load_leaves(sites, capacity_kw, heat_kw):
+    plant = {"generator": [ENGINE | {"capacity_kw": capacity_kw}], "heat_pump": {"capacity_kw": 100, "cop": 3}}
+    result = cosim.run(sites.static(THERMAL, boiler={"maintenance": DAY}, resilience=BLACKOUT, **plant))
+    assert column(result, "heat_pump_kw") == pytest.approx([heat_kw] * 2)
+    assert column(result, "unserved_kw") == pytest.approx([max(200 - capacity_kw, 0)] * 2)
+
+
+@pytest.mark.parametrize(("capacity_kw", "cooling_kw"), [(0, 0), (5, 50), (50, 100)])
+def test_in_a_blackout_a_chiller_draws_no_more_than_is_made(sites, capacity_kw, cooling_kw):
+    plant = {"generator": [ENGINE | {"capacity_kw": capacity_kw}], "electric_chiller": {"capacity_kw": 100, "cop": 10}}
+    result = cosim.run(sites.static(THERMAL, resilience=BLACKOUT, **plant))
+    assert column(result, "electric_chiller_kw") == pytest.approx([cooling_kw] * 2)
+
+
+def test_a_chiller_that_is_down_is_no_help_to_survival(sites):
+    """Its 20 kW would bring the load within the generator's 190."""
+    plant = {"generator": [ENGINE | {"capacity_kw": 190}], "resilience": {"longest_outage_hours": 1}}
+    found = cosim.survive(sites.static(THERMAL, chiller={"maintenance": DAY}, **plant))
+    assert found.table["probability"].item() == 0
+    assert any("taken to work in every outage" in each for each in found.summary["warnings"])

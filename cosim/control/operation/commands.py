@@ -67,15 +67,20 @@ _SECTIONS = {
 }
 
 
+def _is_many(value: Any) -> bool:
+    """numpy gives a lone number as an array with no dimension."""
+    return hasattr(value, "__len__") and getattr(value, "ndim", 1) > 0
+
+
 def _asks_something(name: str, value: Any) -> bool:
-    if isinstance(value, float | int):
-        # These two are ceilings, for which infinity means whatever there is.
-        return bool(value) and not (value == math.inf and name in ("absorption_kw", "pv_kw"))
-    return any(value) if hasattr(value, "__len__") else bool(value)
+    if _is_many(value):
+        return any(value)
+    # These two are ceilings, for which infinity means whatever there is.
+    return bool(value) and not (value == math.inf and name in ("absorption_kw", "pv_kw"))
 
 
 def _holds_nan(value: Any) -> bool:
-    if not hasattr(value, "__len__"):
+    if not _is_many(value):
         return bool(value != value)
     return len(value) > 0 and any(each != each for each in (value.values() if isinstance(value, Mapping) else value))
 
@@ -88,4 +93,4 @@ def _without_nan(name: str, value: Any) -> Any:
             warn(f"The controller's {name}[{key!r}] is NaN, which is ignored.")
         return {key: each for key, each in value.items() if each == each}
     warn(f"The controller's {name} holds NaN, which is ignored.")
-    return [each if each == each else 0.0 for each in value] if hasattr(value, "__len__") else getattr(_DEFAULT, name)
+    return [each if each == each else 0.0 for each in value] if _is_many(value) else getattr(_DEFAULT, name)

@@ -120,13 +120,34 @@ class Projection:
             if backup.bus == HEAT and self._flows.unmet_kw[backup.key]:
                 allocator.heat.heating_kw, allocator.heat.heating_first = math.inf, True
                 allocator.settle()
-            units = [unit for unit in equipment.converters if unit.coefficients.get(backup.bus, (0, 0))[0] > 0]
-            for unit in (*equipment.stores_on[backup.bus], *sorted(units, key=lambda each: each.bus == ELECTRICITY)):
-                if short_kw := self._flows.unmet_kw[backup.key]:
-                    per_kw = unit.coefficients[backup.bus][0] if isinstance(unit, Converter) else 1.0
-                    wanted_kw = allocator.given_kw(unit.key) + short_kw / per_kw
-                    allocator.asked[unit.key] = larger(wanted_kw, self._ranges[unit.key].low_kw)
-                    allocator.settle()
+            for unit in (*equipment.stores_on[backup.bus], *equipment.stand_ins[backup.bus]):
+                self._raise_for(unit, backup.bus, self._flows.unmet_kw[backup.key])
+            if backup.bus == COOLING and equipment.heat_users and self._flows.unmet_kw[backup.key]:
+                self._drive_chillers()
+
+    def _drive_chillers(self) -> None:
+        """Finds the heat that the chillers lack, for cooling that is unmet."""
+        equipment, flows, allocator = self._equipment, self._flows, self._allocator
+        if self.at.available[equipment.boiler.key] == 1:
+            allocator.heat.heating_first = False
+            allocator.settle()
+        driving = (unit for unit in equipment.converters if unit.only_drives_chillers)
+        for source in (*equipment.stores_on[HEAT], *driving, *equipment.stand_ins[HEAT]):
+            left_kw, short_kw = flows.unmet_kw[equipment.chiller.key], 0.0
+            for unit in (each for each in equipment.heat_users if each.cooling_per_kw > 0):
+                now_kw = flows.output_kw[unit.key]
+                kw = min(self._ranges[unit.key].high_kw, now_kw + left_kw / unit.cooling_per_kw)
+                short_kw += unit.flow_kw(HEAT, now_kw, flows.on[unit.key]) - unit.flow_kw(HEAT, kw, float(kw > 0))
+                left_kw -= (kw - now_kw) * unit.cooling_per_kw
+            self._raise_for(source, HEAT, short_kw)
+
+    def _raise_for(self, unit: Unit, bus: str, short_kw: float) -> None:
+        """Asks it for so much more on a bus."""
+        if short_kw > TOLERANCE:
+            per_kw = unit.coefficients[bus][0] if isinstance(unit, Converter) else 1.0
+            wanted_kw = self._allocator.given_kw(unit.key) + short_kw / per_kw
+            self._allocator.asked[unit.key] = larger(wanted_kw, self._ranges[unit.key].low_kw)
+            self._allocator.settle()
 
     def _stop_one(self) -> bool:
         """Even minimum loads would export: stops a generator, one that is free to if there is one, or else the rest."""

@@ -111,8 +111,20 @@ class Equipment:
     @cached_property
     def claim_order(self) -> tuple[tuple[Converter, ...], ...]:
         """The converters that need a cooling load or heat, in groups. Those that use heat follow any that give it."""
-        first = tuple(unit for unit in self.cooling_makers if unit.heat_per_kw >= 0)
+        first = _by_merit((unit for unit in self.cooling_makers if unit.heat_per_kw >= 0), COOLING)
         return tuple(group for group in (first, self.heat_users) if group)
+
+    @cached_property
+    def heat_order(self) -> tuple[Converter, ...]:
+        """The converters whose output is heat, in the order of their claims on the heating load."""
+        return _by_merit(self.converters_on[HEAT], HEAT)
+
+    @cached_property
+    def stand_ins(self) -> dict[str, tuple[Converter, ...]]:
+        """By bus: the converters that can serve the building's heating or cooling load, with generators last."""
+        each = sorted(self.converters, key=lambda unit: unit.bus == ELECTRICITY)
+        heating = tuple(unit for unit in each if unit.heat_per_kw > 0 and not unit.only_drives_chillers)
+        return {HEAT: heating, COOLING: tuple(unit for unit in each if unit.cooling_per_kw > 0)}
 
     @cached_property
     def independent(self) -> tuple[Converter, ...]:
@@ -215,6 +227,11 @@ class Equipment:
             -sum(unit.flow_kw(ELECTRICITY, 0.0, 1.0) for unit in units),
             max(unit.limits.min_up_hours for unit in units),
         )
+
+
+def _by_merit(units: Iterable[Converter], bus: str) -> tuple[Converter, ...]:
+    """Those that draw the least electricity for what they give to a bus come first."""
+    return tuple(sorted(units, key=lambda unit: unit.power_per_kw(unit.rating_outdoor_c) / unit.coefficients[bus][0]))
 
 
 def _drawn_kw(units: Sequence[Converter], bus: str, on: float) -> float:

@@ -63,7 +63,9 @@ def check_site(site: Site) -> list[Finding]:
     findings.append(Finding("Other fuels", [*fuels]))
     notes = approximations(case) or ["Nothing: it sees every charge exactly."]
     findings.append(Finding("What the optimiser approximates", [(note,) for note in notes]))
-    findings.append(Finding("Equipment", [(name, _keys(each, given=True)) for name, each in _equipment(site)]))
+    backups = [(each.section, each) for each in site.equipment.backups if each.model_fields_set and not site.building]
+    units = (*_equipment(site), *backups)
+    findings.append(Finding("Equipment", [(name, _keys(each, given=True)) for name, each in units]))
     findings.append(Finding("Grid outages", [*_outages(site)]))
     new = [(name, each) for name, each in _equipment(site) if not is_existing(each)]
     defaults = [(name, _keys(each, given=False)) for name, each in (*new, *_settings(site))]

@@ -1,13 +1,12 @@
 """Figures that take further runs of a changed site, such as the cost of a reserve, use the run's own controller."""
 
 import copy
-import warnings
 from collections.abc import Callable
-from contextvars import Context
 from dataclasses import dataclass
 from typing import Any, Self
 
 from cosim.control.interface import Controller
+from cosim.errors import muted, warn
 from cosim.sites.site import Site
 
 Summary = dict[str, Any]
@@ -36,11 +35,14 @@ class Reruns:
     def summary(self, run: Callable[[Site, Controller | None], Summary], site: Site) -> Summary:
         if self.obstacle:
             raise NoRerun(self.obstacle)
-        if self.controller is None:
-            return run(site, None)
-        # It will command units that this site lacks, which is no fault of the user's run.
-        with warnings.catch_warnings(action="ignore"):
-            try:
-                return Context().run(run, site, copy.deepcopy(self.controller))
-            except Exception as error:
-                raise NoRerun(f"the controller fails on that site ({type(error).__name__}: {error})") from error
+        with muted():
+            summary = run(site, None) if self.controller is None else self._with_controller(run, site)
+        if fallbacks := summary["solver"]["fallbacks"]:
+            warn(f"In a further run, for the economics or reserve_cost, the safe rule decided {fallbacks:,} steps.")
+        return summary
+
+    def _with_controller(self, run: Callable[[Site, Controller | None], Summary], site: Site) -> Summary:
+        try:
+            return run(site, copy.deepcopy(self.controller))
+        except Exception as error:
+            raise NoRerun(f"the controller fails on that site ({type(error).__name__}: {error})") from error

@@ -101,7 +101,7 @@ def completed(
                 f"The economics count what the owned units save by themselves under {site.control.strategy}, and not "
                 f"under this run's controller, since {error}."
             )
-            return summary_with(other, None)
+            return Reruns().summary(summary_with, other)
 
     _add_economics(site, result.summary, owned_summary)
     try:

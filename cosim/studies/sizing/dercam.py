@@ -49,6 +49,7 @@ class DerCam:
         self._sized = [at for at in range(len(options)) if at not in self._machines]
         self._stores = [at for at, each in enumerate(options) if each.is_store]
         bare = revised(site, emptied).with_control(strategy="none", step_minutes=60, heat_balance="step")
+        bare = bare.changed(tariff=bare.tariff.model_copy(update={"import_limit_kw": None}))  # it is run for its bill
         idle = run_on(prepare(bare, loads, "the year's loads")).summary
         self._baseline_cost, self._loads = idle["baseline_cost"]["total"], loads
         self._on_new_tariff = {} if self._base.generator_capacity_kw else saved_by(idle)

@@ -53,6 +53,8 @@ def warn_of_optimism(exposure: Exposure) -> None:
             f"No random failures are assumed for {', '.join(sound)}, which flatters survival. "
             "Set generator.availability and generator.mean_outage_hours."
         )
+    for backup in site.equipment.stopping_backups:
+        warn(f"Only the electric load is checked, and {backup.label} is taken to work in every outage.")
     for fuel in site.equipment.fuels:
         if fuel != GAS and fuel not in site.resilience.fuel_kwh:
             warn(f"The {label(fuel)} is taken never to run out in an outage. Set resilience.fuel_kwh.{fuel}.")

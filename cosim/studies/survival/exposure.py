@@ -75,9 +75,7 @@ class Exposure:
 def _has_thermal_relief(site: Site) -> bool:
     """Whether the heating and cooling loads bear on the electric load that can be carried."""
     equipment = site.equipment
-    return bool(
-        equipment.heat_saves_power or equipment.cooling_makers or equipment.stores_on[COOLING] or site.chiller.may_stop
-    )
+    return bool(equipment.heat_saves_power or equipment.cooling_makers or equipment.stores_on[COOLING])
 
 
 def without_outages(site: Site) -> Site:
@@ -107,6 +105,8 @@ def _table(site: Site, inputs: Inputs) -> list[Numbers]:
         table[rows.outdoor] = loads.get(OUTDOOR, np.nan)
     for row, unit in zip(table[rows.available], equipment.interruptible, strict=True):
         row[:] = np.repeat(unit.in_service(control), len(loads) // control.steps) & _known_service(unit, loads)
+        # Lost heating or cooling would lower the electric load, and so count as a help.
+        row[:] += (1 - row) * (unit in equipment.backups)
     return [row if (row != row[0]).any() else row.item(0) for row in table]
 
 
@@ -114,7 +114,8 @@ def before_dispatch(site: Site, inputs: Inputs) -> Exposure:
     """With stores at their reserve and generators at rest. `inputs` need only have the site's loads and sun."""
     resilience, equipment, load_kw = site.resilience, site.equipment, inputs.loads["electric_kw"].to_numpy(float)
     starting = equipment.converters_on[ELECTRICITY]
-    units = tuple(unit for unit in equipment.interruptible if unit.can_fail or unit in starting)
+    failing = (unit for unit in equipment.interruptible if unit not in equipment.backups)
+    units = tuple(unit for unit in failing if unit.can_fail or unit in starting)
     availability = np.array([unit.availability for unit in units])
     starts = np.array([1 - resilience.failure_to_start * (unit in starting) for unit in units])
     repairs_per_hour = np.array([1 / unit.mean_outage_hours for unit in units])
