@@ -49,7 +49,7 @@ def _entry(node: int, value: Numbers) -> float:
 
 
 def add_plant(b: Builder) -> PlantVariables:
-    flows = Flows[Quantity].at_rest(b.site.equipment)
+    flows: Flows[Quantity] = Flows.at_rest(b.site.equipment)
     add_converters(b, flows)
     add_sources(b, flows)
     add_sheddable(b, flows)

@@ -93,8 +93,11 @@ class _Simulation:
         thresholds_kw: FloatArray,
         lowest_kw: FloatArray,
     ) -> None:
-        self._case, self._cost_to_go, self._position, self._bounds = case, cost_to_go, position, bounds
-        self._thresholds_kw, self._lowest_kw = thresholds_kw[:, None], lowest_kw
+        self._case, self._bounds = case, bounds
+        # Axes: the threshold that is held, the one above which load is curtailed, and the scenario.
+        self._held_kw, self._lowest_kw = thresholds_kw[:, None, None], lowest_kw
+        self._slopes = cost_to_go.by_position[position]
+        self._held_cost, self._held_spared = self._slopes.cost(self._held_kw), self._slopes.spared(self._held_kw)
         self._weights = risk_weights(case.site.control, lowest_kw)
         residual = bounds.residual[:, :, bounds.covered]
         count = residual.shape[2]
@@ -107,6 +110,9 @@ class _Simulation:
             place = is_high.cumsum(axis=1)[scenario, window] - 1
             self._residual = np.zeros((len(residual), len(is_high), place.max(initial=0) + 1), dtype=np.float32)
             self._residual[:, scenario, place] = residual[:, scenario, window]
+            # The threshold rises to any peak that all the curtailment could not prevent.
+            set_kw = np.maximum.accumulate(self._residual[0] - sum(self._residual[1:]), axis=1)
+            self._risen_kw = np.maximum(self._held_kw.astype(np.float32), set_kw - 1e-3)
             numbers = np.full(self._residual.shape[1:], -9)
             numbers[scenario, place] = np.flatnonzero(bounds.covered)[window]
             self._follows = np.diff(numbers, prepend=-9) == 1
@@ -119,23 +125,18 @@ class _Simulation:
         if self._case.site.measures:
             curtailed_kw, each_spent = self._curtailed(curtailing)
             peaks_kw, spent = np.maximum(curtailed_kw, self._bounds.kw(curtailing)), each_spent @ self._weights
-        # Axes: the threshold that is held, the one above which load is curtailed, and the scenario.
-        slopes, held_kw = self._cost_to_go.by_position[self._position], self._thresholds_kw[:, :, None]
         # A scenario that loses the threshold pays to hold it until then.
-        lost = slopes.least_cost(peaks_kw) + self._wait * (slopes.spared(peaks_kw) - slopes.spared(held_kw))
-        costs = np.where(peaks_kw > held_kw + 1e-3, lost, slopes.cost(held_kw))
+        lost = self._slopes.least_cost(peaks_kw) + self._wait * (self._slopes.spared(peaks_kw) - self._held_spared)
+        costs = np.where(peaks_kw > self._held_kw + 1e-3, lost, self._held_cost)
         return np.asarray(np.minimum.accumulate((costs @ self._weights + spent).min(axis=1)[::-1])[::-1])
 
     def _curtailed(self, curtailing: int | None) -> tuple[FloatArray, FloatArray]:
         """[threshold, scenario]: the peak, and the cost of the curtailment."""
         import_kw, *shed_kw = self._residual
-        # The threshold rises to any peak that all the curtailment could not prevent.
-        set_kw = np.maximum.accumulate(import_kw - sum(shed_kw), axis=1)
-        held_kw = np.maximum(self._thresholds_kw[:, :, None].astype(np.float32), set_kw - 1e-3)
-        spent = np.zeros(held_kw.shape[:2])
+        spent = np.zeros(self._risen_kw.shape[:2])
         for position in np.argsort([measure.cost_per_kwh for measure in self._case.site.measures]):
             measure = self._case.site.measures[position]
-            is_cut = (import_kw > held_kw) & (shed_kw[position] > 0)
+            is_cut = (import_kw > self._risen_kw) & (shed_kw[position] > 0)
             if measure.counts_episodes or measure.max_episode_hours is not None:
                 is_cut, episodes = self._in_episodes(is_cut, position, position == curtailing)
                 spent += episodes * measure.cost_per_episode

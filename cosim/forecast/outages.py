@@ -24,7 +24,8 @@ def availability_path(unit: BaseUnit, hours: FloatArray, random: np.random.Gener
     batch, changes = np.array((means if is_up else means[::-1]) * 16), [np.zeros(1)]
     while changes[-1][-1] <= hours[-1]:
         changes.append(changes[-1][-1] + (random.standard_exponential(len(batch)) * batch).cumsum())
-    return np.asarray(np.concatenate(changes).searchsorted(hours, side="right") & 1 == is_up)
+    firsts = hours.searchsorted(np.concatenate(changes))
+    return np.asarray((np.arange(len(firsts) - 1) & 1 != is_up).repeat(firsts[1:] - firsts[:-1]))
 
 
 def actual_availability(site: Site, timeline: Timeline, draw: int = 0) -> BoolArray:

@@ -75,7 +75,7 @@ def is_on(output_kw: N) -> N:
 
 def total(parts: Iterable[Q]) -> Q:
     """Their sum, which is zero for none."""
-    return cast(Q, sum(cast(Iterable[float], parts), 0.0))
+    return cast(Q, sum(cast("Iterable[float]", parts), 0.0))
 
 
 def as_numbers(quantity: Quantity) -> Numbers:

@@ -62,7 +62,7 @@ class Allocator:
     ) -> None:
         self.at, self.ranges, self.asked, self.heat = at, ranges, asked, heat
         self.equipment = at.site.equipment
-        self.flows = Flows[Numbers].at_rest(self.equipment)
+        self.flows: Flows[Numbers] = Flows.at_rest(self.equipment)
         self.grid_kw: Numbers = 0.0
         """The import that the flows leave."""
         self._is_settled = False

@@ -243,7 +243,7 @@ class Case:
         return column
 
     def _add_prices(self, table: FloatArray | list[float], real_time: Numbers, event: Numbers, alert: Numbers) -> None:
-        rows = cast(list[Numbers], table)
+        rows = cast("list[Numbers]", table)
         rows[BUY] += real_time * self._real_time_weights[0] + event * self._event_weights[0]
         if self._real_time_weights[1]:
             rows[SELL] += real_time * self._real_time_weights[1] + event * self._event_weights[1]

@@ -87,7 +87,7 @@ def district_kw(flows: Flows[Q], at: Conditions) -> tuple[Q, Q]:
     heat_kw = (
         cast(Quantity, flows.backup_kw(boiler, at)) * boiler.district_share + cooling_kw * chiller.district_heat_per_kw
     )
-    response_kw = cast(dict[str, Quantity], flows.response_kw)
+    response_kw = cast("dict[str, Quantity]", flows.response_kw)
     more_heat_kw, more_cooling_kw = (response_kw.get(f"district_{kind}", 0.0) for kind in ("heating", "cooling"))
     return cast(Q, heat_kw + more_heat_kw), cast(Q, cooling_kw * chiller.district_share + more_cooling_kw)
 

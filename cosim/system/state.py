@@ -54,7 +54,8 @@ class PlantState(StateAliases):
 
     def copy(self) -> Self:
         """It shares nothing that can change. A deep copy would take ten times as long, at every step."""
-        other = copy.copy(self)
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
         other.runs = {key: RunState(run.on, run.hours, run.kw) for key, run in self.runs.items()}
         other.stored_kwh, other.outage_fuel_kwh = self.stored_kwh.copy(), self.outage_fuel_kwh.copy()
         other.backlog = [[entry.copy() for entry in backlog] for backlog in self.backlog]

@@ -14,6 +14,7 @@ from cosim.errors import RunError, suggest, warn
 _DEFAULT = Command()
 _FIELDS = [each.name for each in fields(Command)]
 _values = attrgetter(*_FIELDS)
+_DEFAULTS = _values(_DEFAULT)
 
 
 class CommandCheck:
@@ -30,7 +31,8 @@ class CommandCheck:
     def checked(self, command: Command) -> Command:
         if not isinstance(command, Command):
             raise RunError(f"The controller's observe returned {command!r}. Return a cosim.Command.")
-        if any(map(_holds_nan, _values(command))):
+        given = (value for value, default in zip(_values(command), _DEFAULTS, strict=True) if value is not default)
+        if any(map(_holds_nan, given)):
             command = replace(command, **{name: _without_nan(name, getattr(command, name)) for name in _FIELDS})
         for message in self._lacks(command):
             warn(message)

@@ -47,7 +47,7 @@ class OutageStep:
     def flows(self, load_kw: float, share: float) -> Flows[float]:
         """Carries as much of a load as it can."""
         allocator = self._island(load_kw, share).carry()
-        flows, self._share = cast(Flows[float], allocator.settled()), share
+        flows, self._share = cast("Flows[float]", allocator.settled()), share
         trim_heat_sources(flows)
         flows.mark_switches(self._state.runs)
         flows.meter_fuels(self._at)

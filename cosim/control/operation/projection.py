@@ -56,7 +56,7 @@ class Projection:
         for unit in self._equipment.converters_on[ELECTRICITY]:
             asked[unit.key] = float(self._ranges[unit.key].running_kw(asked[unit.key] or 0.0))
         if any(self._ranges[unit.key].must_run for unit in self._equipment.heat_users):
-            self._keep_heat_coming(cast(dict[str, float], asked))
+            self._keep_heat_coming(cast("dict[str, float]", asked))
         return asked
 
     def _keep_heat_coming(self, asked: dict[str, float]) -> None:
@@ -84,7 +84,7 @@ class Projection:
         heat = HeatUse(command.heating_kw, bool(command.heating_first), max(command.vent_kw, 0.0), free)
         heat.banked_kw, heat.boiler_kw = state.banked_heat_kwh / hours, state.boiler_heat_kwh / hours
         self._allocator = allocator = Allocator(self.at, self._ranges, asked, heat)
-        self._flows = flows = cast(Flows[float], allocator.flows)
+        self._flows = flows = cast("Flows[float]", allocator.flows)
         for measure in equipment.sheddable:
             flows.output_kw[measure.key] = self._ranges[measure.key].high_kw if asked[measure.key] > 0 else 0.0
         if equipment.shiftable:

@@ -145,7 +145,7 @@ class Setpoint:
         changes_kw, after_kw, before_kw = (
             dict[str, Quantity](),
             list[Quantity](),
-            iter(cast(Sequence[Quantity], lags_kw)),
+            iter(cast("Sequence[Quantity]", lags_kw)),
         )
         offset = cast(Quantity, offset_c)
         shares = [lag_shares(hours, tau) for tau in self.time_constants_hours]
@@ -160,4 +160,4 @@ class Setpoint:
             changes_kw[bus] = offset * (share * lasting) + total(charges_kw)
             if loss := self.response.charging_loss.get(bus):
                 changes_kw[bus] = positive(cast(Q, charges_kw[0])) * loss + changes_kw[bus]
-        return cast(dict[str, Q], changes_kw), cast(list[Q], after_kw)
+        return cast("dict[str, Q]", changes_kw), cast("list[Q]", after_kw)

@@ -106,7 +106,7 @@ class Store(Unit):
         room_kw = positive(self.capacity_kwh - kept_kwh) / self.charge_efficiency / hours
         spare_kwh = kept_kwh if is_emergency else positive(kept_kwh - self.reserve_kwh)
         high_kw = smaller(spare_kwh * self.discharge_efficiency / hours, discharge_kw)
-        return cast(Range[N], Range(-smaller(room_kw, charge_kw), high_kw))
+        return cast("Range[N]", Range(-smaller(room_kw, charge_kw), high_kw))
 
     def upkeep_kw(self, level_kwh: float, hours: float) -> float:
         """The charge that keeps its standing losses from eating into its reserve."""
