@@ -144,6 +144,8 @@ class Command:
     keeps_limits: bool = True
     """Whether the host may use any unit to keep the import limit and the reserves, and for a boiler or chiller that is
     down."""
+    import_limit_kw: float = math.inf
+    """Every unit is used to hold import down to this, as for the tariff's limit. Generators start, and load is shed."""
 
     @classmethod
     def of(cls, equipment: Equipment, setpoints: dict[str, float], **others: Any) -> "Command":

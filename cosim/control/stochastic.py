@@ -1,35 +1,35 @@
-"""Rolling-horizon dispatch under uncertainty: by the extensive form, or by a cost-to-go, which is far quicker."""
+"""Rolling-horizon dispatch under uncertainty: by the extensive form, or by a planner, which is far quicker."""
 
+import math
+import os
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
+from cosim.calendars.timeline import FloatArray
 from cosim.control.interface import Observation
 from cosim.control.optimising import OptimisingController
+from cosim.control.planning.branches import day_nodes
+from cosim.control.planning.day_plan import plan_day
+from cosim.control.planning.limits import LimitSearch
+from cosim.control.planning.month_plan import MonthPlan, plan_month
+from cosim.control.planning.resources import firm_import_kw
 from cosim.dispatch.aggregation import Aggregator, has_memory
 from cosim.dispatch.bills import Outlook
-from cosim.dispatch.cost_to_go import CostToGo, estimate_cost_to_go
 from cosim.dispatch.extensive_form import refine_present, solve_extensive_form
-from cosim.dispatch.look_ahead import LookAhead
-from cosim.dispatch.maximum import Maximum
+from cosim.dispatch.foresight import memory_hours
 from cosim.dispatch.nodes import fan, present_node
 from cosim.dispatch.outlook import make_outlook, outlook_end
-from cosim.dispatch.peak_cost import PeakCost, peak_cost
-from cosim.dispatch.shaving import Shaving
 from cosim.dispatch.solving.solver import COARSE_GAP
-from cosim.dispatch.step import Decision, StepProblem, free_import_kw
-from cosim.equipment.shapes.base import HEAT
+from cosim.dispatch.step import Decision, free_import_kw
 from cosim.errors import warn
+from cosim.loads.clean import LOAD_COLUMNS, PRICE
 from cosim.scenarios.forecaster import Forecaster, Information, ScenarioSet
 from cosim.system.case import Case
-from cosim.system.state import PlantState
 
-# All are judgements.
-_LIFE = 0.25  # of the month's time left, for which a cost-to-go is kept: about 15 a month, closer toward its end
-_DRIFT = 0.4  # of what a budget had left. Once that is spent, its shadow price is taken to be stale
 _OUTLOOK_SCENARIOS = 10  # as many as the default for a month, since only their means are used
-_DRAWN_PER_SOLVED, _MOST_DRAWN = 6, 200  # scenarios. Those that are not solved cost little, and show the tails
+_DRAWN_PER_SOLVED, _MOST_DRAWN = int(os.environ.get("DRAWN", 6)), 200  # scenarios. Those that are not solved cost little, and show the tails
 _SURPLUS_CREDIT = 0.5  # lower than within a month, since later months are less sure
 
 
@@ -42,8 +42,24 @@ class _Rolling(OptimisingController):
         self._aggregator = Aggregator(case)
         self._outlook, self._outlook_month = Outlook(), -1
 
+    @property
+    def _sees_present_load(self) -> bool:
+        return self.case.site.control.present_load == "known"
+
     def _count(self, scenarios: int) -> int:
         return scenarios
+
+    def _scenarios(self, step: int) -> ScenarioSet:
+        """Today's."""
+        return self._forecaster.draw(self._day_start(step), self.case.month_end(step))
+
+    def _expected(self, observation: Observation, step: int) -> Observation:
+        self._forecaster.see(step, observation.loads, 0.0)  # so that a finished day is learnt
+        loads = self._forecaster.loads(self._scenarios(step), step, step + 1, _information(self.case, observation))
+        means = loads.mean(axis=(1, 2)).tolist()
+        named: dict[str, Any] = dict(zip(LOAD_COLUMNS, means, strict=False))
+        del named[LOAD_COLUMNS[PRICE]]  # it is published before its step
+        return replace(observation, **named, potential_kw=means[len(LOAD_COLUMNS) :])
 
     def _day_start(self, step: int) -> int:
         return int(np.searchsorted(self.case.timeline.day, self.case.timeline.day[step]))
@@ -80,8 +96,7 @@ class FullStochastic(_Rolling):
         case, state = self.case, observation.state
         self._renew_outlook(observation, step, hours)
         stop = case.month_end(step)
-        draw = self._forecaster.draw(self._day_start(step), stop)
-        table = self._forecaster.ahead(draw, step, stop, _information(case, observation))
+        table = self._forecaster.ahead(self._scenarios(step), step, stop, _information(case, observation))
         nodes = fan(case, step, hours, observation.column(case), table[:, :, 1:])
         form, solution = solve_extensive_form(case, nodes, state, self._outlook, COARSE_GAP)
         solution = refine_present(form, solution)
@@ -91,142 +106,99 @@ class FullStochastic(_Rolling):
 
 
 class Stochastic(_Rolling):
-    """Estimates the cost-to-go now and then, and decides each step with a small program against it."""
+    """Plans the month once a day, and the day whenever the loop asks."""
 
     name = "stochastic"
 
     def start(self, case: Case) -> None:
         super().start(case)
-        self._look_ahead, self._has_memory = LookAhead(self._aggregator), has_memory(case)
-        # The look-ahead's branches then stand for today, and the later days' part in the peaks is the same all day.
-        stores_power = any(store.bus != HEAT for store in case.site.stores.values()) or case.site.equipment.setpoints
-        self._has_branches = not case.site.measures and bool(stores_power)
-        self._moves_maximum = any(charge.at_maximum for charge in case.site.tariff.demand)
-        is_coupled = self._has_memory or case.site.tariff.peaks or any(each.limit is not None for each in case.ledgers)
-        if case.site.control.cvar_weight and self.is_random and not (is_coupled or case.site.tariff.has_energy_tiers):
+        self._has_memory, tariff = has_memory(case), case.site.tariff
+        self._horizon = round(np.clip(memory_hours(case.site), 24, 48) / case.timeline.step_hours) * self._has_memory
+        is_coupled = self._has_memory or tariff.peaks or any(each.limit is not None for each in case.ledgers)
+        if case.site.control.cvar_weight and self.is_random and not (is_coupled or tariff.has_energy_tiers):
             warn(
                 "control.cvar_weight changes nothing here. With no store, peak charge or budget, a step's decision "
                 "does not bear on any later cost."
             )
-        self._cost_to_go: CostToGo | None = None
-        self._valid_until = 0
-        self._totals_then: dict[str, float] = {}
+        self._plan: MonthPlan | None = None
         self._draw: ScenarioSet | None = None
-        self._later_peaks: list[PeakCost] | None = None
+        self._search: LimitSearch | None = None
 
     def _count(self, scenarios: int) -> int:
         return max(scenarios, min(_DRAWN_PER_SOLVED * scenarios, _MOST_DRAWN))
 
     def get_state(self) -> dict[str, Any]:
-        own = {"cost_to_go": self._cost_to_go and self._cost_to_go.to_data(), "totals_then": dict(self._totals_then)}
-        return super().get_state() | own | {"valid_until": self._valid_until}
+        return super().get_state() | {"month_plan": self._plan and self._plan.to_data()}
 
     def set_state(self, state: dict[str, Any]) -> None:
         super().set_state(state)
-        # Format 1 held a cost-to-go of another form, which is estimated afresh.
-        is_usable = "peaks" in (state.get("cost_to_go") or {})
-        self._cost_to_go = CostToGo.from_data(state["cost_to_go"]) if is_usable else None
-        self._totals_then, self._valid_until = dict(state["totals_then"]), state["valid_until"]
-        self._draw = self._later_peaks = None
+        # A state of an earlier release holds no such plan, so the month is planned afresh.
+        self._plan = MonthPlan.from_data(state["month_plan"]) if state.get("month_plan") else None
+        self._draw = None
 
     def _scenarios(self, step: int) -> ScenarioSet:
-        """Today's, to the month's end and through the look-ahead."""
+        """Today's, to the month's end and through the day plan's horizon."""
         case, first = self.case, self._day_start(step)
         if self._draw is None or self._draw.first != first or self._draw.stop < case.month_end(step):
-            stop = max(case.month_end(step), self._look_ahead.reach(case.day_end(step) - 1))
-            self._draw, self._later_peaks = self._forecaster.draw(first, stop), None
-            self._shaving = Shaving.of(case, first, self._draw.table)
+            stop = max(case.month_end(step), self._reach(case.day_end(step) - 1))
+            self._draw = self._forecaster.draw(first, stop)
+            in_month = self._draw.table[:, :, : case.month_end(step) - first]
+            self._search = LimitSearch(case, first, in_month) if case.site.tariff.peaks else None
         return self._draw
 
+    def _reach(self, step: int) -> int:
+        """The step at which a day plan ends."""
+        return self.case.window_end(min(step + self._horizon, self.case.timeline.steps - 1))
+
+    def _ahead(self, observation: Observation, step: int, stop: int) -> FloatArray:
+        table = self._forecaster.ahead(self._scenarios(step), step, stop, _information(self.case, observation))
+        table[:, :, 0] = np.array(observation.column(self.case))[:, None]
+        return table
+
     def decide(self, observation: Observation, step: int, hours: float) -> Decision:
-        case, state, information = self.case, observation.state, _information(self.case, observation)
-        if self._cost_to_go is None or step >= self._valid_until or self._has_drifted(observation):
-            self._estimate(observation, step, hours)
-        assert self._cost_to_go is not None
+        case, state, present = self.case, observation.state, observation.column(self.case)
+        table, stop = None, self._reach(step)
+        firm_kw = float(firm_import_kw(case.conditions(present, hours)))
+        if self._plan is None or self._plan.has_lapsed(case, state):
+            table = self._plan_month(observation, step, hours)
+        elif at_risk := self._plan.at_risk(case, state, firm_kw):
+            table = self._ahead(observation, step, max(stop, self._near_end(step)))
+            assert self._search is not None
+            self._search.see(state, table)
+            self._plan.renew_limits(self._search, state, at_risk, self._outlook)
+        plan = self._plan
+        assert plan is not None
         self.counts.solves += 1
-        problem, present = StepProblem(case, state, self._cost_to_go, self._outlook), observation.column(case)
-        may_be_alone = not (self._has_memory or self._moves_maximum or self._shares_demand_window(state, step))
-        if may_be_alone and (decision := problem.decide_alone(present_node(step, hours, present))):
-            return decision
+        if stop == step + 1:
+            return plan_day(case, state, plan, present_node(step, hours, present), 1, False)
+        table = self._ahead(observation, step, stop) if table is None else table[:, :, : stop - step]
+        limit_kw = plan.step_limits_kw(case, state, step, stop)
+        cuts = self._aggregator.changes[step:stop].copy()
+        cuts[[at - step for at in plan.maximum[:2] if step < at < stop]] = True
+        if state.window_kwh or firm_kw > limit_kw[0]:
+            cuts[min(case.window_end(step), stop - 1) - step] = True
+        # A plan lasts to the hour's end, unless the loop would have to spend a store or a budget.
+        ends = cuts | (case.timeline.minute[step:stop] % 60 == 0) | (firm_kw > limit_kw[0]) | (not self._has_memory)
+        steps = 1 + int(np.argmax(np.append(ends[1:-1], True)))
+        nodes, is_threatened = day_nodes(case, step, steps, hours, table, limit_kw, cuts)
+        return plan_day(case, state, plan, nodes, steps, is_threatened)
 
-        draw, month_end = self._scenarios(step), case.month_end(step)
-        stop = self._look_ahead.reach(step)
-        if self._moves_maximum or not self._has_branches:
-            stop = min(max(self._forecaster.reach(draw, step, information), stop), draw.stop)
-        table = self._forecaster.ahead(draw, step, stop, information)
-        table[:, :, 0] = np.array(present)[:, None]
-        near = Shaving.of(case, step, table)
-        peaks = self._peak_costs(state, near)
-        free_kw = {k: state.peaks_kw[k] for k, charge in enumerate(case.site.tariff.peaks) if charge.per == "day"}
-        free_kw |= {each.position: max(each.free_kw, state.peaks_kw[each.position]) for each in peaks}
-        maximum = None
-        if self._moves_maximum:
-            maximum = Maximum(case, state, near.then(self._shaving).between(step + 1, month_end))
-        return problem.decide(self._look_ahead.nodes(hours, present, table, near, free_kw), peaks, maximum)
+    def _near_end(self, step: int) -> int:
+        """The limits are renewed on scenarios that are corrected up to here."""
+        return min(self.case.day_end(step), self.case.month_end(step))
 
-    def _shares_demand_window(self, state: PlantState, step: int) -> bool:
-        """Whether the step's import is averaged with others' toward a peak."""
-        is_part = self.case.steps_per_window > 1 or state.window_kwh
-        return bool(is_part and self.case.peak_steps[:, step : self._look_ahead.window_end(step)].any())
-
-    def _peak_costs(self, state: PlantState, near: Shaving) -> list[PeakCost]:
-        case, step, cost_to_go = self.case, near.first, self._cost_to_go
-        assert cost_to_go is not None
-        if self._has_branches:
-            if self._later_peaks is None:
-                future = self._shaving.between(case.day_end(step), case.month_end(step))
-                self._later_peaks = [peak_cost(case, state, cost_to_go, k, future, 0.0) for k in cost_to_go.by_position]
-            return self._later_peaks
-        future = near.then(self._shaving).between(self._look_ahead.window_end(step), case.month_end(step))
-        least_kw, *shed_kw = near.residual[:, 0, 0]
-        now_kw = least_kw - sum(shed_kw), least_kw, near.load_kw[0, 0]
-        return [
-            peak_cost(case, state, cost_to_go, k, future, state.peaks_kw[k], now_kw * case.peak_steps.item(k, step))
-            for k in cost_to_go.by_position
-        ]
-
-    def _estimate(self, observation: Observation, step: int, hours: float) -> None:
-        case, state = self.case, observation.state
-        self._cost_to_go = self._later_peaks = None
+    def _plan_month(self, observation: Observation, step: int, hours: float) -> FloatArray:
+        case, state, self._plan = self.case, observation.state, None
         self._renew_outlook(observation, step, hours)
-        stop = case.month_end(step)
-        # Present outages are left to the peaks' expected costs, which follow them step by step.
-        information = replace(_information(case, observation), down=frozenset())
-        table = self._forecaster.ahead(self._scenarios(step), step, stop, information)
-        valid_until, due_shares = self._expiry(step, stop), None
-        if self._moves_maximum:
-            due_shares = Maximum(case, state, self._shaving.between(step + 1, stop)).due_shares()
-        self._cost_to_go = estimate_cost_to_go(
-            self._aggregator, state, self._outlook, table, hours, valid_until, due_shares
-        )
-        self._valid_until = valid_until
-        self._totals_then = {
-            each.name: state.totals.get(each.name, 0.0) for each in case.ledgers if each.limit is not None
-        }
-        self.counts.solves += min(table.shape[1], case.site.control.scenarios)
-
-    def _expiry(self, step: int, stop: int) -> int:
-        """The step at which a new cost-to-go lapses: the nearest midnight, if it lives for half a day."""
-        case = self.case
-        steps_a_day = round(24 / case.timeline.step_hours)
-        life = (stop - step) * _LIFE
-        # Judgements: prices of soft limits go stale within a day; others are not worth renewing within eight hours.
-        has_soft_limit = any(ledger.is_soft for ledger in case.ledgers)
-        life = min(life, steps_a_day) if has_soft_limit else max(life, steps_a_day / 3)
-        if life >= steps_a_day / 2:
-            return min(case.day_end(step + max(int(life) - steps_a_day // 2, 0)), stop)
-        return min(self._look_ahead.window_end(min(step + max(int(life), 1), stop) - 1), case.day_end(step))
-
-    def _has_drifted(self, observation: Observation) -> bool:
-        """Whether so much of a hard limit has been spent that the cost-to-go must be estimated again."""
-        totals = observation.state.totals
-        for ledger in self.case.ledgers:
-            if ledger.limit is not None and not ledger.is_soft:
-                then = self._totals_then[ledger.name]
-                had = ledger.limit - then - self._outlook.reserved.get(ledger.name, 0.0)
-                if totals.get(ledger.name, 0.0) - then > max(_DRIFT * had, 1e-6):
-                    return True
-        return False
+        draw, month_end = self._scenarios(step), case.month_end(step)
+        table = self._ahead(observation, step, min(max(self._reach(step), draw.loads.reach), draw.stop))
+        later = draw.table[:, :, step - draw.first + table.shape[2] :]
+        mean = np.concatenate([table.mean(axis=1), later.mean(axis=1)], axis=1)[:, : month_end - step]
+        if self._search:
+            self._search.see(state, table)
+        self._plan = plan_month(self._aggregator, state, self._outlook, mean, hours, self._search)
+        self.counts.solves += 1
+        return table
 
 
 class Deterministic(Stochastic):

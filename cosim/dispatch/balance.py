@@ -13,7 +13,7 @@ from cosim.dispatch.peak_bounds import residual_of
 from cosim.dispatch.setpoints import add_setpoints, most_charging_kw
 from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT
 from cosim.maths.expressions import Expr
-from cosim.maths.quantities import Numbers, Quantity, clipped, magnitude, positive, smaller, total
+from cosim.maths.quantities import Numbers, Quantity, anywhere, clipped, magnitude, positive, smaller, total
 from cosim.system.bus_limits import (
     charge_beyond_sun_kw,
     excess_cooling_kw,
@@ -165,8 +165,11 @@ def balance_power(b: Builder, flows: Flows[Quantity]) -> None:
         stored_kw = sum(store.max_discharge_kw for store in equipment.stores_on[ELECTRICITY])
         made_kw = b.site.generator_capacity_kw + at.pv_kw + stored_kw
         most_kw = smaller(at.max_export_kw, made_kw + magnitude(at.electric_kw))
+        if anywhere(pays := at.sell_price > at.buy_price) and not tariff.sells_all:
+            least_kw, *shed_kw = residual_of(at)
+            most_kw = smaller(most_kw, positive(total(shed_kw) - least_kw))
         flows.export_kw = export_kw = b.variables("export_kw", most_kw)
-        b.complementary("grid", import_kw, most_import_kw(b), export_kw, most_kw)
+        b.complementary("grid", import_kw, most_import_kw(b), export_kw, most_kw, pays & (most_kw > 0))
     if tariff.sells_all:
         flows.export_kw = flows.supplied_kw(ELECTRICITY) + flows.export_kw
         if np.isfinite(tariff.max_export_kw):

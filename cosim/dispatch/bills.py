@@ -1,7 +1,7 @@
 """The bill as the optimiser sees it: the papers' eq. 9, for any tariff."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +16,7 @@ from cosim.maths.expressions import Expr, as_expr
 from cosim.maths.quantities import Quantity
 from cosim.plant.fuels import GAS
 from cosim.sites.site import Site
+from cosim.system.case import Case
 from cosim.system.flows import Flows
 from cosim.system.ledgers import (
     ALERT_COST,
@@ -66,6 +67,17 @@ def month_cost(bill: Statement, site: Site, month: Month, totals: Mapping[str, A
     return bill.cost + totals.get(RUNNING_COST, 0.0)
 
 
+def ratcheted_by(case: Case, months: Collection[int]) -> dict[int, list[int]]:
+    """For each other month, the positions of the demand charges whose floor these months' peaks can set."""
+    found = defaultdict(list)
+    for position in range(len(case.site.tariff.demand)):
+        reached = {month for each in case.rates.lookbacks_of(position) for own in months for month in each.reach[own]}
+        for month in sorted(reached.difference(months)):
+            if case.peak_steps[position, case.rates.month_steps(month)].any():
+                found[month].append(position)
+    return found
+
+
 class Bills:
     """Adds the peaks and the bill of every month that the nodes touch."""
 
@@ -87,7 +99,7 @@ class Bills:
             for month in totals
         }
         months = range(len(b.case.timeline.months))
-        self._history_kw = {k: [self._peak(k, month) for month in months] for k in self.tariff.remembered}
+        self.history_kw = {k: [self._peak(k, month) for month in months] for k in self.tariff.remembered}
         self.tiered: dict[str, list[Any]] = defaultdict(list)
         """By category, the terms of the cost that have tiers: all demand charges and all gas among them."""
         self.by_month = {month: self._month_cost(month, totals[month]) for month in totals}
@@ -98,7 +110,7 @@ class Bills:
         # A daily charge's peaks are added with its cost.
         charged = (k for k, charge in enumerate(self.tariff.demand) if k in peaks or charge.per == "day")
         peaks_kw = {k: [peaks[k]] if k in peaks else [] for k in charged}
-        determinants = Month(self.b.case.rates, month, peaks_kw, self._history_kw)
+        determinants = Month(self.b.case.rates, month, peaks_kw, self.history_kw)
         return month_cost(_Terms(self, month), self.b.site, determinants, totals) + totals.get(ALERT_COST, 0.0)
 
     def _past_kw(self, position: int) -> list[float]:
@@ -114,17 +126,14 @@ class Bills:
     def _ratchet_elsewhere(self) -> Expr:
         """What the program's peaks add to the bills of the months outside it: last tier's rate · rise in billed kW"""
         case, cost, overall = self.b.case, as_expr(0.0, self.size), len(self.tariff.demand)
-        for position, charge in enumerate(self.tariff.demand):
-            reached = {m for each in case.rates.lookbacks_of(position) for own in self.peaks for m in each.reach[own]}
-            for month in sorted(reached - self.peaks.keys()):
-                if case.peak_steps[position, case.rates.month_steps(month)].any():
-                    known_kw, *floors = demand_floors_kw(case.rates, month, position, self._history_kw)
-                    otherwise_kw = max(known_kw, self._history_kw[position if charge.ratchet else overall][month])
-                    billed_kw = _Terms(self, month).greatest(
-                        f"demand_{position + 1}_ratcheted_kw", otherwise_kw, *floors
-                    )
-                    price = max(self.tariff.demand_steps(charge)[0][-1], 0) * case.rates.demand_weight(charge, month)
-                    cost += (billed_kw - otherwise_kw) * price
+        for month, positions in ratcheted_by(case, self.peaks).items():
+            for position in positions:
+                charge = self.tariff.demand[position]
+                known_kw, *floors = demand_floors_kw(case.rates, month, position, self.history_kw)
+                otherwise_kw = max(known_kw, self.history_kw[position if charge.ratchet else overall][month])
+                billed_kw = _Terms(self, month).greatest(f"demand_{position + 1}_ratcheted_kw", otherwise_kw, *floors)
+                price = max(self.tariff.demand_steps(charge)[0][-1], 0) * case.rates.demand_weight(charge, month)
+                cost += (billed_kw - otherwise_kw) * price
         return cost
 
 
@@ -174,7 +183,7 @@ class _Terms(Statement):
         cost = demand_cost(b, name, position, billed_kw[0], big_kw)
         if charge.at_maximum and b.knows_future:
             return unless_maximum_moves(b, import_kw, position, month, cost, self.bills.peaks[month][position], big_kw)
-        return cost * float(b.due_shares[position]) if charge.at_maximum and b.due_shares is not None else cost
+        return cost
 
     def _energy_bounds_kwh(self) -> tuple[float, float]:
         b = self.b

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from cosim.calendars.timeline import FloatArray, IntArray
+from cosim.calendars.timeline import BoolArray, FloatArray, IntArray
 from cosim.dispatch.nodes import Nodes
 from cosim.dispatch.solving.linear import INFINITY, Matrix, Origin, Program, program_scale
 from cosim.maths.expressions import Expr
-from cosim.maths.quantities import Numbers, Quantity
+from cosim.maths.quantities import Numbers, Quantity, Truth
 from cosim.system.case import Case
 from cosim.system.conditions import ELECTRIC, Table
 from cosim.system.state import PlantState
@@ -41,11 +41,9 @@ class Builder:
         table: Table = nodes.table[:, 0].tolist() if as_numbers else nodes.table
         self.at = case.conditions(table, nodes.hours.item() if as_numbers else nodes.hours)
         self._one_way, self.knows_future = one_way, knows_future
-        self.due_shares: FloatArray | None = None
-        """For each of `tariff.peaks`, the chance that it is due, where that depends on the month's maximum."""
         self.unit_counts: dict[str, float] = {}
         """By key, how many equal units a converter stands for. Its `on` is then the share of them that run."""
-        self._complementary: list[tuple[Expr, Expr]] = []
+        self._complementary: list[tuple[Expr, Expr, BoolArray]] = []
 
     @cached_property
     def month(self) -> IntArray:
@@ -82,15 +80,19 @@ class Builder:
     def break_ties(self, kw: Quantity) -> None:
         self.program.minimise(kw * (self.nodes.weight * self.nodes.hours * TIE_BREAK_PER_KWH))
 
-    def complementary(self, key: str, forth: Expr, most_forth: Numbers, back: Expr, most_back: Numbers) -> None:
-        """forth · back = 0. Few optima need binaries for that, so only `one_way` adds them."""
-        self._complementary.append((forth, back))
+    def complementary(self, key: str, forth: Expr, most_forth: Numbers, back: Expr, most_back: Numbers, pays: Truth = False) -> None:
+        """forth · back = 0. Few optima need binaries for that, so only `one_way` adds them.
+
+        Where it `pays` to flow both ways, even a relaxed node may not.
+        """
+        is_exact = self.nodes.is_integer | pays
+        self._complementary.append((forth, back, is_exact))
         self.break_ties(back)
         if self._one_way:
-            is_forth = self.switches(f"{key}_direction")
+            is_forth = self.program.variables(self.nodes.size, 0.0, 1.0, is_exact, f"{key}_direction")
             self.program.at_most(forth, is_forth * most_forth, f"{key}_one_way_in")
             self.program.at_most(back, (1 - is_forth) * most_back, f"{key}_one_way_out")
 
     def flows_both_ways(self, solution: FloatArray) -> bool:
-        both = (np.minimum(forth.value(solution), back.value(solution)) for forth, back in self._complementary)
-        return any((kw[self.nodes.is_integer] > 1e-3 * self.program.scale).any() for kw in both)
+        both = (np.minimum(forth.value(solution), back.value(solution))[at] for forth, back, at in self._complementary)
+        return any((kw > 1e-3 * self.program.scale).any() for kw in both)

@@ -37,12 +37,18 @@ class ExtensiveForm:
         }
         self.price_rows: dict[str, IntArray] = {}
         self.total_columns: dict[str, int] = {}
+        self.limited = {
+            each.name: self.amounts[each.name] + (each.gross(self.plant.flows, b.at) * safety_margin if each.gross and safety_margin else 0.0)
+            for each in b.case.ledgers
+            if each.limit is not None
+        }
+        """What each node counts for against each limit."""
         self._now = int(b.case.timeline.month[b.case.step_at(b.state.seconds)])
         months = np.unique(b.month).tolist()
         billed = [ledger for ledger in b.case.ledgers if ledger.limit is None]
         totals = {m: {each.name: self._total(each, b.month == m, m == self._now) for each in billed} for m in months}
         self.bills = Bills(b, self.plant.flows, totals, outlook)
-        misses = [self._limit(ledger, months, safety_margin) for ledger in b.case.ledgers if ledger.limit is not None]
+        misses = [self._limit(ledger, months) for ledger in b.case.ledgers if ledger.limit is not None]
         self.add_objective(self.bills.cost, total(misses) * MISS_COST)
 
     def peaks_kw(self, month: int, values: FloatArray) -> dict[int, float]:
@@ -53,12 +59,9 @@ class ExtensiveForm:
         minimise_risk(self.b, cost, self.b.nodes.probability)
         self.b.program.penalise(penalty * self.b.nodes.probability)
 
-    def _total(self, ledger: Ledger, within: BoolArray, is_open: bool, safety_margin: float = 0.0) -> Expr:
+    def _total(self, ledger: Ledger, within: BoolArray, is_open: bool) -> Expr:
         so_far = self.b.state.totals.get(ledger.name, 0.0) if is_open else 0.0
-        amount = self.amounts[ledger.name]
-        if safety_margin and ledger.gross:
-            amount = amount + ledger.gross(self.plant.flows, self.b.at) * safety_margin
-        summed = self.b.nodes.total(amount, within) + so_far
+        summed = self.b.nodes.total(self.limited.get(ledger.name, self.amounts[ledger.name]), within) + so_far
         if not (self._priced and is_open):
             return summed
         variable = self.b.program.variables(summed.size, -INFINITY, name=f"{ledger.name}_total")
@@ -66,14 +69,14 @@ class ExtensiveForm:
         self.price_rows[ledger.name] = self.b.program.equal(variable, summed, f"{ledger.name}_sum")
         return variable
 
-    def _limit(self, ledger: Ledger, months: list[int], safety_margin: float) -> Quantity:
+    def _limit(self, ledger: Ledger, months: list[int]) -> Quantity:
         """so far + Σ amounts ≤ limit (the paper's eq. 8, for any limit). Returns each branch's miss."""
         timeline, program = self.b.case.timeline, self.b.program
         period_of = timeline.month_year if ledger.per == "year" else np.arange(len(timeline.months))
         missed: Quantity = 0.0
         for period in np.unique(period_of[months]):
             is_open = period == period_of[self._now]
-            summed = self._total(ledger, period_of[self.b.month] == period, is_open, safety_margin)
+            summed = self._total(ledger, period_of[self.b.month] == period, is_open)
             limit = (ledger.limit or 0) - (self.outlook.reserved.get(ledger.name, 0.0) if is_open else 0.0)
             if ledger.is_soft:
                 miss = program.variables(summed.size, name=f"{ledger.name}_miss")

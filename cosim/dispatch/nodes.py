@@ -94,38 +94,28 @@ def fan(
     present: Sequence[float] | FloatArray,
     future: FloatArray,
     *,
-    starts: IntArray | None = None,
+    edges: IntArray | None = None,
     probability: FloatArray | None = None,
     is_integer: bool = True,
-    shared: int = 0,
 ) -> Nodes:
     """A scenario fan: one present node, then each branch's own future (Firestone et al. 2006, eq. 4).
 
-    `future` is [row, branch, step] from the next step on. `starts` merges its steps into longer nodes.
-    The branches also share so many nodes after the present one, which take their mean.
+    `future` is [row, branch, node]. Its nodes are the steps from the next on, or those between the steps `edges`.
     """
-    rows, count, steps = future.shape
-    lengths = np.ones(steps, dtype=np.int64)
-    if starts is None or not steps:
-        starts = np.arange(steps)
-    else:
-        lengths = np.diff(starts, append=steps)
-        future = np.add.reduceat(future, starts, axis=2) / lengths
-    probability = np.full(count, 1 / count) if probability is None else probability
-    trunk, each = 1 + shared, len(starts) - shared
-    size, hours_of = trunk + count * each, lengths * case.timeline.step_hours
-    own, previous = np.arange(trunk, size), np.arange(size) - 1
-    previous[trunk :: each or 1] = shared
-    parts = np.asarray(present)[:, None], probability @ future[:, :, :shared], future[:, :, shared:].reshape(rows, -1)
+    rows, count, each = future.shape
+    edges = step + 1 + np.arange(each + 1) if edges is None else edges
+    size, hours_of = 1 + count * each, np.diff(edges) * case.timeline.step_hours
+    own, previous = np.arange(1, size), np.arange(size) - 1
+    previous[1 :: each or 1] = 0
     return Nodes(
-        table=np.concatenate(parts, axis=1),
-        step=np.concatenate([[step], step + 1 + starts[:shared], *[step + 1 + starts[shared:]] * count]),
-        hours=np.concatenate([[hours], hours_of[:shared], *[hours_of[shared:]] * count]),
+        table=np.concatenate([np.asarray(present)[:, None], future.reshape(rows, -1)], axis=1),
+        step=np.concatenate([[step], *[edges[:-1]] * count]),
+        hours=np.concatenate([[hours], *[hours_of] * count]),
         previous=previous,
         repeats=np.ones(size),
         is_integer=(np.arange(size) == 0) | is_integer,
         sets_peaks=np.ones(size, dtype=bool),
-        members=np.concatenate([np.arange(trunk).repeat(count), own]),
-        branches=np.concatenate([np.tile(np.arange(count), trunk), (own - trunk) // (each or 1)]),
-        probability=probability,
+        members=np.concatenate([np.zeros(count, dtype=np.int64), own]),
+        branches=np.concatenate([np.arange(count), (own - 1) // (each or 1)]),
+        probability=np.full(count, 1 / count) if probability is None else probability,
     )

@@ -10,10 +10,12 @@ from cosim.calendars.timeline import BoolArray, IntArray
 from cosim.dispatch.builder import Builder
 from cosim.dispatch.solving.linear import Program
 from cosim.maths.expressions import Expr
+from cosim.system.case import Case
+from cosim.system.state import PlantState
 
 _CANDIDATES = 2
 """Steps that may become the maximum, for each combination of charges. A judgement: each one adds a binary."""
-_CLEAR_KW = 0.05
+CLEAR_KW = 0.05
 """By how much a maximum must clear a peak. A judgement: too little to cost much, yet no tie on the bill."""
 
 
@@ -54,19 +56,19 @@ def _covered_pairs(b: Builder, position: int, within: BoolArray, all_nodes: bool
     return np.flatnonzero(covered[b.nodes.members])
 
 
-def open_window_hours(b: Builder) -> float:
+def open_window_hours(case: Case, state: PlantState) -> float:
     """How much of the present demand window has passed, if the optimiser follows the tariff's own windows."""
-    window_s = b.case.rates.windows.step_minutes * 60
-    if window_s != b.case.steps_per_window * b.case.step_seconds:
+    window_s = case.rates.windows.step_minutes * 60
+    if window_s != case.steps_per_window * case.step_seconds:
         return 0.0
-    return min((b.state.seconds + b.case.timeline.first_minute * 60) % window_s, b.state.seconds) / 3600
+    return min((state.seconds + case.timeline.first_minute * 60) % window_s, state.seconds) / 3600
 
 
 def _bound_windows(b: Builder, name: str, import_kw: Expr, pairs: IntArray, peak: Expr, owner: IntArray) -> None:
     if not len(pairs):
         return
     nodes, members = b.nodes, b.nodes.members[pairs]
-    passed_hours = open_window_hours(b)
+    passed_hours = open_window_hours(b.case, b.state)
     if b.case.steps_per_window == 1 and not passed_hours:
         b.program.at_most(import_kw[members], peak[owner], name)
         return
@@ -84,7 +86,7 @@ def unless_maximum_moves(
     """A charge that is due only where the maximum falls, for one branch: due ≥ cost − M · Σ exceeded
 
     `exceeded` is 1 only if a window in other hours imports more than the charge's peak. The candidates are the highest
-    loads under each combination of charges.
+    loads under each combination of charges, and the maximum so far.
     """
     _, firsts, window = np.unique(b.case.step_window[b.nodes.step], return_index=True, return_inverse=True)
     share = b.nodes.hours / np.bincount(window, b.nodes.hours)[window]
@@ -96,13 +98,16 @@ def unless_maximum_moves(
     candidates = np.array(
         [node for kind in set(kinds) for node in outside[kinds == kind][:_CANDIDATES]], dtype=np.int64
     )
-    if not len(candidates):
+    so_far_kw = b.state.peaks_kw[-1] * (month == b.month[0] and b.state.peaks_kw[-1] > b.state.peaks_kw[position])
+    known_kw = np.array([0.0] * len(candidates) + [so_far_kw] * bool(so_far_kw))
+    if not len(known_kw):
         return cost
-    each, name = np.zeros(len(candidates), dtype=np.int64), _name(b, position, month)
-    exceeded = b.program.variables(len(candidates), 0.0, 1.0, integer=True, name=f"{name}_is_exceeded")
-    least_kw = peak[each] + _CLEAR_KW - (1 - exceeded) * (big_kw + 1)
+    each, name = np.zeros(len(known_kw), dtype=np.int64), _name(b, position, month)
+    exceeded = b.program.variables(len(known_kw), 0.0, 1.0, integer=True, name=f"{name}_is_exceeded")
+    least_kw = peak[each] + CLEAR_KW - (1 - exceeded) * (big_kw + 1)
     owners, members = np.nonzero(candidates[:, None] == window)
-    b.program.at_most(least_kw, (import_kw * share)[members].summed(owners, len(candidates)), f"{name}_exceeded")
+    other_kw = (import_kw * share)[members].summed(owners, len(known_kw)) if len(members) else 0.0
+    b.program.at_most(least_kw - known_kw, other_kw, f"{name}_exceeded")
     most = big_kw * max(b.site.tariff.demand_steps(b.site.tariff.peaks[position])[0])
     due = b.program.variables(1, name=f"{name}_cost")
     b.program.at_most(cost - exceeded.summed(each, 1) * most, due, f"{name}_due")

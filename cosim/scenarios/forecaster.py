@@ -120,11 +120,23 @@ class Forecaster:
         hours = max((repair_hours(unit, self.count)[-1] for unit in down), default=0)
         return max(draw.loads.reach, step + 1 + int(hours / self.case.timeline.step_hours))
 
+    def _given(self, draw: ScenarioSet, step: int, stop: int, information: Information) -> FloatArray:
+        """Until some of the step has been seen, the scenarios go on from the one before."""
+        forecast_c, error_c = list(information.outdoor_forecast_c), self.case.site.forecast.weather_error_c or 0.0
+        if self._today[self._slot.item(step), -1]:
+            return draw.loads.given(step, stop, self._seen(), forecast_c, error_c)
+        if step == draw.first or not self._today[self._slot.item(step - 1), -1]:
+            return draw.loads.loads(step, stop)
+        return draw.loads.given(step - 1, stop, self._seen(), forecast_c[:1] + forecast_c, error_c)[:, :, 1:]
+
+    def loads(self, draw: ScenarioSet, step: int, stop: int, information: Information) -> FloatArray:
+        """[column, scenario, step], for the columns of `see`."""
+        return self._all_columns(self._given(draw, step, stop, information))
+
     def ahead(self, draw: ScenarioSet, step: int, stop: int, information: Information) -> FloatArray:
         """The table of conditions from `step` to `stop`, given all that is known now. `draw` is today's."""
         case, part = self.case, slice(step - draw.first, stop - draw.first)
-        weather = information.outdoor_forecast_c, case.site.forecast.weather_error_c or 0.0
-        modelled = draw.loads.given(step, stop, self._seen(), *weather)
+        modelled = self._given(draw, step, stop, information)
         loads, outdoor_c = self._all_columns(modelled), modelled[-1] if self._has_weather else None
         available = draw.available[:, :, part]
         if len(information.announced_prices):

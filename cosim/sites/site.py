@@ -125,6 +125,8 @@ class Control(Section):
     """For the outages alone. Default: `seed`."""
     step_minutes: Literal[5, 6, 10, 12, 15, 20, 30, 60] | None = None
     """Time between decisions. Default: the loads' interval, or 60 in closed loop."""
+    present_load: Literal["known", "unknown"] = "known"
+    """Whether a plan sees the loads of the step that it is for. If not, only the local loop reacts to them."""
     heat_balance: Literal["step", "daily"] = "step"
     """`daily` lets heat meet heating load at any hour of the same day, as in the papers. Static mode only."""
     cvar_weight: Fraction = 0

@@ -168,6 +168,11 @@ class Case:
     def day_end(self, step: int) -> int:
         return int(np.searchsorted(self.timeline.day, self.timeline.day[step] + 1))
 
+    def window_end(self, step: int) -> int:
+        """Of the demand window that a step lies in."""
+        window = self.step_window
+        return int(np.searchsorted(window, window[step] + 1)) if self.steps_per_window > 1 else step + 1
+
     def announced_until(self, step: int, notice_hour: int) -> int:
         """The step at which today ends, or tomorrow once the day's notice is out."""
         end = self.day_end(step)

@@ -2,13 +2,13 @@
 
 import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Self
 
 import numpy as np
 
 from cosim.calendars.timeline import FloatArray
-from cosim.equipment.shapes.base import ELECTRICITY, HEAT
+from cosim.equipment.shapes.base import ELECTRICITY, HEAT, BaseUnit
 from cosim.equipment.shapes.setpoint import Setpoint
 from cosim.maths.quantities import Numbers, Q, positive, smaller, where
 from cosim.plant.fuels import GAS
@@ -140,6 +140,12 @@ class Conditions:
         at.available = self.available | dict.fromkeys(self.site.equipment.output_keys, 0.0)
         at.most_kw, at.source_kw = dict.fromkeys(self.most_kw, 0.0), dict.fromkeys(self.source_kw, 0.0)
         at.pv_kw = at.solar_heat_kw = 0.0
+        return at
+
+    def without(self, units: Iterable[BaseUnit]) -> Self:
+        """With some converters stopped."""
+        at = copy.copy(self)
+        at.most_kw = self.most_kw | {unit.key: 0.0 for unit in units}
         return at
 
     def response(

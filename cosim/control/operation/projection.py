@@ -42,6 +42,7 @@ class Projection:
                 self._stand_in()
             if not self._give_way(_BELOW_REQUESTED_IMPORT, 1, command.max_import_kw):
                 self._give_way(_ABOVE_REQUESTED_IMPORT, -1, command.min_import_kw)
+            self._give_way(_BELOW_IMPORT_LIMIT, 1, command.import_limit_kw)
             if command.keeps_limits and limit_kw is not None:
                 self._give_way(_BELOW_IMPORT_LIMIT, 1, limit_kw - import_margin_kw)
             self._give_way(_WITHIN_EXPORT_LIMIT, -1, lowest_kw + export_margin_kw)
