@@ -264,7 +264,8 @@ def compare(
     check_writable(out)
     with show.progress_bar() as progress:
         result = run_strategies(loaded, names, static=static, draws=draws, workers=workers, progress=progress)
-    show.study_table(result.summary["name"], result.table, ["strategy"], result.save(out), loaded.currency_sign)
+    title, caveat = result.summary["name"], result.summary["no_bound"]
+    show.study_table(title, result.table, ["strategy"], result.save(out), loaded.currency_sign, caveat)
 
 
 @app.command()

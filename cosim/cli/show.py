@@ -68,6 +68,10 @@ def run_summary(summary: Mapping[str, Any], folder: Path) -> None:
     def pair(label: str, values: Mapping[str, Any], key: str, scale: float = 1) -> tuple[str, ...]:
         return label, f"{values[f'baseline_{key}'] * scale:,.0f}", f"{values[key] * scale:,.0f}"
 
+    from cosim.report.losses import why_it_loses
+
+    if loss := why_it_loses(summary):
+        print(loss, end="\n\n")
     before, after = summary["baseline_cost"]["total"], summary["cost"]["total"]
     rows = [(f"Bill ({currency()})", f"{before:,.2f}", f"{after:,.2f}"), pair("Peak import (kW)", summary, "peak_kw")]
     if "charged_peak_kw" in summary and summary["charged_peak_kw"] != summary["peak_kw"]:
@@ -159,12 +163,12 @@ def survival_summary(summary: Mapping[str, Any], folder: Path) -> None:
     print(f"Results are in {folder}; open {folder / 'report.html'}")
 
 
-def study_table(title: str, figures: "pd.DataFrame", keys: Sequence[str], folder: Path, sign: str = "$") -> None:
+def study_table(title: str, figures: "pd.DataFrame", keys: Sequence[str], folder: Path, sign: str = "$", caveat: str = "") -> None:
     from cosim.report.studies import figures_table, share_notes
 
     with printing_in(sign):
         header, rows = figures_table(figures, keys)
     table(title, rows, header)
-    for note in share_notes(figures):
+    for note in share_notes(figures, caveat):
         print(note, end="\n\n")
     print(f"Results are in {folder}; open {folder / 'report.html'}")

@@ -51,7 +51,7 @@ class Pool:
 
 def step_limits_kw(limits_kw: FloatArray, covers: BoolArray) -> FloatArray:
     """From a limit for each charge, on the last axis, the lowest that covers each step. `covers` is [charge, step]."""
-    return np.asarray(np.where(covers, limits_kw[..., None], np.inf).min(axis=-2))
+    return np.asarray(np.where(covers, limits_kw[..., None], np.inf).min(axis=-2, initial=np.inf))
 
 
 def lowest_limits_kw(

@@ -166,7 +166,8 @@ def exact_command(flows: Flows[float]) -> Command:
 def follow_loads(command: Command, flows: Flows[float], at: Conditions) -> None:
     """Changes the command so that flows which were at a limit follow that limit as the loads move."""
     equipment, absorbers = flows.equipment, flows.equipment.heat_driven
-    if command.pv_kw > at.pv_kw - _SAME_KW:
+    is_spilling = flows.grid_kw < _SAME_KW - at.max_export_kw and min(at.buy_price, at.sell_price) >= 0
+    if is_spilling or command.pv_kw > at.pv_kw - _SAME_KW:
         command.pv_kw = math.inf
     command.heating_kw = math.inf
     most_kw = {unit.key: unit.capacity_kw * (flows.output_kw[unit.key] > _SAME_KW) for unit in absorbers}

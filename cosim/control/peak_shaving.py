@@ -1,7 +1,8 @@
 """The rules' use of the stores on the electricity bus: discharge above an import limit, and recharge below it.
 
 Each demand charge has a limit: the greater of its peak so far and what could be held on a usual recent day. When the
-load passes it, it rises to what the stores' content is likely to hold for the rest of the day.
+load passes it, it rises to what the stores' content is likely to hold for the rest of the day. Where the sun leaves a
+surplus, the stores serve the load to make room for it, but keep what the limits may need.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,7 +20,7 @@ from cosim.control.operation.projection import Projection
 from cosim.control.recent_days import RecentDays
 from cosim.equipment.shapes.base import ELECTRICITY
 from cosim.loads.clean import PRICE
-from cosim.maths.quantities import TOLERANCE
+from cosim.maths.quantities import TOLERANCE, Numbers, positive, where
 from cosim.scenarios.forecaster import Forecaster
 from cosim.system.case import Case
 from cosim.system.conditions import BUY, Conditions
@@ -45,17 +46,14 @@ class PeakShaving:
         self._covers = case.peak_steps & ((self._rates > 0) | is_overall[:, None])
         limit_kw = case.site.tariff.import_limit_kw
         self._limit_kw = np.inf if limit_kw is None else limit_kw
-
-    @property
-    def has_peaks(self) -> bool:
-        return bool(self._covers.any() or self._case.rates.alert_price.any() or self._limit_kw < np.inf)
+        self.has_peaks = bool(self._covers.any() or case.rates.alert_price.any() or self._limit_kw < np.inf)
 
     def added_to(self, command: Command, memory: dict[str, Any], observation: Observation, at: Conditions) -> Command:
         """The command with setpoints for the stores, which work on the import that it leaves."""
         case, state = self._case, observation.state
         step = case.step_at(state.seconds)
         self._days.see(memory, step, observation.loads, observation.hours)
-        if memory.get("shaving", {}).get("day") != case.timeline.day[step]:
+        if memory.get("shaving", {}).get("day") != case.timeline.day[step] or (self.has_peaks and "usual_kw" not in memory["shaving"]):
             memory["shaving"] = self._plan_day(memory, step)
         if command.min_import_kw > 0:  # the rule wants a peak here
             return command
@@ -93,7 +91,7 @@ class PeakShaving:
     def _plan_day(self, memory: dict[str, Any], step: int) -> dict[str, Any]:
         """The like days of today and tomorrow, and each charge's usual limit."""
         case, timeline = self._case, self._case.timeline
-        if not case.site.tariff.peaks:
+        if not self.has_peaks:
             return {"day": int(timeline.day[step])}
         days = (step + np.unique(timeline.day[step : case.month_end(step)], return_index=True)[1]).tolist()
         today_kw = self._like_days_kw(memory, step, step)
@@ -105,7 +103,14 @@ class PeakShaving:
             usual_kw = np.maximum(usual_kw, other_kw * ~self._is_daily)
         highest_kw = self._like_days_kw(memory, step, days[1]).max(axis=0).tolist() if len(days) > 1 else []
         plan = {"day": int(timeline.day[step]), "first": step, "usual_kw": usual_kw.tolist()}
-        return plan | {"today_kw": today_kw.tolist(), "tomorrow_kw": highest_kw}
+        worth_kw = self._worth_storing_kw(-today_kw, case.conditions(case.known[:, step : case.day_end(step)], 1.0))
+        surplus_kwh = np.minimum(worth_kw, self._pool.charge_kw).sum(axis=1).max() * timeline.step_hours
+        return plan | {"today_kw": today_kw.tolist(), "tomorrow_kw": highest_kw, "surplus_kwh": float(surplus_kwh)}
+
+    def _worth_storing_kw(self, surplus_kw: Numbers, at: Conditions) -> Numbers:
+        """What would be spilled, or sold for less than it saves later."""
+        is_cheap = at.sell_price < at.buy_price * self._pool.round_trip
+        return positive(surplus_kw - where(is_cheap, 0.0, self._case.site.tariff.max_export_kw))
 
     def _usual_kw(self, first: int, days_kw: FloatArray) -> FloatArray:
         """Each charge's median limit over the like days, with the stores full at first."""
@@ -116,7 +121,7 @@ class PeakShaving:
         self, first: int, days_kw: FloatArray, hours: FloatArray, stored_kwh: float, floors_kw: FloatArray
     ) -> FloatArray:
         steps = slice(first, first + len(hours))
-        rates = self._rates[:, steps].max(axis=1)
+        rates = self._rates[:, steps].max(axis=1, initial=0)
         return lowest_limits_kw(self._pool, stored_kwh, days_kw, hours, rates, self._covers[:, steps], floors_kw)
 
     def _release_kw(
@@ -130,11 +135,11 @@ class PeakShaving:
             return max(
                 min(load_kw, stored_kwh * 3600 / ((step + steps) * case.step_seconds - observation.state.seconds)), 0.0
             )
-        if not self._covers.any() and self._limit_kw < np.inf:
-            return -np.inf  # they stay full, for the import limit
-        limits_kw = np.maximum(observation.state.peaks_kw, plan["usual_kw"])
+        if not self.has_peaks:
+            return load_kw if load_kw > 0 else -float(self._worth_storing_kw(-load_kw, observation.conditions(case)))
+        limits_kw, surplus_kwh = np.maximum(observation.state.peaks_kw, plan["usual_kw"]), plan.get("surplus_kwh", 0.0)
         limit_kw, room_kwh = float(limits_kw[covered].min(initial=np.inf)), self._pool.capacity_kwh - stored_kwh
-        if load_kw <= limit_kw and room_kwh < TOLERANCE:
+        if load_kw <= limit_kw and room_kwh < TOLERANCE and not surplus_kwh:
             return 0.0
         days_kw = np.array(plan["today_kw"])[:, step - plan["first"] :]
         hours = np.full(days_kw.shape[1], case.timeline.step_hours)
@@ -147,6 +152,12 @@ class PeakShaving:
             highest_kw = np.concatenate([days_kw.max(axis=0), plan["tomorrow_kw"]])
             held_kw = step_limits_kw(limits_kw, self._covers[:, step : step + len(highest_kw)])
             spare_kw = np.minimum(held_kw, self._limit_kw) - highest_kw
+            if surplus_kwh:
+                # What the highest like days would draw before the sun refills the stores.
+                drawn_kwh = np.cumsum(np.maximum(-spare_kw, np.minimum(highest_kw, 0))) * case.timeline.step_hours
+                room_kwh -= np.clip(self._pool.capacity_kwh - drawn_kwh.max(), 0, surplus_kwh * self._pool.round_trip)
+                if room_kwh < 0:
+                    return min(load_kw, -room_kwh / observation.hours)
             later_kwh = self._cheaper_charge_kwh(observation, step, spare_kw)
             wanted_kw = max(room_kwh / self._pool.round_trip - later_kwh, 0.0) / observation.hours
             # What would be exported or spilled is taken at once.

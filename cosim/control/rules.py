@@ -111,10 +111,10 @@ class PeakShavingRule(Rule):
         stores = case.site.equipment.stores_on[ELECTRICITY]
         self._shaving = PeakShaving(case, self.forecaster, self._import_kw) if stores else None
         if self._shaving and not self._shaving.has_peaks:
-            self._shaving, idle = None, " and ".join(dict.fromkeys(f"[{store.section}]" for store in stores))
+            idle = " and ".join(dict.fromkeys(f"[{store.section}]" for store in stores))
             warn(
-                f"The {self.name} strategy never charges {idle}, since the period has no demand charge to lower. "
-                "Choose an optimiser to trade on energy prices."
+                f"The {self.name} strategy never charges {idle} from the grid, since the period has no demand charge "
+                "to lower. Choose an optimiser to trade on energy prices."
             )
 
     def observe(self, observation: Observation) -> Command:

@@ -165,6 +165,7 @@ class Stochastic(_Rolling):
             table = self._ahead(observation, step, max(stop, self._near_end(step)))
             assert self._search is not None
             self._search.see(state, table)
+            self._plan.renewed = step
             self._plan.renew_limits(self._search, state, at_risk, self._outlook)
         plan = self._plan
         assert plan is not None

@@ -6,18 +6,14 @@ from typing import Any
 import pandas as pd
 
 from cosim.report.certainty import certainty_part
+from cosim.report.losses import charge_name
 from cosim.report.money import money
 from cosim.report.operation import OFFSETS
 from cosim.report.page import Card, Note, Part, counted, emissions_card, signed, warning_notes
 
 Summary = Mapping[str, Any]
-_NAMES = {"fuel": "Other fuels", "om": "Upkeep", "minimum": "Minimum charge"}
 _SIDES = ("above", "below")
 _MOVED_K = 0.01
-
-
-def charge_name(category: str) -> str:
-    return _NAMES.get(category, category.title())
 
 
 def opening_parts(s: Summary, timeseries: pd.DataFrame) -> list[Part]:

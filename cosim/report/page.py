@@ -11,7 +11,9 @@ import plotly.io
 from plotly.offline import get_plotlyjs
 
 from cosim.report.inputs import input_tables
+from cosim.report.losses import why_it_loses
 from cosim.report.money import currency
+from cosim.report.losses import why_it_loses
 from cosim.report.money import money as money
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -108,11 +110,13 @@ def _figure_json(figure: go.Figure) -> str:
 
 def warning_notes(summary: Mapping[str, Any]) -> list[Note]:
     """Those that are not at the top of the page already."""
-    return [Note("Warning", each, True) for each in summary.get("warnings", ()) if each not in _alarms(summary)]
+    return [Note("Warning", each, True) for each in summary.get("warnings", ()) if each not in alarms(summary)]
 
 
-def _alarms(summary: Mapping[str, Any]) -> list[str]:
-    return [each["problem"] for each in summary.get("self_check", {}).get("comparisons", ()) if each["problem"]]
+def alarms(summary: Mapping[str, Any]) -> list[str]:
+    """What a reader must know before any figure."""
+    problems = (each["problem"] for each in summary.get("self_check", {}).get("comparisons", ()))
+    return list(filter(None, (why_it_loses(summary), *problems)))
 
 
 def render(
@@ -127,7 +131,7 @@ def render(
         lead=lead,
         cards=cards,
         parts=[*opening, *parts],
-        alarms=_alarms(summary),
+        alarms=alarms(summary),
         inputs=input_tables(summary),
         currency=currency(),
         is_fitted=bool(summary["site"].get("building")),

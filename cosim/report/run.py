@@ -10,8 +10,9 @@ from cosim.loads.hourly import load_map
 from cosim.loads.tables.filled import FILLED
 from cosim.report import operation
 from cosim.report.load_map import load_map_figure
+from cosim.report.losses import charge_name
 from cosim.report.money import in_its_currency, money
-from cosim.report.opening import cards, charge_name, opening_parts
+from cosim.report.opening import cards, opening_parts
 from cosim.report.outages import outage_parts
 from cosim.report.page import PALETTE, SKY, Part, chart, in_money, render, signed
 from cosim.system.outputs import energy_totals

@@ -37,11 +37,10 @@ def figures_table(table: pd.DataFrame, keys: Sequence[str]) -> tuple[list[str], 
     return [*keys, *(title for title, _ in shown.values())], rows
 
 
-def share_notes(table: pd.DataFrame) -> list[str]:
-    """The reason for each share above 100%."""
-    return [
-        f"{row['strategy']}: {row['above_perfect']}" for row in table.to_dict("records") if row.get("above_perfect")
-    ]
+def share_notes(table: pd.DataFrame, caveat: str = "") -> list[str]:
+    """Any caveat on all the shares, and the reason for each share above 100%."""
+    above = [row for row in table.to_dict("records") if row.get("above_perfect")]
+    return [caveat] * bool(caveat) + [f"{row['strategy']}: {row['above_perfect']}" for row in above]
 
 
 def _cards(best: Mapping[Any, Any], title: str, name: str) -> Iterator[Card]:
@@ -83,7 +82,7 @@ def compare_page(summary: Mapping[str, Any], table: pd.DataFrame) -> str:
         [
             Part(
                 "Savings by strategy",
-                " ".join([text, *share_notes(table)]),
+                " ".join([text, *share_notes(table, summary.get("no_bound", ""))]),
                 figure,
                 *figures_table(table, ["strategy"]),
             )

@@ -51,6 +51,8 @@ STRATEGIES = {
     "none": "Nothing runs.",
 }
 
+OPTIMISERS = "stochastic", "stochastic-full", "deterministic", "perfect"
+
 
 def _known_strategy(name: str) -> str:
     if name not in STRATEGIES:

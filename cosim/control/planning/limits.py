@@ -28,7 +28,7 @@ from cosim.system.state import PlantState
 import os
 
 BLIND_SHARE = float(os.environ.get("BLIND", 0.5))
-_FIRST_TRIES, _HALVINGS = 5, 4  # they find a limit to within 1% of the range that is searched
+_FIRST_TRIES, _HALVINGS = 5, int(os.environ.get("HALV", 3))  # they find a limit to within 1% of the range that is searched
 
 
 class LimitSearch:
@@ -37,6 +37,16 @@ class LimitSearch:
     def __init__(self, case: Case, first: int, table: FloatArray) -> None:
         self._case, self._first, self._mean = case, first, table.mean(axis=1)
         self._drawn_kw = self._in_windows(first, self._powers_kw(table))
+        today = case.day_end(first) - first
+        tops_kw = self._drawn_kw[0, :, today:].max(axis=1, initial=0.0)
+        dev = (tops_kw - tops_kw.mean())
+        if os.environ.get("RND"):
+            from scipy.special import ndtri
+            dev = tops_kw.std() * ndtri((np.random.default_rng(0).permutation(len(dev)) + 0.5) / len(dev))
+        if os.environ.get("DOWN"):
+            dev = np.minimum(dev, 0)
+        self._shift_kw = np.outer(dev * float(os.environ.get("WIDE", 0)), np.arange(table.shape[2]) >= today)
+        self._drawn_kw[0] += self._shift_kw
         self._kw, self._changed = self._drawn_kw.copy(), 0
 
     def _powers_kw(self, table: FloatArray) -> FloatArray:
@@ -66,6 +76,7 @@ class LimitSearch:
         stop = min(self._now + kw.shape[2], self._kw.shape[2])
         self._kw[:, :, stop : self._changed] = self._drawn_kw[:, :, stop : self._changed]
         self._kw[:, :, self._now : stop], self._changed = kw[:, :, : stop - self._now], stop
+        self._kw[0, :, self._now : stop] += self._shift_kw[:, self._now : stop]
 
     def best_kw(
         self,
@@ -81,35 +92,34 @@ class LimitSearch:
         from cosim.control.planning.simulation import simulate  # numba takes a third of a second to load
 
         of, plant = self._model(state, costs, least_kw, prices, reserved)
-        limits_kw = np.clip(limits_kw, least_kw, np.maximum(plant.highest_kw.max(axis=1) + plant.charge_kw, least_kw))
-        hours_left = plant.hours[None]
-
-        def tried(charge: int, each_kw: FloatArray, blind_share: float) -> tuple[FloatArray, FloatArray, FloatArray]:
-            rows_kw = np.tile(limits_kw, (len(each_kw), 1))
-            rows_kw[:, charge] = each_kw
-            return simulate(of, plant, rows_kw, blind_share)
-
+        highest_kw = np.maximum(plant.highest_kw.max(axis=1), least_kw)
+        idle_kw = highest_kw + plant.charge_kw
+        # With foresight and no other limit to hold, each peak is as low as it can be.
+        alone_kw = simulate(of, plant, np.where(np.eye(len(costs)), least_kw, idle_kw), 0.0)[0]
+        plant = plant._replace(lowest_kw=np.diagonal(alone_kw, axis1=0, axis2=2).T.copy())
+        limits_kw, hours_left = np.clip(limits_kw, least_kw, idle_kw), plant.hours[None]
         for charge in chosen:
-            foreseen_kw = np.sort(tried(charge, least_kw[[charge]], 0.0)[0][0, :, charge])
-            low_kw, high_kw = foreseen_kw[0], max(plant.highest_kw[charge].max(), foreseen_kw[-1])
-            ranks = np.linspace(0, len(foreseen_kw) - 1, _FIRST_TRIES).astype(int)
-            new_kw = [*foreseen_kw[ranks], *np.linspace(foreseen_kw[-1], high_kw, _FIRST_TRIES), *costs[charge].kw]
+            lowest_kw = np.sort(plant.lowest_kw[charge])
+            new_kw = [*lowest_kw[np.linspace(0, len(lowest_kw) - 1, _FIRST_TRIES).astype(int)], *costs[charge].kw]
             # Just above the present import, a unit that is all or nothing need not run.
             new_kw += (of.load_kw[0, plant.first] - np.cumsum([0, *of.unit_kw[:, 0, plant.first]])).tolist()
             found: dict[float, tuple[float, FloatArray]] = {}
             for _ in range(1 + _HALVINGS):
-                each_kw = np.array(sorted({min(max(kw, low_kw), high_kw) for kw in new_kw} - found.keys()))
-                if not len(each_kw):
+                each_kw = sorted(set(np.clip(new_kw, lowest_kw[0], highest_kw[charge]).tolist()) - found.keys())
+                if not each_kw:
                     break
-                peaks_kw, spent, hours = tried(charge, each_kw, BLIND_SHARE)
+                rows_kw = np.tile(limits_kw, (len(each_kw), 1))
+                rows_kw[:, charge] = each_kw
+                peaks_kw, spent, hours = simulate(of, plant, rows_kw, BLIND_SHARE)
                 spent += sum(cost.at(peaks_kw[:, :, place]) for place, cost in enumerate(costs))
-                for kw, own, left in zip(each_kw.tolist(), spent, hours, strict=True):
+                for kw, own, left in zip(each_kw, spent, hours, strict=True):
                     found[kw] = round(float(risk_weights(self._case.site.control, own) @ own), 6), left
                 ordered_kw = sorted(found)
                 best = min(range(len(found)), key=lambda place: (found[ordered_kw[place]][0], -place))
                 new_kw = [(ordered_kw[best] + kw) / 2 for kw in ordered_kw[max(best - 1, 0) : best + 2]]
             limits_kw[charge], hours_left = ordered_kw[best], found[ordered_kw[best]][1]
-        return limits_kw, np.subtract(plant.hours, hours_left.min(axis=0), where=np.isfinite(plant.hours), out=np.zeros(len(plant.hours)))
+        used = np.zeros(len(plant.hours))
+        return limits_kw, np.subtract(plant.hours, hours_left.min(axis=0), where=np.isfinite(plant.hours), out=used)
 
     def _model(
         self,

@@ -45,6 +45,8 @@ class MonthPlan:
     maximum: list[float] = field(default_factory=list)
     """Where it pays to set the month's maximum today: the first step, the step after the last, and the import."""
 
+    renewed: int = -(10**6)
+
     def to_data(self) -> dict[str, Any]:
         return asdict(self)
 
@@ -74,7 +76,9 @@ class MonthPlan:
     def at_risk(self, case: Case, state: PlantState, firm_kw: float) -> list[int]:
         """The places of the limits for which the present step may have to spend a store or a budget."""
         step = case.step_at(state.seconds)
-        each = enumerate(zip(self.peak_costs, self.least_kw, strict=True))
+        if (step - self.renewed) * case.timeline.step_hours < float(os.environ.get("RENEW", 1)):
+            return []
+        each = enumerate(zip(self.peak_costs, self.least_kw if os.environ.get("OFTEN") else self.limits_kw, strict=True))
         return [
             place
             for place, (cost, kw) in each

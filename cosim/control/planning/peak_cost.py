@@ -5,10 +5,12 @@
 All else stays as the month's plan expects it.
 """
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -37,14 +39,14 @@ class PeakCost:
     def at(self, peak_kw: FloatArray) -> FloatArray:
         return np.asarray(np.interp(peak_kw, self.kw, self.cost) + np.maximum(peak_kw - self.kw[-1], 0) * self._slopes[-1])
 
-    @property
-    def _slopes(self) -> FloatArray:
-        return np.asarray(np.diff(self.cost) / np.diff(self.kw))
+    @cached_property
+    def _slopes(self) -> list[float]:
+        return list((np.diff(self.cost) / np.diff(self.kw)).tolist())
 
     def tiers_above(self, peak_kw: float) -> tuple[list[float], list[float]]:
         """Prices that never fall, as a linear program needs, and the peaks at which they rise."""
-        first = min(int(np.searchsorted(self.kw, peak_kw, side="right")), len(self.kw) - 1)
-        return np.maximum.accumulate(np.maximum(self._slopes[max(first - 1, 0) :], 0)).tolist(), self.kw[first:-1]
+        first = min(bisect_right(self.kw, peak_kw), len(self.kw) - 1)
+        return list(accumulate(self._slopes[max(first - 1, 0) :], max, initial=0.0))[1:], self.kw[first:-1]
 
     def free_kw(self, peak_kw: float) -> float:
         """The highest peak that costs no more than this one."""

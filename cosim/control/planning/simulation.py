@@ -166,8 +166,6 @@ def _hold(
                 else:
                     stored_kwh = min(stored_kwh + most_kw * hours, plant.capacity_kwh)
                 wanted_kw = min(short_kw, store_kw) - stored_kwh / hours
-            is_spent |= kept[unit, _HOURS] < plant.hours[unit] * (1 - blind_share)
-            is_spent |= kept[unit, _EPISODES] < plant.episodes[unit] * (1 - blind_share)
 
         given_kw = max(short_kw * plant.round_trip, -refill_kw) if short_kw < 0 else short_kw
         given_kw = min(given_kw, store_kw, stored_kwh / hours)

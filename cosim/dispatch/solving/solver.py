@@ -161,6 +161,8 @@ def scip_model(matrix: Matrix, columns: Sequence[str] = (), rows: Sequence[str] 
     """The model and its variables. Without names for the `columns` and `rows`, SCIP numbers them."""
     model, integer = pyscipopt.Model(), set(matrix.integer)
     model.hideOutput()
+    # SCIP's handler would take the signal from the whole process, and threads would leave it in place.
+    model.setBoolParam("misc/catchctrlc", False)
     variables = [
         model.addVar(columns[at] if columns else "", "I" if at in integer else "C", _finite(low), _finite(high), cost)
         for at, (low, high, cost) in enumerate(zip(matrix.lower, matrix.upper, matrix.cost, strict=True))
@@ -233,8 +235,6 @@ def _search(model: Any, seconds: float, gap: float) -> bool:
         model.optimizeNogil()
     except Exception as error:  # pyscipopt raises nothing narrower
         raise SolveError(str(error)) from error
-    if model.getStatus() == "userinterrupt":
-        raise KeyboardInterrupt
     return bool(model.getStatus() == "timelimit")
 
 

@@ -14,7 +14,7 @@ from cosim.sites.site import STRATEGIES, Site
 from cosim.studies.batch.jobs import PackedController, Packer
 from cosim.studies.batch.workers import check_workers, run_locally
 from cosim.studies.results.result import FORMAT
-from cosim.studies.results.shares import why_above_perfect
+from cosim.studies.results.shares import no_bound_note, why_above_perfect
 from cosim.studies.results.table import StudyResult, figures
 from cosim.studies.running.run import as_site, with_strategy
 
@@ -94,6 +94,7 @@ def compare(
         **next(({"forecast": run["forecast"]} for run in runs.values() if "forecast" in run), {}),
         "draws": draws,
         "possible_savings": possible,
+        "no_bound": no_bound_note(summaries[_BOUND]),
         "runs": each.to_dict("records"),
         "warnings": [*first.warnings, *warnings],
         "site": site.with_defaults(),

@@ -1,9 +1,10 @@
-"""Why a strategy saved more than `perfect`."""
+"""Why a strategy saved more than `perfect`, or may."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
+from cosim.report.losses import why_no_bound
 from cosim.report.money import currency_of, money
 
 Summaries = Sequence[Mapping[str, Any]]
@@ -26,16 +27,13 @@ def why_above_perfect(excess: float, runs: Summaries, perfect: Summaries) -> str
     return " ".join([f"It saves {money(excess, 2, sign)} more than perfect.", *reasons])
 
 
+def no_bound_note(perfect: Summaries) -> str:
+    """Nothing, where its savings are a bound."""
+    reasons = dict.fromkeys(reason for run in perfect for reason in why_no_bound(run))
+    return " ".join(["Perfect's savings are no strict bound here.", *reasons]) if reasons else ""
+
+
 def _of_these_runs(runs: Summaries, perfect: Summaries) -> Iterator[str]:
-    if steps := sum(run["solver"]["fallbacks"] for run in perfect):
-        yield f"Perfect's solves failed, so the safe rule decided {steps:,} of its steps."
+    yield from dict.fromkeys(reason for run in perfect for reason in why_no_bound(run))
     if missed := dict.fromkeys(miss["limit"] for run in runs for miss in run["missed_limits"]):
         yield f"It missed a limit that perfect pays to keep: {', '.join(missed)}."
-    if perfect[0]["mode"] != "static":
-        yield "In closed loop, perfect knows the baseline's loads, but not how the building will respond."
-    period = perfect[0]["period"]
-    if period["step_minutes"] < period["control_step_minutes"]:
-        yield (
-            f"Perfect plans on {period['control_step_minutes']}-minute means, "
-            f"and the simulation's step is {period['step_minutes']} minutes."
-        )

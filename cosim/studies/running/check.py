@@ -16,7 +16,7 @@ from cosim.hosts.inputs import prepare, read_site_loads
 from cosim.io.schema import Section
 from cosim.loads.hourly import LoadMap, load_map
 from cosim.plant.fuels import GAS, label
-from cosim.sites.site import Site
+from cosim.sites.site import OPTIMISERS, Site
 from cosim.studies.results.costs import baseline_electricity
 from cosim.system.case import Case
 from cosim.tariffs.describe import describe, describe_gas
@@ -98,6 +98,8 @@ def warn_of_oddities(site: Site) -> None:
         warn(f"boiler.efficiency is {site.boiler.efficiency:g}, which only a heat pump reaches. Check that it is one.")
     if site.control.cvar_weight and not site.control.strategy.startswith("stochastic"):
         warn(f"control.cvar_weight changes nothing under {site.control.strategy}, which weighs no scenarios' costs.")
+    if site.control.present_load == "unknown" and site.control.strategy not in set(OPTIMISERS) - {"perfect"}:
+        warn(f"control.present_load changes nothing under {site.control.strategy}, which always sees the present load.")
     for unit in site.equipment.units:
         for oddity in unit.oddities():
             warn(oddity)

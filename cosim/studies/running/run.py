@@ -17,7 +17,11 @@ from cosim.hosts.inputs import Inputs
 from cosim.hosts.record import Progress
 from cosim.hosts.static import run_static
 from cosim.io.schema import validate
+from cosim.report.losses import why_it_loses
+from cosim.report.page import alarms
 from cosim.sites.file import load_site
+from cosim.report.losses import why_it_loses
+from cosim.report.page import alarms
 from cosim.sites.site import Control, Site
 from cosim.studies.results.finance import appraise
 from cosim.studies.results.outages import add_reserve_cost
@@ -108,10 +112,9 @@ def completed(
         add_reserve_cost(site, result.summary, partial(reruns.summary, summary_with))
     except NoRerun as error:
         warn(f"reserve_cost is left out. It takes a run with no reserve, and {error}.")
-    failed = [
-        each["problem"] for each in result.summary.get("self_check", {}).get("comparisons", ()) if each["problem"]
-    ]
-    result.summary["warnings"] = [*failed, *(each for each in (*site.read_warnings, *warnings) if each not in failed)]
+    if loss := why_it_loses(result.summary):
+        warn(loss)
+    result.summary["warnings"] = list(dict.fromkeys([*alarms(result.summary), *site.read_warnings, *warnings]))
     return result
 
 
