@@ -161,32 +161,31 @@ class Stochastic(_Rolling):
         firm_kw = float(firm_import_kw(case.conditions(present, hours)))
         if self._plan is None or self._plan.has_lapsed(case, state):
             table = self._plan_month(observation, step, hours)
-        elif at_risk := self._plan.at_risk(case, state, firm_kw):
-            table = self._ahead(observation, step, max(stop, self._near_end(step)))
+        elif places := self._plan.at_stake(case, state, firm_kw):
+            table = self._ahead(observation, step, max(stop, case.day_end(step)))
             assert self._search is not None
             self._search.see(state, table)
-            self._plan.renewed = step
-            self._plan.renew_limits(self._search, state, at_risk, self._outlook)
+            self._plan.renew_limits(self._search, state, places, self._outlook, step)
         plan = self._plan
         assert plan is not None
+        free_kw = plan.free_kw(case, state, firm_kw)
         self.counts.solves += 1
         if stop == step + 1:
-            return plan_day(case, state, plan, present_node(step, hours, present), 1, False)
+            return plan_day(case, state, plan, free_kw, present_node(step, hours, present), 1, False)
         table = self._ahead(observation, step, stop) if table is None else table[:, :, : stop - step]
-        limit_kw = plan.step_limits_kw(case, state, step, stop)
+        most_kw = case.site.tariff.import_limit_kw
+        limit_kw = np.full(stop - step, math.inf if most_kw is None else most_kw)
+        for held, kw in zip(plan.held, free_kw, strict=True):
+            np.minimum(limit_kw, kw, out=limit_kw, where=case.peak_steps[held.position, step:stop])
         cuts = self._aggregator.changes[step:stop].copy()
-        cuts[[at - step for at in plan.maximum[:2] if step < at < stop]] = True
+        cuts[[at - step for at in (plan.maximum or ())[:2] if step < at < stop]] = True
         if state.window_kwh or firm_kw > limit_kw[0]:
             cuts[min(case.window_end(step), stop - 1) - step] = True
         # A plan lasts to the hour's end, unless the loop would have to spend a store or a budget.
         ends = cuts | (case.timeline.minute[step:stop] % 60 == 0) | (firm_kw > limit_kw[0]) | (not self._has_memory)
         steps = 1 + int(np.argmax(np.append(ends[1:-1], True)))
         nodes, is_threatened = day_nodes(case, step, steps, hours, table, limit_kw, cuts)
-        return plan_day(case, state, plan, nodes, steps, is_threatened)
-
-    def _near_end(self, step: int) -> int:
-        """The limits are renewed on scenarios that are corrected up to here."""
-        return min(self.case.day_end(step), self.case.month_end(step))
+        return plan_day(case, state, plan, free_kw, nodes, steps, is_threatened)
 
     def _plan_month(self, observation: Observation, step: int, hours: float) -> FloatArray:
         case, state, self._plan = self.case, observation.state, None

@@ -4,6 +4,7 @@ minimise Σ shadow price · ledger + Σ cost of each peak above its limit − th
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -27,12 +28,12 @@ TIE = 0.02
 _PRESENT = np.zeros(1, dtype=np.int64)
 
 
-def plan_day(case: Case, state: PlantState, plan: MonthPlan, nodes: Nodes, steps: int, is_threatened: bool) -> Decision:
+def plan_day(case: Case, state: PlantState, plan: MonthPlan, held_kw: Sequence[float], nodes: Nodes, steps: int, is_threatened: bool) -> Decision:
     """The first node spans so many `steps`. `is_threatened`: some scenario needs the stores to hold a limit."""
     # Import up to a limit is free, as if that peak had been set.
     state, free_kw = state.copy(), dict.fromkeys(range(len(state.peaks_kw)), math.inf)
-    for cost, limit_kw in zip(plan.peak_costs, plan.held_kw(state), strict=True):
-        for position in cost.positions:
+    for held, limit_kw in zip(plan.held, held_kw, strict=True):
+        for position in held.cost.positions:
             state.peaks_kw[position] = free_kw[position] = limit_kw
     for one_way in (False, True):
         b = Builder(case, nodes, state, one_way, as_numbers=nodes.size == 1 and not has_memory(case))
@@ -99,7 +100,7 @@ def _leftover_costs(b: Builder, plant: PlantVariables, plan: MonthPlan) -> Quant
 def _peak_costs(b: Builder, import_kw: Expr, plan: MonthPlan) -> tuple[list[tuple[list[int], Expr]], Quantity]:
     """Each branch's monthly peaks with their charges' positions, and each branch's cost of all its peaks."""
     tariff, peaks, costs = b.site.tariff, [], []
-    for cost in plan.peak_costs:
+    for cost in (held.cost for held in plan.held):
         position, name = cost.positions[0], f"peak_{cost.positions[0] + 1}"
         limit_kw = b.state.peaks_kw[position]
         if tariff.peaks[position].per != "day" and b.case.peak_steps[position, b.nodes.step].any():

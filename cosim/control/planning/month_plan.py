@@ -1,7 +1,8 @@
-"""The plan for the rest of the month: what each ledger's total is worth, how fast to spend each budget, and the limits.
+"""The plan for the rest of the month: what each ledger is worth, how fast to spend each budget, and what to hold.
 
-It is one linear program on the mean future, in typical days. Its duals are the shadow prices. A mean future has no
-spikes and no failures, so its peaks are held up to the limits that the simulated loop gives.
+    minimise the bill of the mean future, in typical days,  with each peak ≥ the level of the simulated loop
+
+The duals of this linear program are the shadow prices. The levels are needed since a mean has no spikes or failures.
 """
 
 import math
@@ -11,9 +12,9 @@ from typing import Any, Self
 import numpy as np
 
 from cosim.calendars.timeline import FloatArray
-from cosim.control.planning.limits import LimitSearch
+from cosim.control.planning.limits import LimitSearch, Terms
 from cosim.control.planning.peak_cost import Determinants, PeakCost, peak_costs
-from cosim.control.planning.resources import budget_hours, firm_import_kw, shaving_units
+from cosim.control.planning.resources import LEVEL, LIMIT, budget_hours, firm_import_kw, shaving_units
 from cosim.dispatch.aggregation import Aggregator
 from cosim.dispatch.bills import Outlook
 from cosim.dispatch.builder import Builder
@@ -23,9 +24,30 @@ from cosim.dispatch.solving.solver import BranchAndBound, Relaxation, solve
 from cosim.system.case import Case
 from cosim.system.conditions import BUY, SELL
 from cosim.system.state import PlantState
-import os
 
-SAFETY_MARGIN = 0.02
+_SAFETY_MARGIN = 0.02
+"""Added to what the future puts on a soft limit. A judgement: about the error of a forecast of a day's energy."""
+
+
+@dataclass
+class Held:
+    """What the loop holds for the charges that share one peak."""
+
+    cost: PeakCost
+    least_kw: float = 0.0
+    """Below this, shaving costs more than it saves, even on the mean future."""
+    level_kw: float = 0.0
+    """Import up to this is free, since the month's peak will hardly be lower."""
+    limit_kw: float = 0.0
+    """Only import above this is worth a store or a budget."""
+
+    @property
+    def position(self) -> int:
+        return self.cost.positions[0]
+
+    def free_kw(self, state: PlantState, kw: float) -> float:
+        """The highest peak that costs no more than this one, or than the peak so far."""
+        return self.cost.free_kw(max(state.peaks_kw[self.position], kw))
 
 
 @dataclass
@@ -33,107 +55,93 @@ class MonthPlan:
     first: int
     stop: int
     """It holds for the steps from `first` to this one."""
+    renewed: int
+    """The step at which its limits were last chosen."""
     prices: dict[str, float]
     """Each ledger's shadow price."""
-    peak_costs: list[PeakCost]
-    limits_kw: list[float] = field(default_factory=list)
-    """For each of `peak_costs`, the import to hold."""
-    least_kw: list[float] = field(default_factory=list)
-    """The same: below this, shaving costs more than it saves, even on the mean future."""
+    held: list[Held] = field(default_factory=list)
     allowances: dict[str, list[float]] = field(default_factory=dict)
     """For each limited ledger and each step: the total after that step which leaves enough for the later ones."""
-    maximum: list[float] = field(default_factory=list)
+    maximum: tuple[int, int, float] | None = None
     """Where it pays to set the month's maximum today: the first step, the step after the last, and the import."""
 
-    renewed: int = -(10**6)
-
     def to_data(self) -> dict[str, Any]:
-        return asdict(self)
+        return asdict(self) | {"maximum": self.maximum and list(self.maximum)}
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> Self:
-        fields: dict[str, Any] = data | {"peak_costs": [PeakCost(**each) for each in data["peak_costs"]]}
+        held = [Held(**each | {"cost": PeakCost(**each["cost"])}) for each in data["held"]]
+        fields: dict[str, Any] = data | {"held": held, "maximum": data["maximum"] and tuple(data["maximum"])}
         return cls(**fields)
 
-    def floors_kw(self, state: PlantState) -> FloatArray:
-        """No limit need lie below the peak so far."""
-        each = zip(self.peak_costs, self.least_kw, strict=True)
-        return np.array([cost.free_kw(max(state.peaks_kw[cost.positions[0]], kw)) for cost, kw in each])
-
     def has_lapsed(self, case: Case, state: PlantState) -> bool:
-        """At the day's end, when a soft limit is behind its plan, or when a peak may have moved the maximum."""
-        if not self.first <= (step := case.step_at(state.seconds)) < self.stop:
-            return True
-        if step == self.first:
-            return False
+        """At the day's end, when a soft limit is past its allowance, or when a peak may have moved the maximum."""
+        if not self.first < (step := case.step_at(state.seconds)) < self.stop:
+            return step != self.first
         soft = (each.name for each in case.ledgers if each.is_soft)
         if any(state.totals.get(name, 0.0) > self.allowances[name][step - self.first - 1] + 1e-3 for name in soft):
             return True
-        each = zip(self.peak_costs, self.limits_kw, strict=True)
-        has_risen = any(state.peaks_kw[cost.positions[0]] > kw + CLEAR_KW / 2 for cost, kw in each)
+        has_risen = any(state.peaks_kw[each.position] > each.level_kw + CLEAR_KW / 2 for each in self.held)
         return has_risen and any(charge.at_maximum for charge in case.site.tariff.demand)
 
-    def at_risk(self, case: Case, state: PlantState, firm_kw: float) -> list[int]:
-        """The places of the limits for which the present step may have to spend a store or a budget."""
-        step = case.step_at(state.seconds)
-        if (step - self.renewed) * case.timeline.step_hours < float(os.environ.get("RENEW", 1)):
+    def at_stake(self, case: Case, state: PlantState, firm_kw: float) -> list[int]:
+        """The places in `held` of the limits that the present step bears on, if they are an hour old."""
+        if ((step := case.step_at(state.seconds)) - self.renewed) * case.step_seconds < 3600:
             return []
-        each = enumerate(zip(self.peak_costs, self.least_kw if os.environ.get("OFTEN") else self.limits_kw, strict=True))
+        counts = (each for each in enumerate(self.held) if case.peak_steps.item(each[1].position, step))
+        return [place for place, each in counts if firm_kw > each.free_kw(state, each.level_kw)]
+
+    def renew_limits(self, search: LimitSearch, state: PlantState, places: list[int], outlook: Outlook, step: int) -> None:
+        floors_kw = np.array([each.free_kw(state, each.least_kw) for each in self.held])
+        terms = Terms([each.cost for each in self.held], floors_kw, self.prices, outlook.reserved)
+        held_kw = np.array([[each.level_kw for each in self.held], [each.limit_kw for each in self.held]])
+        for each, limit_kw in zip(self.held, search.renewed(state, terms, held_kw, places)[LIMIT].tolist(), strict=True):
+            each.limit_kw = limit_kw
+        self.renewed = step
+
+    def free_kw(self, case: Case, state: PlantState, firm_kw: float) -> list[float]:
+        """For each of `held`: max(level, min(limit, the present import that spends no store and no budget))"""
+        counts = case.peak_steps[:, case.step_at(state.seconds)]
         return [
-            place
-            for place, (cost, kw) in each
-            if firm_kw > max(state.peaks_kw[cost.positions[0]], kw) and case.peak_steps.item(cost.positions[0], step)
+            each.free_kw(state, max(each.level_kw, min(each.limit_kw, firm_kw * counts.item(each.position))))
+            for each in self.held
         ]
-
-    def renew_limits(self, search: LimitSearch, state: PlantState, places: list[int], outlook: Outlook) -> None:
-        floors_kw, limits_kw = self.floors_kw(state), np.array(self.limits_kw)
-        found = search.best_kw(state, self.peak_costs, floors_kw, limits_kw, places, self.prices, outlook.reserved)
-        self.limits_kw = found[0].tolist()
-
-    def step_limits_kw(self, case: Case, state: PlantState, step: int, stop: int) -> FloatArray:
-        """For each step, the lowest limit that it is under."""
-        most_kw = case.site.tariff.import_limit_kw
-        limit_kw = np.full(stop - step, math.inf if most_kw is None else most_kw)
-        for cost, kw in zip(self.peak_costs, self.held_kw(state), strict=True):
-            np.minimum(limit_kw, kw, out=limit_kw, where=case.peak_steps[cost.positions[0], step:stop])
-        return limit_kw
-
-    def held_kw(self, state: PlantState) -> list[float]:
-        each = zip(self.peak_costs, self.limits_kw, strict=True)
-        return [cost.free_kw(max(state.peaks_kw[cost.positions[0]], kw)) for cost, kw in each]
 
 
 def plan_month(
-    aggregator: Aggregator, state: PlantState, outlook: Outlook, mean: FloatArray, hours: float, search: LimitSearch | None
+    aggregator: Aggregator,
+    state: PlantState,
+    outlook: Outlook,
+    mean: FloatArray,
+    hours: float,
+    search: LimitSearch | None,
 ) -> MonthPlan:
     """`mean` is the table of the mean future, from the present step to the month's end."""
     case = aggregator.case
-    step, month = case.step_at(state.seconds), int(case.timeline.month[case.step_at(state.seconds)])
+    step = case.step_at(state.seconds)
     mean[case.rows.available] = case.known[case.rows.available, step : step + mean.shape[1]]
     mean[SELL] = np.minimum(mean[SELL], mean[BUY])  # or the program would buy and sell at once
-    import_kw = np.asarray(firm_import_kw(case.conditions(mean, case.timeline.step_hours)))
-    nodes = aggregator.nodes(mean, step, hours, import_kw, step)
-    form = ExtensiveForm(Builder(case, nodes, state, knows_future=True), outlook, True, SAFETY_MARGIN)
-    program = Relaxation(form.b.matrix("month_plan"), case.site.control.time_limit_seconds)
+    firm_kw = np.asarray(firm_import_kw(case.conditions(mean, case.timeline.step_hours)))
+    b = Builder(case, aggregator.nodes(mean, step, hours, firm_kw, step), state, knows_future=True)
+    form = ExtensiveForm(b, outlook, priced=True, safety_margin=_SAFETY_MARGIN)
+    program = Relaxation(b.matrix("month_plan"), case.site.control.time_limit_seconds)
     values, prices = _solved(form, program)
-    plan, kept_hours = MonthPlan(step, case.day_end(step), prices, []), np.zeros(len(shaving_units(case.site)))
-    if search:
-        most_kw = 2 * max(form.bills.big_kw, search.highest_kw)
-        plan.peak_costs = costs = peak_costs(case, _determinants(form, month, values), step, most_kw)
-        plan.least_kw = [0.0] * len(costs)
-    if search and costs:
-        start_kw = np.full(len(costs), math.inf)
-        limits_kw, kept_hours = search.best_kw(
-            state, costs, plan.floors_kw(state), start_kw, list(range(len(costs))) * int(os.environ.get("PASSES", 1)), prices, outlook.reserved
-        )
-        peaks = [[peak for k in cost.positions if (peak := form.bills.peaks[month].get(k))] for cost in costs]
-        for own, limit_kw in zip(peaks, limits_kw.tolist(), strict=True):
+    plan, kept_hours = MonthPlan(step, case.day_end(step), step, prices), np.zeros(len(shaving_units(case.site)))
+    if search and (
+        costs := peak_costs(case, _determinants(form, values), step, 2 * max(form.bills.big_kw, search.highest_kw))
+    ):
+        floors_kw = np.array([Held(cost).free_kw(state, 0.0) for cost in costs])
+        held_kw, kept_hours = search.best(state, Terms(costs, floors_kw, prices, outlook.reserved))
+        variables = form.bills.peaks[int(b.month[0])]
+        peaks = [[variables[k] for k in cost.positions if k in variables] for cost in costs]
+        for own, level_kw in zip(peaks, held_kw[LEVEL].tolist(), strict=True):
             for peak in own:
-                program.bound(peak.column, limit_kw)
+                program.bound(peak.column, level_kw)
         values, plan.prices = _solved(form, program)
-        planned_kw = [min((peak.first_value(values) for peak in own), default=0.0) for own in peaks]
-        plan.least_kw = (planned_kw * (planned_kw > limits_kw + case.trace_kw)).tolist()
-        plan.limits_kw = np.maximum(limits_kw, plan.least_kw).tolist()
+        for cost, own, (level_kw, limit_kw) in zip(costs, peaks, held_kw.T.tolist(), strict=True):
+            planned_kw = min((peak.first_value(values) for peak in own), default=0.0)
+            least_kw = planned_kw if planned_kw > level_kw + case.trace_kw else 0.0
+            plan.held.append(Held(cost, least_kw, max(level_kw, least_kw), limit_kw))
         _move_maximum(plan, form, values)
     plan.allowances = _allowances(plan, form, values, kept_hours)
     return plan
@@ -154,46 +162,45 @@ def _solved(form: ExtensiveForm, program: Relaxation) -> tuple[FloatArray, dict[
     return program.values(), {name: float(duals[rows[0]]) for name, rows in form.price_rows.items()}
 
 
-def _determinants(form: ExtensiveForm, month: int, values: FloatArray) -> Determinants:
-    charges, peaks_kw = form.b.site.tariff.peaks, form.peaks_kw(month, values)
-    peaks_kw |= {position: 0.0 for position, charge in enumerate(charges) if charge.per == "day"}
-    history_kw = {k: [*each[:month], peaks_kw.get(k, 0.0), *each[month + 1 :]] for k, each in form.bills.history_kw.items()}
-    return Determinants(month, {name: values.item(at) for name, at in form.total_columns.items()}, peaks_kw, history_kw)
+def _determinants(form: ExtensiveForm, values: FloatArray) -> Determinants:
+    month, totals = int(form.b.month[0]), {name: values.item(at) for name, at in form.total_columns.items()}
+    daily = (position for position, charge in enumerate(form.b.site.tariff.peaks) if charge.per == "day")
+    peaks_kw = form.peaks_kw(month, values) | dict.fromkeys(daily, 0.0)
+    history_kw = {k: [*kw[:month], peaks_kw.get(k, 0.0), *kw[month + 1 :]] for k, kw in form.bills.history_kw.items()}
+    return Determinants(month, totals, peaks_kw, history_kw)
 
 
 def _move_maximum(plan: MonthPlan, form: ExtensiveForm, values: FloatArray) -> None:
     """Where the plan spares a charge by a higher import in other hours, the charge is free up to just below that."""
-    case, nodes, state = form.b.case, form.b.nodes, form.b.state
+    case, nodes, so_far_kw = form.b.case, form.b.nodes, form.b.state.peaks_kw[-1]
     import_kw, peaks_kw = form.bills.import_kw.value(values), form.peaks_kw(int(form.b.month[0]), values)
-    for place, cost in enumerate(plan.peak_costs):
-        charged = [k for k in cost.positions if k < len(case.site.tariff.demand)]
-        if not charged or not all(case.site.tariff.demand[k].at_maximum for k in charged):
+    for place, held in enumerate(plan.held):
+        if not all(case.site.tariff.peaks[k].at_maximum for k in held.cost.positions):
             continue
-        outside_kw = np.where(case.peak_steps[charged[0], nodes.step], 0, import_kw)
-        node, maximum_kw = int(outside_kw.argmax()), max(outside_kw.max(), state.peaks_kw[-1])
-        if maximum_kw < peaks_kw[charged[0]] + CLEAR_KW / 2:
-            continue
-        points_kw = [maximum_kw - CLEAR_KW, maximum_kw, 2 * maximum_kw]
-        due = cost.at(np.array(points_kw[1:])).tolist()
-        plan.peak_costs[place] = PeakCost(cost.positions, [0.0, *points_kw], [0.0, 0.0, *due])
-        plan.limits_kw[place] = plan.least_kw[place] = points_kw[0]
-        if maximum_kw > state.peaks_kw[-1] + CLEAR_KW / 2 and nodes.step[node] < plan.stop:
-            first = int(nodes.step[node])
-            plan.maximum = [first, case.window_end(first), maximum_kw]
+        outside_kw = np.where(case.peak_steps[held.position, nodes.step], 0, import_kw)
+        first, maximum_kw = int(nodes.step[outside_kw.argmax()]), max(float(outside_kw.max()), so_far_kw)
+        if maximum_kw > peaks_kw[held.position] + CLEAR_KW / 2:
+            free_kw, *due_kw = maximum_kw - CLEAR_KW, maximum_kw, 2 * maximum_kw
+            due = held.cost.at(np.array(due_kw)).tolist()
+            cost = PeakCost(held.cost.positions, [0.0, free_kw, *due_kw], [0.0, 0.0, *due])
+            plan.held[place] = Held(cost, free_kw, free_kw, free_kw)
+            if maximum_kw > so_far_kw + CLEAR_KW / 2 and first < plan.stop:
+                plan.maximum = first, case.window_end(first), maximum_kw
 
 
-def _allowances(plan: MonthPlan, form: ExtensiveForm, values: FloatArray, kept_hours: FloatArray) -> dict[str, list[float]]:
-    """allowance = limit − the later months' share − max(planned use after the step, what the limits may need)"""
+def _allowances(
+    plan: MonthPlan, form: ExtensiveForm, values: FloatArray, kept_hours: FloatArray
+) -> dict[str, list[float]]:
+    """allowance = limit − the later months' share − max(planned use after the step, what the peaks may need)"""
     case, nodes, found = form.b.case, form.b.nodes, {}
     each = zip(shaving_units(case.site), kept_hours.tolist(), strict=True)
     kept = {name: hours * per_hour for unit, hours in each for name, per_hour in budget_hours(case, unit).items()}
-    covered = case.peak_steps[[cost.positions[0] for cost in plan.peak_costs], plan.first : case.month_end(plan.first)]
+    covered = case.peak_steps[[held.position for held in plan.held], plan.first : case.month_end(plan.first)]
     last = int(np.flatnonzero(covered.any(axis=0)).max(initial=0))
     for ledger in (ledger for ledger in case.ledgers if ledger.limit is not None):
         by_step = (form.limited[ledger.name].value(values) / nodes.hours * case.timeline.step_hours)[nodes.of_step]
         later = by_step.sum() - by_step.cumsum()
-        if ledger.name in kept:
-            later[:last] = np.maximum(later[:last], kept[ledger.name])
+        later[:last] = np.maximum(later[:last], kept.get(ledger.name, -math.inf))
         room = (ledger.limit or 0) - form.outlook.reserved.get(ledger.name, 0.0)
         found[ledger.name] = (room - later[: plan.stop - plan.first]).tolist()
     return found

@@ -23,6 +23,9 @@ from cosim.system.conditions import Conditions
 from cosim.system.ledgers import ENERGY_COST, GAS_KWH, TIER_KWH, hourly_running_cost
 from cosim.system.state import PlantState
 
+LEVEL, LIMIT = range(2)
+"""The rows of what the simulated loop holds."""
+
 
 class Resources(NamedTuple):
     """Arrays end in the axes [scenario, step], or [step]. The units are `shaving_units`."""
@@ -66,14 +69,14 @@ class Plant(NamedTuple):
     """[scenario, step]: the first step from this one on whose load may pass a limit."""
 
 
-def _is_limited(unit: Converter | Sheddable) -> bool:
+def has_budget(unit: Converter | Sheddable) -> bool:
     return isinstance(unit, Sheddable) or unit.has_budget
 
 
 def shaving_units(site: Site) -> list[Converter | Sheddable]:
     """In the order of their use."""
     units: list[Converter | Sheddable] = [*site.equipment.converters_on[ELECTRICITY]]
-    return sorted([*units, *sorted(site.equipment.sheddable, key=lambda each: each.cost_per_kwh)], key=_is_limited)
+    return sorted([*units, *sorted(site.equipment.sheddable, key=lambda each: each.cost_per_kwh)], key=has_budget)
 
 
 def _store_kw(at: Conditions) -> Numbers:
