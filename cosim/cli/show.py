@@ -163,7 +163,9 @@ def survival_summary(summary: Mapping[str, Any], folder: Path) -> None:
     print(f"Results are in {folder}; open {folder / 'report.html'}")
 
 
-def study_table(title: str, figures: "pd.DataFrame", keys: Sequence[str], folder: Path, sign: str = "$", caveat: str = "") -> None:
+def study_table(
+    title: str, figures: "pd.DataFrame", keys: Sequence[str], folder: Path, sign: str = "$", caveat: str = ""
+) -> None:
     from cosim.report.studies import figures_table, share_notes
 
     with printing_in(sign):

@@ -1,7 +1,6 @@
 """Rolling-horizon dispatch under uncertainty: by the extensive form, or by a planner, which is far quicker."""
 
 import math
-import os
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from cosim.calendars.timeline import FloatArray
 from cosim.control.interface import Observation
 from cosim.control.optimising import OptimisingController
-from cosim.control.planning.branches import day_nodes
+from cosim.control.planning.branches import Horizon, day_nodes
 from cosim.control.planning.day_plan import plan_day
 from cosim.control.planning.limits import LimitSearch
 from cosim.control.planning.month_plan import MonthPlan, plan_month
@@ -26,11 +25,14 @@ from cosim.dispatch.step import Decision, free_import_kw
 from cosim.errors import warn
 from cosim.loads.clean import LOAD_COLUMNS, PRICE
 from cosim.scenarios.forecaster import Forecaster, Information, ScenarioSet
+from cosim.sites.site import MAX_SCENARIOS
 from cosim.system.case import Case
 
-_OUTLOOK_SCENARIOS = 10  # as many as the default for a month, since only their means are used
-_DRAWN_PER_SOLVED, _MOST_DRAWN = int(os.environ.get("DRAWN", 6)), 200  # scenarios. Those that are not solved cost little, and show the tails
-_SURPLUS_CREDIT = 0.5  # lower than within a month, since later months are less sure
+_DRAWN_PER_SOLVED = 4
+"""The planner solves for no single scenario, so it can afford more. With 12, curtailment saved 4% more and other sites
+the same, in other years than are reported."""
+_SURPLUS_CREDIT = 0.5  # of what later months would take off a soft limit. A judgement, since they are far from sure
+_HORIZON_HOURS = 24, 48  # of a day plan: one cycle of loads and rates, and up to two for a plant that is slower
 
 
 class _Rolling(OptimisingController):
@@ -81,7 +83,7 @@ class _Rolling(OptimisingController):
             return
         self._outlook = Outlook()
         if (stop := outlook_end(self._aggregator, step)) is not None:
-            table = self._forecaster.draw(step, stop, _OUTLOOK_SCENARIOS).table
+            table = self._forecaster.draw(step, stop, self.case.site.control.scenarios).table
             self._outlook = make_outlook(self._aggregator, observation.state, table, hours, _SURPLUS_CREDIT)
             self.counts.solves += 1
         self._outlook_month = month
@@ -113,7 +115,9 @@ class Stochastic(_Rolling):
     def start(self, case: Case) -> None:
         super().start(case)
         self._has_memory, tariff = has_memory(case), case.site.tariff
-        self._horizon = round(np.clip(memory_hours(case.site), 24, 48) / case.timeline.step_hours) * self._has_memory
+        self._horizon = (
+            round(np.clip(memory_hours(case.site), *_HORIZON_HOURS) / case.timeline.step_hours) * self._has_memory
+        )
         is_coupled = self._has_memory or tariff.peaks or any(each.limit is not None for each in case.ledgers)
         if case.site.control.cvar_weight and self.is_random and not (is_coupled or tariff.has_energy_tiers):
             warn(
@@ -125,7 +129,7 @@ class Stochastic(_Rolling):
         self._search: LimitSearch | None = None
 
     def _count(self, scenarios: int) -> int:
-        return max(scenarios, min(_DRAWN_PER_SOLVED * scenarios, _MOST_DRAWN))
+        return min(_DRAWN_PER_SOLVED * scenarios, MAX_SCENARIOS)
 
     def get_state(self) -> dict[str, Any]:
         return super().get_state() | {"month_plan": self._plan and self._plan.to_data()}
@@ -157,8 +161,7 @@ class Stochastic(_Rolling):
 
     def decide(self, observation: Observation, step: int, hours: float) -> Decision:
         case, state, present = self.case, observation.state, observation.column(self.case)
-        table, stop = None, self._reach(step)
-        firm_kw = float(firm_import_kw(case.conditions(present, hours)))
+        table, stop, firm_kw = None, self._reach(step), float(firm_import_kw(case.conditions(present, hours)))
         if self._plan is None or self._plan.has_lapsed(case, state):
             table = self._plan_month(observation, step, hours)
         elif places := self._plan.at_stake(case, state, firm_kw):
@@ -166,26 +169,28 @@ class Stochastic(_Rolling):
             assert self._search is not None
             self._search.see(state, table)
             self._plan.renew_limits(self._search, state, places, self._outlook, step)
-        plan = self._plan
-        assert plan is not None
-        free_kw = plan.free_kw(case, state, firm_kw)
+        assert self._plan is not None
+        free_kw = self._plan.free_kw(case, state, firm_kw)
         self.counts.solves += 1
         if stop == step + 1:
-            return plan_day(case, state, plan, free_kw, present_node(step, hours, present), 1, False)
+            return plan_day(case, state, self._plan, free_kw, present_node(step, hours, present))
         table = self._ahead(observation, step, stop) if table is None else table[:, :, : stop - step]
-        most_kw = case.site.tariff.import_limit_kw
+        horizon = self._horizon_of(self._plan, step, table, free_kw)
+        # A plan lasts to the hour's end, unless it spends a store or a budget on a peak, or a demand window is open.
+        ends = horizon.cuts | (case.timeline.minute[step:stop] % 60 == 0)
+        if state.window_kwh or firm_kw > horizon.limit_kw[0] or not self._has_memory:
+            ends[:] = horizon.cuts[min(case.window_end(step), stop - 1) - step] = True
+        steps = 1 + int(np.argmax(np.append(ends[1:-1], True)))
+        return plan_day(case, state, self._plan, free_kw, *day_nodes(case, step, hours, steps, horizon))
+
+    def _horizon_of(self, plan: MonthPlan, step: int, table: FloatArray, free_kw: list[float]) -> Horizon:
+        stop, most_kw = step + table.shape[2], self.case.site.tariff.import_limit_kw
         limit_kw = np.full(stop - step, math.inf if most_kw is None else most_kw)
         for held, kw in zip(plan.held, free_kw, strict=True):
-            np.minimum(limit_kw, kw, out=limit_kw, where=case.peak_steps[held.position, step:stop])
+            np.minimum(limit_kw, kw, out=limit_kw, where=self.case.peak_steps[held.position, step:stop])
         cuts = self._aggregator.changes[step:stop].copy()
-        cuts[[at - step for at in (plan.maximum or ())[:2] if step < at < stop]] = True
-        if state.window_kwh or firm_kw > limit_kw[0]:
-            cuts[min(case.window_end(step), stop - 1) - step] = True
-        # A plan lasts to the hour's end, unless the loop would have to spend a store or a budget.
-        ends = cuts | (case.timeline.minute[step:stop] % 60 == 0) | (firm_kw > limit_kw[0]) | (not self._has_memory)
-        steps = 1 + int(np.argmax(np.append(ends[1:-1], True)))
-        nodes, is_threatened = day_nodes(case, step, steps, hours, table, limit_kw, cuts)
-        return plan_day(case, state, plan, free_kw, nodes, steps, is_threatened)
+        cuts[[int(at) - step for at in (plan.maximum or ())[:2] if step < at < stop]] = True
+        return Horizon(table, limit_kw, cuts)
 
     def _plan_month(self, observation: Observation, step: int, hours: float) -> FloatArray:
         case, state, self._plan = self.case, observation.state, None

@@ -80,7 +80,9 @@ class Builder:
     def break_ties(self, kw: Quantity) -> None:
         self.program.minimise(kw * (self.nodes.weight * self.nodes.hours * TIE_BREAK_PER_KWH))
 
-    def complementary(self, key: str, forth: Expr, most_forth: Numbers, back: Expr, most_back: Numbers, pays: Truth = False) -> None:
+    def complementary(
+        self, key: str, forth: Expr, most_forth: Numbers, back: Expr, most_back: Numbers, pays: Truth = False
+    ) -> None:
         """forth · back = 0. Few optima need binaries for that, so only `one_way` adds them.
 
         Where it `pays` to flow both ways, even a relaxed node may not.

@@ -38,7 +38,8 @@ class ExtensiveForm:
         self.price_rows: dict[str, IntArray] = {}
         self.total_columns: dict[str, int] = {}
         self.limited = {
-            each.name: self.amounts[each.name] + (each.gross(self.plant.flows, b.at) * safety_margin if each.gross and safety_margin else 0.0)
+            each.name: self.amounts[each.name]
+            + (each.gross(self.plant.flows, b.at) * safety_margin if each.gross and safety_margin else 0.0)
             for each in b.case.ledgers
             if each.limit is not None
         }

@@ -93,7 +93,6 @@ def fan(
     hours: float,
     present: Sequence[float] | FloatArray,
     future: FloatArray,
-    *,
     edges: IntArray | None = None,
     probability: FloatArray | None = None,
     is_integer: bool = True,

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from cosim.io.schema import listed
-from cosim.report.money import money
 from cosim.report.losses import why_no_bound
+from cosim.report.money import money
 from cosim.report.page import Note, Part, counted
 
 Summary = Mapping[str, Any]
@@ -71,7 +71,10 @@ def _other_failures(s: Summary) -> Iterator[Note]:
 
 def _foresight(s: Summary) -> Iterator[Note]:
     if s["strategy"] == "perfect":
-        reasons, text = list(why_no_bound(s)), "This strategy knows the future. No real controller can be expected to save as much."
+        reasons, text = (
+            list(why_no_bound(s)),
+            "This strategy knows the future. No real controller can be expected to save as much.",
+        )
         yield Note("No strict bound" if reasons else "A bound", " ".join([text, *reasons]))
     elif forecast := s.get("forecast"):
         yield Note("In-sample forecast" if forecast["in_sample"] else "Forecast", forecast["description"])

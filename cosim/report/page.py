@@ -13,7 +13,6 @@ from plotly.offline import get_plotlyjs
 from cosim.report.inputs import input_tables
 from cosim.report.losses import why_it_loses
 from cosim.report.money import currency
-from cosim.report.losses import why_it_loses
 from cosim.report.money import money as money
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.

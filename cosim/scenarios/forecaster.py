@@ -114,12 +114,6 @@ class Forecaster:
         table = case.table(slice(first, stop), self._all_columns(loads), available, event_price, 0.0, outdoor_c)
         return ScenarioSet(first, stop, drawn, available, event_price, table)
 
-    def reach(self, draw: ScenarioSet, step: int, information: Information) -> int:
-        """The step from which today's loads and the present outages no longer change a draw."""
-        down = [unit for unit in self._units if unit.key in information.down]
-        hours = max((repair_hours(unit, self.count)[-1] for unit in down), default=0)
-        return max(draw.loads.reach, step + 1 + int(hours / self.case.timeline.step_hours))
-
     def _given(self, draw: ScenarioSet, step: int, stop: int, information: Information) -> FloatArray:
         """Until some of the step has been seen, the scenarios go on from the one before."""
         forecast_c, error_c = list(information.outdoor_forecast_c), self.case.site.forecast.weather_error_c or 0.0

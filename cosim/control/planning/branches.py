@@ -4,58 +4,71 @@ At each node the scenarios are ranked by the import that only the stores and the
 mean of a band of those ranks. The high bands have branches of their own only if they threaten a limit.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cosim.calendars.timeline import BoolArray, FloatArray, IntArray
 from cosim.control.planning.resources import firm_import_kw
 from cosim.dispatch.nodes import Nodes, fan
 from cosim.system.case import Case
-from cosim.system.conditions import BUY, ELECTRIC
-import os
+from cosim.system.conditions import BUY, ELECTRIC, HEATING
 
-NODES = int(os.environ.get("NODES", 12))
-HIGH_SHARES = eval(os.environ.get("HIGH", "(0.2, 0.03)"))
+# Both were tried on a battery under three demand charges, in another year than is reported. Its savings moved by 0.1%
+# with 20 nodes, and by as little with shares of 0.4 and 0.1.
+_NODES = 12  # of a branch, besides those that the tariff's periods add
+_HIGH_SHARES = 0.2, 0.03  # of the scenarios, above the foot of each high band
 
 
-def day_nodes(
-    case: Case, step: int, steps: int, hours: float, table: FloatArray, limit_kw: FloatArray, cuts: BoolArray
-) -> tuple[Nodes, bool]:
-    """Also returns whether a limit is threatened. The first node spans so many `steps`, under the present conditions.
+class Horizon(NamedTuple):
+    """Each array starts at the present step."""
 
-    `table` starts at the present step, and so do `limit_kw` and the `cuts`, which no node may run into.
-    """
-    present, future, limit_kw = table[:, 0, 0], table[:, :, steps:], limit_kw[steps:]
-    hours, count = hours + (steps - 1) * case.timeline.step_hours, table.shape[1]
+    table: FloatArray
+    """The scenarios."""
+    limit_kw: FloatArray
+    """The most import that is free."""
+    cuts: BoolArray
+    """The steps that no node may run into."""
+
+
+def day_nodes(case: Case, step: int, hours: float, steps: int, horizon: Horizon) -> tuple[Nodes, bool]:
+    """The first node spans so many `steps`, under the present conditions. Also returns whether to keep stores full."""
+    future, limit_kw, count = horizon.table[:, :, steps:], horizon.limit_kw[steps:], horizon.table.shape[1]
     at = case.conditions(future, case.timeline.step_hours)
     import_kw = np.broadcast_to(firm_import_kw(at), future.shape[1:])
     excess_kw = np.maximum(import_kw - limit_kw, 0)
-    net_kw = np.mean(at.electric_kw - at.pv_kw, axis=0)
-    starts = _starts(case, [net_kw, *future[ELECTRIC + 1 : BUY + 1].mean(axis=1)], excess_kw, cuts[steps:])
-    lengths = np.diff(starts, append=future.shape[2])
-    means, import_kw, excess_kw = (np.add.reduceat(each, starts, axis=-1) / lengths for each in (future, import_kw, excess_kw))
+    series = [at.electric_kw - at.pv_kw, *future[HEATING : BUY + 1], excess_kw > 0]
+    starts = _starts(
+        np.array([np.mean(each, axis=0) for each in series]), case.timeline.step_hours, horizon.cuts[steps:]
+    )
+    edges = np.append(starts, len(limit_kw))
+    means, import_kw, excess_kw = (
+        np.add.reduceat(each, starts, axis=-1) / np.diff(edges) for each in (future, import_kw, excess_kw)
+    )
     # A mean must not hide load above a limit.
     shown_kw = np.where(excess_kw > 0, limit_kw[starts] + excess_kw, import_kw)
     means[ELECTRIC] += shown_kw - import_kw
-    order = shown_kw.argsort(axis=0, kind="stable")
-    means, excess_kw = np.take_along_axis(means, order[None], axis=1), np.take_along_axis(excess_kw, order, axis=0)
-    edges = sorted({count - int(np.ceil(count * share)) for share in HIGH_SHARES} - {0})
-    is_averse, spread_kw = bool(case.site.control.cvar_weight), np.ptp(shown_kw, axis=0).max()
-    bands = zip(edges, [*edges[1:], count], strict=False)
-    firsts = [0, *(low for low, high in bands if spread_kw > case.trace_kw and (is_averse or excess_kw[low:high].any()))]
+    order, nodes = shown_kw.argsort(axis=0, kind="stable"), np.arange(len(starts))
+    means, excess_kw = means[:, order, nodes], excess_kw[order, nodes]
+
+    is_uncertain, is_averse = np.ptp(shown_kw, axis=0).max() > case.trace_kw, case.site.control.cvar_weight > 0
+    feet = sorted({count - int(np.ceil(count * share)) for share in _HIGH_SHARES} - {0}) if is_uncertain else []
+    bands = zip(feet, [*feet[1:], count], strict=False)
+    firsts = [0, *(low for low, high in bands if is_averse or excess_kw[low:high].any())]
     sizes = np.diff(firsts, append=count)
     branches = np.add.reduceat(means, firsts, axis=1) / sizes[:, None]
-    nodes = fan(case, step, hours, present, branches, edges=step + steps + np.append(starts, future.shape[2]), probability=sizes / count, is_integer=False)
-    return nodes, bool(excess_kw.any())
+    hours += (steps - 1) * case.timeline.step_hours
+    found = fan(case, step, hours, horizon.table[:, 0, 0], branches, step + steps + edges, sizes / count, False)
+    # A full store costs little beside a peak, so it is kept for a load that no scenario shows.
+    return found, bool(excess_kw.any() or (is_uncertain and case.peak_steps[:, step : step + len(limit_kw)].any()))
 
 
-def _starts(case: Case, series: list[FloatArray], excess_kw: FloatArray, cuts: BoolArray) -> IntArray:
-    """Nodes are short where the conditions change fast, and lengthen with the lead. Each counts for half of them."""
-    lead = np.log1p(np.arange(len(cuts)) * case.timeline.step_hours)
-    series = [*series, np.mean(excess_kw > 0, axis=0)]
-    change = np.abs(np.diff(series, axis=1, prepend=np.array(series)[:, :1])).cumsum(axis=1)
-    change = change[change[:, -1] > 1e-9]
-    progress = lead / max(lead[-1], 1e-9)
-    if len(change):
+def _starts(series: FloatArray, step_hours: float, cuts: BoolArray) -> IntArray:
+    """Half the nodes lengthen with the lead. The others go where the series change most, the first above all."""
+    lead = np.log1p(np.arange(len(cuts)) * step_hours)
+    progress = lead / max(lead[-1], step_hours)
+    change = np.abs(np.diff(series, axis=1, prepend=series[:, :1])).cumsum(axis=1)
+    if len(change := change[change[:, -1] > 1e-9]):
         change /= change[:, -1:]
-        progress = (progress + change[0] / 2 + change.mean(axis=0) / 2) / 2
-    return np.flatnonzero(cuts | (np.diff(np.floor(progress * NODES * 0.999), prepend=-1) > 0))
+        progress = (2 * progress + change[0] + change.mean(axis=0)) / 4
+    return np.flatnonzero(cuts | (np.diff(np.minimum(progress * _NODES // 1, _NODES - 1), prepend=-1) > 0))

@@ -1,6 +1,6 @@
 """The plan for the day: the present with its binaries, and relaxed branches where steps are coupled.
 
-minimise Σ shadow price · ledger + Σ cost of each peak above its limit − the worth of what is left in the stores
+minimise Σ shadow price · ledger + Σ cost of each peak above its free level − the worth of what the stores end with
 """
 
 import math
@@ -24,44 +24,47 @@ from cosim.system.case import Case
 from cosim.system.ledgers import ENERGY_COST, TIER_KWH
 from cosim.system.state import PlantState
 
-TIE = 0.02
+_TIE = 0.005  # of a price, to choose between now and later. A judgement: above rounding, and below any tariff's steps
 _PRESENT = np.zeros(1, dtype=np.int64)
 
 
-def plan_day(case: Case, state: PlantState, plan: MonthPlan, held_kw: Sequence[float], nodes: Nodes, steps: int, is_threatened: bool) -> Decision:
-    """The first node spans so many `steps`. `is_threatened`: some scenario needs the stores to hold a limit."""
-    # Import up to a limit is free, as if that peak had been set.
+def plan_day(
+    case: Case, state: PlantState, plan: MonthPlan, held_kw: Sequence[float], nodes: Nodes, keeps_full: bool = False
+) -> Decision:
+    """`held_kw` is the free import for each of `plan.held`. Ties go to full stores, or else to buying later."""
+    # Import up to a free level costs nothing, as if that peak had been set.
     state, free_kw = state.copy(), dict.fromkeys(range(len(state.peaks_kw)), math.inf)
-    for held, limit_kw in zip(plan.held, held_kw, strict=True):
+    for held, kw in zip(plan.held, held_kw, strict=True):
         for position in held.cost.positions:
-            state.peaks_kw[position] = free_kw[position] = limit_kw
+            state.peaks_kw[position] = free_kw[position] = kw
+    step, is_single = nodes.step.item(0), nodes.size == 1
+    steps = 1 if is_single else nodes.step.item(1) - step
     for one_way in (False, True):
-        b = Builder(case, nodes, state, one_way, as_numbers=nodes.size == 1 and not has_memory(case))
+        b = Builder(case, nodes, state, one_way, as_numbers=is_single and not has_memory(case))
         plant = add_plant(b)
-        import_kw = as_expr(plant.flows.import_kw, nodes.size)
-        by_node = _ledger_costs(b, plant, plan, int(nodes.step[0]) + steps - 1)
-        if nodes.size > 1:
-            by_node = by_node + _leftover_costs(b, plant, plan)
-            b.program.minimise(import_kw[_PRESENT] * (nodes.hours[0] * 1e-3 * (not is_threatened) * abs(nodes.table[4, 0])))
-        peaks, by_branch = _peak_costs(b, import_kw, plan)
+        by_node = _ledger_costs(b, plant, plan, step + steps - 1)
+        if not is_single:
+            by_node = by_node + _leftover_costs(b, plant, plan, keeps_full)
+        peaks, by_branch = _peak_costs(b, as_expr(plant.flows.import_kw, nodes.size), plan)
         _set_maximum(b, plant.flows.grid_kw, plan)
         if case.site.control.cvar_weight and len(nodes.probability) > 1:
-            minimise_risk(b, nodes.total(by_node, nodes.sets_peaks) + by_branch, nodes.probability)
+            minimise_risk(b, nodes.total(by_node, np.full(nodes.size, True)) + by_branch, nodes.probability)
         else:
-            b.program.minimise(by_node * (nodes.weight if nodes.size > 1 else 1.0))
-            b.program.minimise(by_branch * (nodes.probability if nodes.size > 1 else 1.0))
+            b.program.minimise(by_node if is_single else by_node * nodes.weight)
+            b.program.minimise(by_branch if is_single else by_branch * nodes.probability)
         solution = solve_small(b.matrix("day_plan"), case.site.control.time_limit_seconds)
         if not b.flows_both_ways(solution.values):
             break
     for positions, peak in peaks:
         free_kw |= dict.fromkeys(positions, float(peak.value(solution.values).min()))
-    return Decision(plant.present(solution.values), free_import_kw(case, state, int(nodes.step[0]), free_kw), steps)
+    return Decision(plant.present(solution.values), free_import_kw(case, state, step, free_kw), steps)
 
 
 def _ledger_costs(b: Builder, plant: PlantVariables, plan: MonthPlan, last: int) -> Expr:
-    """Each node's Σ shadow price · amount. Use beyond the allowance costs double, and no hard limit may be passed.
+    """Each node's Σ shadow price · amount. No hard limit may be passed.
 
-    Many hours tie at a budget's shadow price, so that alone sets no pace.
+    Many hours tie at a budget's shadow price, so that alone sets no pace. Use within the allowance wins those ties, and
+    use beyond it costs double.
     """
     nodes, program, costs = b.nodes, b.program, []
     for ledger in b.case.ledgers:
@@ -69,9 +72,10 @@ def _ledger_costs(b: Builder, plant: PlantVariables, plan: MonthPlan, last: int)
         amount, price = as_expr(ledger.amount(plant.flows, b.at), nodes.size), plan.prices[name]
         if ledger.limit is not None:
             so_far, ahead = b.state.totals.get(name, 0.0), program.variables(1, name=f"{name}_ahead")
-            program.at_most(amount[_PRESENT] - ahead, plan.allowances[name][last - plan.first] - so_far, f"{name}_allowance")
-            program.minimise(ahead * price)
-            price *= 1 - TIE
+            allowed = plan.allowances[name][last - plan.first] - so_far
+            program.at_most(amount[_PRESENT] - ahead, allowed, f"{name}_allowance")
+            program.minimise(ahead * max(price, 0))
+            price *= 1 - _TIE
             if not ledger.is_soft:
                 used = amount if nodes.size == 1 else nodes.total(amount, b.month == b.month[0])
                 program.at_most(used, max(ledger.limit - so_far, 0), name)
@@ -80,11 +84,11 @@ def _ledger_costs(b: Builder, plant: PlantVariables, plan: MonthPlan, last: int)
     return as_expr(total(costs), nodes.size)
 
 
-def _leftover_costs(b: Builder, plant: PlantVariables, plan: MonthPlan) -> Quantity:
-    """At each branch's end, load that still waits must be bought, and a store is worth just under its cheapest refill."""
+def _leftover_costs(b: Builder, plant: PlantVariables, plan: MonthPlan, keeps_full: bool) -> Quantity:
+    """At each branch's end, load that still waits must be bought, and a store's content is worth its cheapest refill."""
     nodes, case = b.nodes, b.case
     at_end = np.bincount(nodes.previous[1:], minlength=nodes.size) == 0
-    prices = plan.prices[ENERGY_COST] * b.at.buy_price + plan.prices.get(TIER_KWH, 0.0)
+    prices = np.asarray(plan.prices[ENERGY_COST] * b.at.buy_price + plan.prices.get(TIER_KWH, 0.0))
     mean_price = np.average(prices, weights=nodes.weight * nodes.hours)
     costs: list[Quantity] = [backlog * (at_end * mean_price) for backlog in plant.backlogs]
     goes_on = nodes.step[-1] + nodes.hours[-1] / case.timeline.step_hours < case.timeline.steps - 0.5
@@ -93,22 +97,24 @@ def _leftover_costs(b: Builder, plant: PlantVariables, plan: MonthPlan) -> Quant
         if goes_on and (store := b.site.stores[key]).bus != HEAT:
             drawn = b.at.electric_per_cooling + b.site.power_per_charge.get(key, 0.0) if store.bus == COOLING else 1
             refill = max(np.min(prices * drawn), 0) / store.charge_efficiency
-            costs.append(level * (at_end * -refill * (1 - TIE)))
+            costs.append(level * (at_end * -refill * (1 + (_TIE if keeps_full else -_TIE))))
+    if plant.levels and not keeps_full:
+        costs.append(plant.flows.import_kw * (nodes.is_first * nodes.hours * abs(prices[0]) * _TIE / 2))
     return total(costs)
 
 
 def _peak_costs(b: Builder, import_kw: Expr, plan: MonthPlan) -> tuple[list[tuple[list[int], Expr]], Quantity]:
     """Each branch's monthly peaks with their charges' positions, and each branch's cost of all its peaks."""
     tariff, peaks, costs = b.site.tariff, [], []
-    for cost in (held.cost for held in plan.held):
-        position, name = cost.positions[0], f"peak_{cost.positions[0] + 1}"
-        limit_kw = b.state.peaks_kw[position]
+    for held in plan.held:
+        position, free_kw = held.position, b.state.peaks_kw[held.position]
         if tariff.peaks[position].per != "day" and b.case.peak_steps[position, b.nodes.step].any():
             peak = add_month_peak(b, import_kw, position, int(b.month[0]))
             assert peak is not None
-            prices, rises_kw = cost.tiers_above(limit_kw)
-            costs.append(tiered_cost(b.program, name, peak - limit_kw, prices, [kw - limit_kw for kw in rises_kw], 0.0, math.inf))
-            peaks.append((cost.positions, peak))
+            prices, rises_kw = held.cost.tiers_above(free_kw)
+            limits_kw = [kw - free_kw for kw in rises_kw]
+            costs.append(tiered_cost(b.program, f"peak_{position + 1}", peak - free_kw, prices, limits_kw, 0, math.inf))
+            peaks.append((held.cost.positions, peak))
     for position, charge in enumerate(tariff.demand):
         if charge.per == "day":
             big_kw = max(float(most_import_kw(b).max()), b.state.peaks_kw[position])
@@ -118,7 +124,9 @@ def _peak_costs(b: Builder, import_kw: Expr, plan: MonthPlan) -> tuple[list[tupl
 
 
 def _set_maximum(b: Builder, grid_kw: Quantity, plan: MonthPlan) -> None:
-    if plan.maximum and len(at := np.flatnonzero((b.nodes.step >= plan.maximum[0]) & (b.nodes.step < plan.maximum[1]))):
-        miss = b.program.variables(len(at), name="maximum_miss_kw")
-        b.program.at_most(plan.maximum[2] - miss, as_expr(grid_kw, b.nodes.size)[at], "maximum")
-        b.program.minimise(miss * (b.nodes.weight[at] * MISS_COST))
+    """import ≥ the month's planned maximum, in its window"""
+    first, stop, kw = plan.maximum or (0, 0, 0.0)
+    if stop and len(within := np.flatnonzero((b.nodes.step >= first) & (b.nodes.step < stop))):
+        miss = b.program.variables(len(within), name="maximum_miss_kw")
+        b.program.at_most(kw - miss, as_expr(grid_kw, b.nodes.size)[within], "maximum")
+        b.program.minimise(miss * (b.nodes.weight[within] * MISS_COST))

@@ -111,7 +111,13 @@ class _Simulated:
     def __init__(self, case: Case, costs: Sequence[PeakCost], of: Resources, plant: Plant) -> None:
         from cosim.control.planning.simulation import simulate  # numba takes a third of a second to load
 
-        self._control, self._costs, self._of, self._plant, self._simulate = case.site.control, costs, of, plant, simulate
+        self._control, self._costs, self._of, self._plant, self._simulate = (
+            case.site.control,
+            costs,
+            of,
+            plant,
+            simulate,
+        )
 
     def idle_kw(self, floors_kw: FloatArray) -> FloatArray:
         """Levels and limits that never bind."""
@@ -127,7 +133,10 @@ class _Simulated:
         hours_left = plant.hours[None]
         for charge in charges:
             lowest_kw = np.sort(plant.lowest_kw[charge])
-            first_kw = [*lowest_kw[np.linspace(0, len(lowest_kw) - 1, _FIRST_TRIES).astype(int)], *self._costs[charge].kw]
+            first_kw = [
+                *lowest_kw[np.linspace(0, len(lowest_kw) - 1, _FIRST_TRIES).astype(int)],
+                *self._costs[charge].kw,
+            ]
             # A unit that is all or nothing need not run for a limit just above the present import.
             first_kw += (of.load_kw[0, plant.first] - np.cumsum([0, *of.unit_kw[:, 0, plant.first]])).tolist()
             span_kw = lowest_kw[0], max(plant.highest_kw[charge].max(), lowest_kw[-1])

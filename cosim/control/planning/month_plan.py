@@ -91,11 +91,15 @@ class MonthPlan:
         counts = (each for each in enumerate(self.held) if case.peak_steps.item(each[1].position, step))
         return [place for place, each in counts if firm_kw > each.free_kw(state, each.level_kw)]
 
-    def renew_limits(self, search: LimitSearch, state: PlantState, places: list[int], outlook: Outlook, step: int) -> None:
+    def renew_limits(
+        self, search: LimitSearch, state: PlantState, places: list[int], outlook: Outlook, step: int
+    ) -> None:
         floors_kw = np.array([each.free_kw(state, each.least_kw) for each in self.held])
         terms = Terms([each.cost for each in self.held], floors_kw, self.prices, outlook.reserved)
         held_kw = np.array([[each.level_kw for each in self.held], [each.limit_kw for each in self.held]])
-        for each, limit_kw in zip(self.held, search.renewed(state, terms, held_kw, places)[LIMIT].tolist(), strict=True):
+        for each, limit_kw in zip(
+            self.held, search.renewed(state, terms, held_kw, places)[LIMIT].tolist(), strict=True
+        ):
             each.limit_kw = limit_kw
         self.renewed = step
 

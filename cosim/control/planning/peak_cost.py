@@ -37,7 +37,9 @@ class PeakCost:
     cost: list[float]
 
     def at(self, peak_kw: FloatArray) -> FloatArray:
-        return np.asarray(np.interp(peak_kw, self.kw, self.cost) + np.maximum(peak_kw - self.kw[-1], 0) * self._slopes[-1])
+        return np.asarray(
+            np.interp(peak_kw, self.kw, self.cost) + np.maximum(peak_kw - self.kw[-1], 0) * self._slopes[-1]
+        )
 
     @cached_property
     def _slopes(self) -> list[float]:
@@ -51,7 +53,10 @@ class PeakCost:
     def free_kw(self, peak_kw: float) -> float:
         """The highest peak that costs no more than this one."""
         prices, limits_kw = self.tiers_above(peak_kw)
-        return next((kw for price, kw in zip(prices, [peak_kw, *limits_kw], strict=True) if price > _ROUNDING), max(peak_kw, self.kw[-1]))
+        return next(
+            (kw for price, kw in zip(prices, [peak_kw, *limits_kw], strict=True) if price > _ROUNDING),
+            max(peak_kw, self.kw[-1]),
+        )
 
 
 @dataclass

@@ -161,7 +161,9 @@ def unit_states(case: Case, state: PlantState, reserved: Mapping[str, float]) ->
     }
     rows = []
     for unit in shaving_units(case.site):
-        budgets = ((max(left[name], 0) / per_hour, per_hour != 1) for name, per_hour in budget_hours(case, unit).items())
+        budgets = (
+            (max(left[name], 0) / per_hour, per_hour != 1) for name, per_hour in budget_hours(case, unit).items()
+        )
         (hours, counts_fuel), run = min(budgets, default=(math.inf, False)), state.runs[unit.key]
         if isinstance(unit, Sheddable):
             own = unit.max_episode_hours or math.inf, 1.0, unit.cost_per_episode

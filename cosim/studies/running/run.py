@@ -20,8 +20,6 @@ from cosim.io.schema import validate
 from cosim.report.losses import why_it_loses
 from cosim.report.page import alarms
 from cosim.sites.file import load_site
-from cosim.report.losses import why_it_loses
-from cosim.report.page import alarms
 from cosim.sites.site import Control, Site
 from cosim.studies.results.finance import appraise
 from cosim.studies.results.outages import add_reserve_cost
