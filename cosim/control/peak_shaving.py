@@ -53,9 +53,9 @@ class PeakShaving:
         case, state = self._case, observation.state
         step = case.step_at(state.seconds)
         self._days.see(memory, step, observation.loads, observation.hours)
-        if memory.get("shaving", {}).get("day") != case.timeline.day[step] or (
-            self.has_peaks and "usual_kw" not in memory["shaving"]
-        ):
+        plan = memory.get("shaving", {})
+        # Under an import limit alone, an earlier release saved a plan that held only its day.
+        if plan.get("day") != case.timeline.day[step] or (self.has_peaks and "usual_kw" not in plan):
             memory["shaving"] = self._plan_day(memory, step)
         if command.min_import_kw > 0:  # the rule wants a peak here
             return command

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from cosim.calendars.timeline import BoolArray, FloatArray, IntArray
+from cosim.calendars.timeline import FloatArray, IntArray
 from cosim.dispatch.nodes import Nodes
 from cosim.dispatch.solving.linear import INFINITY, Matrix, Origin, Program, program_scale
 from cosim.maths.expressions import Expr
-from cosim.maths.quantities import Numbers, Quantity, Truth
+from cosim.maths.quantities import Numbers, Quantity
 from cosim.system.case import Case
 from cosim.system.conditions import ELECTRIC, Table
 from cosim.system.state import PlantState
@@ -43,7 +43,9 @@ class Builder:
         self._one_way, self.knows_future = one_way, knows_future
         self.unit_counts: dict[str, float] = {}
         """By key, how many equal units a converter stands for. Its `on` is then the share of them that run."""
-        self._complementary: list[tuple[Expr, Expr, BoolArray]] = []
+        self._complementary: list[tuple[Expr, Expr]] = []
+        self.directions: dict[str, Expr] = {}
+        """With `one_way`: by each store's key, and for the `"grid"`, 1 where it may charge or import."""
 
     @cached_property
     def month(self) -> IntArray:
@@ -80,21 +82,15 @@ class Builder:
     def break_ties(self, kw: Quantity) -> None:
         self.program.minimise(kw * (self.nodes.weight * self.nodes.hours * TIE_BREAK_PER_KWH))
 
-    def complementary(
-        self, key: str, forth: Expr, most_forth: Numbers, back: Expr, most_back: Numbers, pays: Truth = False
-    ) -> None:
-        """forth · back = 0. Few optima need binaries for that, so only `one_way` adds them.
-
-        Where it `pays` to flow both ways, even a relaxed node may not.
-        """
-        is_exact = self.nodes.is_integer | pays
-        self._complementary.append((forth, back, is_exact))
+    def complementary(self, key: str, forth: Expr, most_forth: Numbers, back: Expr, most_back: Numbers) -> None:
+        """forth · back = 0. Few optima need binaries for that, so only `one_way` adds them."""
+        self._complementary.append((forth, back))
         self.break_ties(back)
         if self._one_way:
-            is_forth = self.program.variables(self.nodes.size, 0.0, 1.0, is_exact, f"{key}_direction")
+            self.directions[key] = is_forth = self.switches(f"{key}_direction")
             self.program.at_most(forth, is_forth * most_forth, f"{key}_one_way_in")
             self.program.at_most(back, (1 - is_forth) * most_back, f"{key}_one_way_out")
 
     def flows_both_ways(self, solution: FloatArray) -> bool:
-        both = (np.minimum(forth.value(solution), back.value(solution))[at] for forth, back, at in self._complementary)
-        return any((kw > 1e-3 * self.program.scale).any() for kw in both)
+        both = (np.minimum(forth.value(solution), back.value(solution)) for forth, back in self._complementary)
+        return any((kw[self.nodes.is_integer] > 1e-3 * self.program.scale).any() for kw in both)

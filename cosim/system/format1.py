@@ -28,10 +28,6 @@ _LEDGERS = {
 }
 
 
-_CONTROLLER_KEYS = {
-    "plan": "cost_to_go",
-    "planned_on": "totals_then",
-}
 
 
 def ledger_name(old: str) -> str:
@@ -63,7 +59,7 @@ def migrated(run: dict[str, Any], equipment: Equipment) -> dict[str, Any]:
     def renamed(value: Any) -> Any:
         if not isinstance(value, dict):
             return value
-        return {_CONTROLLER_KEYS.get(key) or ledger_name(key): renamed(each) for key, each in value.items()}
+        return {ledger_name(key): renamed(each) for key, each in value.items()}
 
     plant, units = dict(run["plant"]), (*equipment.generators, *equipment.sheddable, *equipment.heat_driven)
     runs = [*plant.pop("generators"), *plant.pop("curtailment"), plant.pop("absorber")]

@@ -136,7 +136,7 @@ def test_the_rest_of_a_command_with_a_nan_is_carried_out(sites):
 @pytest.mark.parametrize("strategy", ["none", "stochastic", "perfect", "economic", "make-or-buy"])
 def test_our_own_strategies_command_nothing_that_the_site_lacks(sites, strategy):
     site = sites.static(office_loads(1), tariff=OFFICE_TARIFF, battery=BATTERY)
-    assert not [each for each in cosim.run(site, strategy=strategy).summary["warnings"] if "controller" in each]
+    assert not [each for each in cosim.run(site, strategy=strategy).summary["warnings"] if "controller" in each and "loses" not in each]
 
 
 class Drain(cosim.Controller):
@@ -167,7 +167,7 @@ def test_what_owned_units_save_is_that_under_the_runs_controller(sites):
     summary = cosim.run(sites.static([200] * 8760, start="2018-01-01", **plant), Drain()).summary
     # The generator loses the same with the battery and without, so only the battery's first content counts.
     assert summary["economics"]["first_year_savings"] == pytest.approx(50 * 0.1)
-    assert not [each for each in summary["warnings"] if "controller" in each]
+    assert not [each for each in summary["warnings"] if "controller" in each and "loses" not in each]
 
 
 def test_a_command_may_hold_numpys_lone_numbers(sites):

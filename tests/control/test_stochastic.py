@@ -262,5 +262,5 @@ def test_a_state_of_format_1_is_migrated_to_todays_keys():
     controller.start(case)
     controller.set_state(format1.migrated(old, case.site.equipment)["controller"])
     state = controller.get_state()
-    assert state["totals_then"] == {"curtailment_1_hours_per_month": 1}
+    assert state["held"]["command"] == old["controller"]["held"]["command"]
     assert state["forecast"]["today"] == old["controller"]["forecast"]["today"]

@@ -62,15 +62,12 @@ def test_the_cost_to_go_and_each_step(sites, tmp_path):
     site = sites.static(LOAD_KW, tariff=DEMAND, generator=[ENGINE])
     cost_to_go, *steps = written(tmp_path / "out", site, "deterministic")
     assert cost_to_go.name == "cost_to_go_2018-07-02T0000_1.lp"
-    # The estimate lasts all four hours, so it leaves their peak to the steps, and buys all 750 kWh.
-    assert read(cost_to_go)[0] == pytest.approx(75)
-    # A step that would set a peak is solved again, with the peak's cost.
-    hours = (0, 0, 1, 1, 2, 2, 3)
-    assert [path.name for path in steps] == [f"step_2018-07-02T0{hour}00_{n}.lp" for n, hour in enumerate(hours, 1)]
-    # The second hour buys 200 kWh and generates 100. The third sets a peak of 150 in any case, so 50 kW are charged.
-    objective, values, rows = read(steps[3])
-    assert (objective, values["generator_1_kw(0)"]) == pytest.approx((20 + 16 + 500, 100))
-    assert "peak_0(0)" in rows
+    assert read(cost_to_go)[0] == pytest.approx(BILL)
+    assert [path.name for path in steps] == [f"step_2018-07-02T0{hour}00_{hour + 1}.lp" for hour in range(4)]
+    # The second hour buys 200 kWh and generates 100. The peak of 200 kW that this sets cannot be helped, so it is free.
+    objective, values, rows = read(steps[1])
+    assert (objective, values["generator_1_kw(0)"]) == pytest.approx((20 + 16, 100))
+    assert "month_1_demand_1_peak(0)" in rows
 
 
 def test_the_full_strategy_writes_both_of_its_solves(sites, tmp_path):
@@ -133,7 +130,7 @@ def test_from_the_command_line(sites, tmp_path):
     done = cli("run", site, "--out", "results", *flags.split(), cwd=tmp_path)
     assert "Programs written to out: 2" in done.stdout, done.stderr
     names = sorted(path.name for path in (tmp_path / "out").iterdir())
-    assert names == ["step_2018-07-02T0100_1.mps", "step_2018-07-02T0100_2.mps"]
+    assert names == ["step_2018-07-02T0100_1.mps", "step_2018-07-02T0200_2.mps"]
 
 
 @pytest.mark.parametrize(("payback_years", "units", "cost"), [(3, 1, 150_160), (2, 0, 175_200)])

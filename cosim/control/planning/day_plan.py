@@ -5,6 +5,7 @@ minimise Σ shadow price · ledger + Σ cost of each peak above its free level �
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from cosim.equipment.shapes.base import COOLING, HEAT
 from cosim.maths.expressions import Expr, as_expr
 from cosim.maths.quantities import Quantity, total
 from cosim.system.case import Case
+from cosim.system.conditions import BUY, SELL
 from cosim.system.ledgers import ENERGY_COST, TIER_KWH
 from cosim.system.state import PlantState
 
@@ -39,7 +41,8 @@ def plan_day(
             state.peaks_kw[position] = free_kw[position] = kw
     step, is_single = nodes.step.item(0), nodes.size == 1
     steps = 1 if is_single else nodes.step.item(1) - step
-    for one_way in (False, True):
+    exports_pay = (nodes.table[SELL, 1:] > nodes.table[BUY, 1:]) & (case.site.tariff.max_export_kw > 0)
+    for one_way in (True,) if exports_pay.any() else (False, True):
         b = Builder(case, nodes, state, one_way, as_numbers=is_single and not has_memory(case))
         plant = add_plant(b)
         by_node = _ledger_costs(b, plant, plan, step + steps - 1)
@@ -52,7 +55,14 @@ def plan_day(
         else:
             b.program.minimise(by_node if is_single else by_node * nodes.weight)
             b.program.minimise(by_branch if is_single else by_branch * nodes.probability)
-        solution = solve_small(b.matrix("day_plan"), case.site.control.time_limit_seconds)
+        matrix, seconds = b.matrix("step"), case.site.control.time_limit_seconds
+        solution = solve_small(matrix, seconds)
+        if exports_pay.any() and "grid" in b.directions:
+            # A relaxed node would buy and sell at once, so each is held to the way that it leans.
+            imports = as_expr(plant.flows.grid_kw, nodes.size).value(solution.values) > -case.trace_kw
+            for node in (1 + np.flatnonzero(exports_pay)).tolist():
+                matrix.fix(b.directions["grid"].column + node, float(imports[node]))
+            solution = solve_small(replace(matrix, origin=None), seconds)
         if not b.flows_both_ways(solution.values):
             break
     for positions, peak in peaks:

@@ -128,7 +128,7 @@ def plan_month(
     firm_kw = np.asarray(firm_import_kw(case.conditions(mean, case.timeline.step_hours)))
     b = Builder(case, aggregator.nodes(mean, step, hours, firm_kw, step), state, knows_future=True)
     form = ExtensiveForm(b, outlook, priced=True, safety_margin=_SAFETY_MARGIN)
-    program = Relaxation(b.matrix("month_plan"), case.site.control.time_limit_seconds)
+    program = Relaxation(b.matrix("cost_to_go"), case.site.control.time_limit_seconds)
     values, prices = _solved(form, program)
     plan, kept_hours = MonthPlan(step, case.day_end(step), step, prices), np.zeros(len(shaving_units(case.site)))
     if search and (
