@@ -165,8 +165,8 @@ def balance_power(b: Builder, flows: Flows[Quantity]) -> None:
         stored_kw = sum(store.max_discharge_kw for store in equipment.stores_on[ELECTRICITY])
         made_kw = b.site.generator_capacity_kw + at.pv_kw + stored_kw
         most_kw = smaller(at.max_export_kw, made_kw + magnitude(at.electric_kw))
-        if anywhere(at.sell_price > at.buy_price) and not tariff.sells_all:
-            # It then pays to buy and sell at once, so a loose bound would show a gain that the plant cannot make.
+        if (tariff.has_energy_tiers or anywhere(at.sell_price > at.buy_price)) and not tariff.sells_all:
+            # It may then pay to buy and sell at once, so a loose bound would show a gain that the plant cannot make.
             least_kw, *shed_kw = residual_of(at)
             most_kw = smaller(most_kw, positive(total(shed_kw) - least_kw))
         flows.export_kw = export_kw = b.variables("export_kw", most_kw)

@@ -27,6 +27,8 @@ from cosim.system.ledgers import ENERGY_COST, TIER_KWH
 from cosim.system.state import PlantState
 
 _TIE = 0.005  # of a price, to choose between now and later. A judgement: above rounding, and below any tariff's steps
+_WITHIN, _BEYOND = 0.8, 2.0
+"""Of a budget's shadow price. Judgements: the month's plan is relaxed, so it leaves out what a start costs."""
 _PRESENT = np.zeros(1, dtype=np.int64)
 
 
@@ -41,7 +43,8 @@ def plan_day(
             state.peaks_kw[position] = free_kw[position] = kw
     step, is_single = nodes.step.item(0), nodes.size == 1
     steps = 1 if is_single else nodes.step.item(1) - step
-    exports_pay = (nodes.table[SELL, 1:] > nodes.table[BUY, 1:]) & (case.site.tariff.max_export_kw > 0)
+    tariff, margin = case.site.tariff, nodes.table[SELL, 1:] - nodes.table[BUY, 1:]
+    exports_pay = (margin > plan.prices.get(TIER_KWH, 0.0)) & (tariff.max_export_kw > 0 and not tariff.is_net_metered)
     for one_way in (True,) if exports_pay.any() else (False, True):
         b = Builder(case, nodes, state, one_way, as_numbers=is_single and not has_memory(case))
         plant = add_plant(b)
@@ -73,8 +76,8 @@ def plan_day(
 def _ledger_costs(b: Builder, plant: PlantVariables, plan: MonthPlan, last: int) -> Expr:
     """Each node's Σ shadow price · amount. No hard limit may be passed.
 
-    Many hours tie at a budget's shadow price, so that alone sets no pace. Use within the allowance wins those ties, and
-    use beyond it costs double.
+    Many hours tie at a budget's shadow price, so that alone sets no pace. Use within the allowance is cheaper, and use
+    beyond it dearer.
     """
     nodes, program, costs = b.nodes, b.program, []
     for ledger in b.case.ledgers:
@@ -84,8 +87,8 @@ def _ledger_costs(b: Builder, plant: PlantVariables, plan: MonthPlan, last: int)
             so_far, ahead = b.state.totals.get(name, 0.0), program.variables(1, name=f"{name}_ahead")
             allowed = plan.allowances[name][last - plan.first] - so_far
             program.at_most(amount[_PRESENT] - ahead, allowed, f"{name}_allowance")
-            program.minimise(ahead * max(price, 0))
-            price *= 1 - _TIE
+            program.minimise(ahead * (max(price, 0) * (_BEYOND - _WITHIN)))
+            price *= _WITHIN
             if not ledger.is_soft:
                 used = amount if nodes.size == 1 else nodes.total(amount, b.month == b.month[0])
                 program.at_most(used, max(ledger.limit - so_far, 0), name)

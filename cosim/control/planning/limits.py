@@ -31,7 +31,7 @@ from cosim.system.state import PlantState
 
 _BLIND_SHARE = 0.25
 """Of the stores. It saved 2% more than 0.5 or 0.75, on average over four batteries in other months than are reported."""
-_FIRST_TRIES, _HALVINGS = 5, 3  # the search's resolution: an eighth of a quartile of the scenarios' lowest peaks
+_FIRST_TRIES, _HALVINGS = 5, 3  # the search's resolution, which is 1/32 of the range that it spans
 
 
 class Terms(NamedTuple):
@@ -129,20 +129,19 @@ class _Simulated:
         # With foresight and no other limit to hold, each peak is as low as it can be.
         alone_kw = self._simulate(of, plant, np.where(is_own, floors_kw, self.idle_kw(floors_kw)), 0.0)[0]
         self._plant = plant = plant._replace(lowest_kw=np.diagonal(alone_kw, axis1=0, axis2=2).T.copy())
-        hours_left = plant.hours[None]
+        hours_left, firm_kw = plant.hours[None], (of.load_kw - of.unit_kw[: plant.unlimited].sum(axis=0)).max(axis=0)
         for charge in charges:
             lowest_kw = np.sort(plant.lowest_kw[charge])
-            first_kw = [
-                *lowest_kw[np.linspace(0, len(lowest_kw) - 1, _FIRST_TRIES).astype(int)],
-                *self._costs[charge].kw,
-            ]
+            ranks = np.linspace(0, len(lowest_kw) - 1, _FIRST_TRIES).astype(int)
             # A unit that is all or nothing need not run for a limit just above the present import.
-            first_kw += (of.load_kw[0, plant.first] - np.cumsum([0, *of.unit_kw[:, 0, plant.first]])).tolist()
-            span_kw = lowest_kw[0], max(plant.highest_kw[charge].max(), lowest_kw[-1])
+            present_kw = of.load_kw[0, plant.first] - np.cumsum([0, *of.unit_kw[:, 0, plant.first]])
+            tops_kw = {LIMIT: firm_kw.max(initial=0.0, where=of.covers[charge])}
             if with_levels:
-                held_kw[LEVEL, charge] = lowest_kw[0]
-            for row in (LIMIT, LEVEL) if with_levels else (LIMIT,):
-                held_kw[row, charge], hours_left = self._least(held_kw, (row, charge), first_kw, span_kw)
+                held_kw[LEVEL, charge], tops_kw[LEVEL] = lowest_kw[0], plant.highest_kw[charge].max()
+            for row, top_kw in tops_kw.items():
+                above_kw = np.linspace(lowest_kw[-1], top_kw := max(top_kw, lowest_kw[-1]), _FIRST_TRIES)
+                first_kw = [*lowest_kw[ranks], *above_kw, *present_kw, *self._costs[charge].kw]
+                held_kw[row, charge], hours_left = self._least(held_kw, (row, charge), first_kw, (lowest_kw[0], top_kw))
         used = np.zeros(len(plant.hours))
         return held_kw, np.subtract(plant.hours, hours_left.min(axis=0), where=np.isfinite(plant.hours), out=used)
 

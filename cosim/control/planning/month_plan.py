@@ -124,7 +124,11 @@ def plan_month(
     case = aggregator.case
     step = case.step_at(state.seconds)
     mean[case.rows.available] = case.known[case.rows.available, step : step + mean.shape[1]]
-    mean[SELL] = np.minimum(mean[SELL], mean[BUY])  # or the program would buy and sell at once
+    if not case.site.tariff.is_net_metered:
+        # An export may not earn more than the cheapest tier costs, or the program would buy and sell at once.
+        mix = case.rates.tier_mix[case.timeline.month[step]]
+        lowest = sum(share * min(tier.rate for tier in tiers) for share, tiers in mix) * case.rates.energy_tax
+        mean[SELL] = np.minimum(mean[SELL], mean[BUY] + lowest)
     firm_kw = np.asarray(firm_import_kw(case.conditions(mean, case.timeline.step_hours)))
     b = Builder(case, aggregator.nodes(mean, step, hours, firm_kw, step), state, knows_future=True)
     form = ExtensiveForm(b, outlook, priced=True, safety_margin=_SAFETY_MARGIN)
