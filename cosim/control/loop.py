@@ -91,7 +91,8 @@ class Loop:
 
     def command(self, observation: Observation, step: int) -> Command:
         held = self.held
-        command = Command(**{key: math.inf if value is None else value for key, value in held["command"].items()})
+        fields: dict[str, Any] = {key: math.inf if kw is None else kw for key, kw in held["command"].items()}
+        command = Command(**fields)
         command.max_import_kw = self._target_kw(observation, "most_kw")
         if command.max_import_kw < math.inf and held["two_way"]:
             command.min_import_kw = command.max_import_kw

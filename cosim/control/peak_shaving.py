@@ -163,7 +163,7 @@ class PeakShaving:
             later_kwh = self._cheaper_charge_kwh(observation, step, spare_kw)
             wanted_kw = max(room_kwh / self._pool.round_trip - later_kwh, 0.0) / observation.hours
             # What would be exported or spilled is taken at once.
-            return -min(max(wanted_kw if later_kwh else np.inf, -load_kw), limit_kw - load_kw)
+            return -min(max(wanted_kw if later_kwh or surplus_kwh else np.inf, -load_kw), limit_kw - load_kw)
         return load_kw - limit_kw
 
     def _cheaper_charge_kwh(self, observation: Observation, step: int, spare_kw: FloatArray) -> float:

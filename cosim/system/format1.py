@@ -28,8 +28,6 @@ _LEDGERS = {
 }
 
 
-
-
 def ledger_name(old: str) -> str:
     """Any other name is returned as it is."""
     for pattern, name in _LEDGERS.items() if "_" not in old or " " in old else ():

@@ -136,7 +136,11 @@ def test_the_rest_of_a_command_with_a_nan_is_carried_out(sites):
 @pytest.mark.parametrize("strategy", ["none", "stochastic", "perfect", "economic", "make-or-buy"])
 def test_our_own_strategies_command_nothing_that_the_site_lacks(sites, strategy):
     site = sites.static(office_loads(1), tariff=OFFICE_TARIFF, battery=BATTERY)
-    assert not [each for each in cosim.run(site, strategy=strategy).summary["warnings"] if "controller" in each and "loses" not in each]
+    assert not [
+        each
+        for each in cosim.run(site, strategy=strategy).summary["warnings"]
+        if "controller" in each and "loses" not in each
+    ]
 
 
 class Drain(cosim.Controller):

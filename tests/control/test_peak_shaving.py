@@ -165,3 +165,22 @@ def test_it_shaves_in_closed_loop(sites):
 def test_a_metered_year_agrees_with_an_independent_rule():
     summary = cosim.run(SHARED / "suite" / "b111_fpl_battery.toml", strategy="threshold").summary
     assert summary["savings"] == pytest.approx(5080, rel=0.03)
+
+
+SUNNY = {"electric_kw": [20] * 24 * 3, "pv_kw": ([0] * 10 + [45] * 4 + [0] * 10) * 3}
+ARRAY = {"capacity_kw": 45, "column_capacity_kw": 45}
+
+
+@pytest.mark.parametrize("keys", [{}, {"import_limit_kw": 50}, {"demand": [{"rate": 1, "hours": "11:00-13:00"}]}])
+@pytest.mark.parametrize("strategy", ["load-following", "economic"])
+def test_stored_sun_is_used(sites, strategy, keys):
+    """Each day leaves 100 kWh, which the battery takes and the evening uses. The sun itself gives the load 80."""
+    site = sites.static(SUNNY, tariff=FLAT | keys, pv=ARRAY, battery={"capacity_kwh": 100})
+    summary = cosim.run(site, strategy=strategy).summary
+    assert summary["grid_kwh"] == pytest.approx(3 * (480 - 80 - 100))
+
+
+def test_sun_that_sells_at_the_buying_price_is_not_stored(sites):
+    battery = {"capacity_kwh": 100, "charge_efficiency": 0.9}
+    site = sites.static(SUNNY, tariff=FLAT | {"sell_rate": 0.1}, pv=ARRAY, battery=battery)
+    assert cosim.run(site, strategy="load-following").summary["export_kwh"] == pytest.approx(300)

@@ -51,16 +51,17 @@ def day_nodes(case: Case, step: int, hours: float, steps: int, horizon: Horizon)
     order, nodes = shown_kw.argsort(axis=0, kind="stable"), np.arange(len(starts))
     means, excess_kw = means[:, order, nodes], excess_kw[order, nodes]
 
-    is_uncertain, is_averse = np.ptp(shown_kw, axis=0).max() > case.trace_kw, case.site.control.cvar_weight > 0
-    feet = sorted({count - int(np.ceil(count * share)) for share in _HIGH_SHARES} - {0}) if is_uncertain else []
+    spread_kw, is_averse = np.ptp(shown_kw, axis=0).max(), case.site.control.cvar_weight > 0
+    feet = sorted({count - int(np.ceil(count * share)) for share in _HIGH_SHARES if spread_kw > case.trace_kw} - {0})
     bands = zip(feet, [*feet[1:], count], strict=False)
     firsts = [0, *(low for low, high in bands if is_averse or excess_kw[low:high].any())]
     sizes = np.diff(firsts, append=count)
     branches = np.add.reduceat(means, firsts, axis=1) / sizes[:, None]
     hours += (steps - 1) * case.timeline.step_hours
     found = fan(case, step, hours, horizon.table[:, 0, 0], branches, step + steps + edges, sizes / count, False)
-    # A full store costs little beside a peak, so it is kept for a load that no scenario shows.
-    return found, bool(excess_kw.any() or (is_uncertain and case.peak_steps[:, step : step + len(limit_kw)].any()))
+    # A full store costs little beside a peak, so it is kept for a load as far again beyond the scenarios.
+    may_peak = (shown_kw.max(axis=0) + spread_kw > limit_kw[starts]) & case.peak_steps[:, step + steps + starts]
+    return found, bool(excess_kw.any() or may_peak.any())
 
 
 def _starts(series: FloatArray, step_hours: float, cuts: BoolArray) -> IntArray:

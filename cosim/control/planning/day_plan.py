@@ -98,7 +98,7 @@ def _ledger_costs(b: Builder, plant: PlantVariables, plan: MonthPlan, last: int)
 
 
 def _leftover_costs(b: Builder, plant: PlantVariables, plan: MonthPlan, keeps_full: bool) -> Quantity:
-    """At each branch's end, load that still waits must be bought, and a store's content is worth its cheapest refill."""
+    """At each branch's end, load that still waits must be bought, and a store is worth its cheapest refill."""
     nodes, case = b.nodes, b.case
     at_end = np.bincount(nodes.previous[1:], minlength=nodes.size) == 0
     prices = np.asarray(plan.prices[ENERGY_COST] * b.at.buy_price + plan.prices.get(TIER_KWH, 0.0))

@@ -30,7 +30,7 @@ from cosim.system.case import Case
 from cosim.system.state import PlantState
 
 _BLIND_SHARE = 0.25
-"""Of the stores. It saved 2% more than 0.5 or 0.75, on average over four batteries in other months than are reported."""
+"""Of the stores. It saved 2% more than 0.5 or 0.75, on four batteries in other months than are reported."""
 _FIRST_TRIES, _HALVINGS = 5, 3  # the search's resolution, which is 1/32 of the range that it spans
 
 
@@ -93,7 +93,7 @@ class LimitSearch:
         covers[:, :now] = False
         for row, cost in zip(covers, terms.costs, strict=True):
             row[case.day_end(self._first) - self._first :] &= case.site.tariff.peaks[cost.positions[0]].per != "day"
-        of = Resources(load_kw, store_kw, self._kw[2:], *running_costs(self._mean, self._unit_kw, terms.prices), covers)
+        of = Resources(load_kw, store_kw, self._kw[2:], covers, *running_costs(self._mean, self._unit_kw, terms.prices))
         lowest_kw, highest_kw = (
             np.array([np.max(kw, axis=1, initial=0.0, where=row) for row in covers])
             for kw in (load_kw - self._kw[1:].sum(axis=0), load_kw)
@@ -103,7 +103,7 @@ class LimitSearch:
         next_high = np.minimum.accumulate(high[:, ::-1], axis=1)[:, ::-1].copy()
         unlimited = sum(not has_budget(unit) for unit in shaving_units(case.site))
         stores, units = pooled_store(self._mean, state), unit_states(case, state, terms.reserved)
-        return of, Plant(now, case.timeline.step_hours, *stores, unlimited, *units, lowest_kw, highest_kw, next_high)
+        return of, Plant(now, case.timeline.step_hours, lowest_kw, highest_kw, next_high, *stores, unlimited, *units)
 
 
 class _Simulated:

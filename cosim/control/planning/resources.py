@@ -13,7 +13,7 @@ from cosim.calendars.timeline import BoolArray, FloatArray, IntArray
 from cosim.control.operate import heat_value
 from cosim.dispatch.peak_bounds import residual_of, store_relief
 from cosim.dispatch.setpoints import setpoint_swing
-from cosim.equipment.shapes.base import COOLING, ELECTRICITY
+from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT
 from cosim.equipment.shapes.converter import Converter
 from cosim.equipment.shapes.flexible import Sheddable
 from cosim.maths.quantities import TOLERANCE, Numbers, total
@@ -35,12 +35,12 @@ class Resources(NamedTuple):
     store_kw: FloatArray
     unit_kw: FloatArray
     """What each unit can take off the import, with the chiller power that its heat saves."""
+    covers: BoolArray
+    """For each charge, the steps that it is for."""
     store_cost: FloatArray
     """Per kWh given, above buying it. So too the units' costs, which are per hour, at their least and full output."""
     least_cost: FloatArray
     full_cost: FloatArray
-    covers: BoolArray
-    """For each limit, the steps that it is for."""
 
 
 class Plant(NamedTuple):
@@ -48,6 +48,11 @@ class Plant(NamedTuple):
 
     first: int
     step_hours: float
+    lowest_kw: FloatArray
+    highest_kw: FloatArray
+    """[charge, scenario]: a bound under the peak, and the peak with no shaving."""
+    next_high: IntArray
+    """[scenario, step]: the first step from this one on whose load may pass a limit."""
     stored_kwh: float
     capacity_kwh: float
     charge_kw: float
@@ -62,11 +67,6 @@ class Plant(NamedTuple):
     start_cost: FloatArray
     counts_fuel: FloatArray
     """1 if its hours are those at full load."""
-    lowest_kw: FloatArray
-    highest_kw: FloatArray
-    """[limit, scenario]: the peak with all that the plant has at full power, and with none of it."""
-    next_high: IntArray
-    """[scenario, step]: the first step from this one on whose load may pass a limit."""
 
 
 def has_budget(unit: Converter | Sheddable) -> bool:
@@ -102,10 +102,14 @@ def firm_import_kw(at: Conditions) -> Numbers:
 
 
 def running_costs(at: Conditions, unit_kw: FloatArray, prices: Mapping[str, float]) -> tuple[FloatArray, ...]:
-    """The costs of `Resources`, under the mean conditions. `prices` are the ledgers' shadow prices."""
+    """The costs of `Resources`, under the mean conditions. `prices` are the ledgers' shadow prices.
+
+    They err low, since the month's plan stops any shaving that costs too much.
+    """
     site, per_kg = at.site, at.site.carbon.price_per_tonne / 1000
     price = np.asarray(at.buy_price * prices[ENERGY_COST] + prices.get(TIER_KWH, 0.0) + at.grid_kg_per_kwh * per_kg)
     gas_price = prices[GAS_KWH] + site.carbon.gas_kg_per_kwh * per_kg
+    wanted_kw = at.usable_heating_kw + sum(store.max_charge_kw for store in site.equipment.stores_on[HEAT])
     costs = np.zeros((2, *unit_kw.shape))
     for row, (unit, kw) in enumerate(zip(shaving_units(site), unit_kw, strict=True)):
         if isinstance(unit, Sheddable):
@@ -114,7 +118,7 @@ def running_costs(at: Conditions, unit_kw: FloatArray, prices: Mapping[str, floa
         per_heat = np.asarray(heat_value(at, price, gas_price))
         saved_per_kw = price * kw / np.maximum(at.most_kw[unit.key], TOLERANCE) - site.tariff.departing_load_price
         for end, output_kw in enumerate((unit.min_kw, unit.capacity_kw)):
-            heating = per_heat * np.minimum(output_kw * unit.heat_per_kw, at.usable_heating_kw)
+            heating = per_heat * np.minimum(output_kw * unit.heat_per_kw, wanted_kw)
             costs[end, row] = hourly_running_cost(site, unit, output_kw, gas_price) - heating - saved_per_kw * output_kw
     stores = site.equipment.stores_on[ELECTRICITY]
     refills = [price.min() / each.charge_efficiency / each.discharge_efficiency + each.om_per_kwh for each in stores]
@@ -140,7 +144,7 @@ def pooled_store(at: Conditions, state: PlantState) -> tuple[float, float, float
     if equipment.setpoints:
         kw, kwh = (float(np.max(each)) for each in setpoint_swing(at))
         rows.append((kwh, kwh, kw, kw))
-    stored_kwh, capacity_kwh, charge_kw, refill_kw = np.sum(rows or [(0.0,) * 4], axis=0).tolist()
+    stored_kwh, capacity_kwh, charge_kw, refill_kw = np.reshape(np.array(rows), (-1, 4)).sum(axis=0).tolist()
     return stored_kwh, capacity_kwh, charge_kw, refill_kw / charge_kw if charge_kw else 1.0
 
 
