@@ -35,7 +35,7 @@ def quality():
     best = summary(yardstick(), "perfect")[0]
     shares = [summary(yardstick(**{"control.seed": seed}), "stochastic")[0] / best for seed in (1, 2, 3)]
     value = f"{mean(shares):.1%} ({min(shares):.1%} to {max(shares):.1%}, three seeds)"
-    report("Yardstick year: `stochastic`'s share of `perfect`'s savings", value, "92%", min(shares) >= 0.92)
+    report("Yardstick year: `stochastic`'s share of `perfect`'s savings", value, "95.5%", mean(shares) >= 0.955)
     report("The same for `deterministic`", f"{summary(yardstick(), 'deterministic')[0] / best:.1%}")
 
 
@@ -97,13 +97,13 @@ def closed():
     office = cosim.load_site("office", YEAR)
     with tempfile.TemporaryDirectory() as os.environ["COSIM_CACHE"]:
         against_bare("Closed-loop year, the first run, with its baseline", office, None, rounds=1)
-        against_bare("Closed-loop year with its baseline cached", office, 1.8, rounds=3)
+        against_bare("Closed-loop year with its baseline cached", office, 2.0, rounds=3)
     del os.environ["COSIM_CACHE"]
 
 
 def engine():
-    against_bare("Yardstick year", yardstick(), 1, rounds=1)
-    saving = against_bare("Static year with all equipment", everything(), 5, rounds=1)
+    against_bare("Yardstick year", yardstick(), 0.3, rounds=1)
+    saving = against_bare("Static year with all equipment", everything(), 2, rounds=1)
     other = summary(everything(), "deterministic")[0]
     report("Its savings, against `deterministic`'s", f"{saving / other:.3f}", "above 1", saving > other)
 

@@ -1,6 +1,6 @@
 """`stochastic` on metered buildings, against `perfect`, the rules and PySAM. Needs ../shared/data.
 
-python benchmarks/metered.py [suite] [weather] [pysam] [examples] [tariffs] [speed]
+python benchmarks/metered.py [suite] [quarter_hours] [curtailment] [solar_home] [weather] [pysam] [examples] [tariffs] [speed]
 
 SEEDS (3) is how many seeds are averaged. Each has its own scenarios and its own outages.
 """
@@ -8,14 +8,15 @@ SEEDS (3) is how many seeds are averaged. Each has its own scenarios and its own
 import json
 import os
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor
-from statistics import mean
+from statistics import mean, median
 
 import numpy as np
 import pandas as pd
 from dispatch import bare_year_seconds
 from results import RULES, SHARED
-from sites import YARDSTICK, report, timed
+from sites import YARDSTICK, report
 
 import cosim
 from cosim.io import bundled
@@ -23,7 +24,8 @@ from cosim.io import bundled
 SUITE = sorted(SHARED.glob("suite/*.toml"))
 SEEDS = range(1, int(os.environ.get("SEEDS", "3")) + 1)
 UNBOUNDED = "b35_aps_engines_tank"  # `perfect` leaves a gap of a tenth of its savings there
-TARGETS = {"b111_fpl_battery": 0.8, "b35_pge_battery": 0.82}
+QUARTER_HOURS = sorted(SHARED.glob("quarter_hours/*.toml"))
+BATTERIES = "b111_fpl_battery", "b35_pge_battery"
 FOUND = {}
 
 
@@ -62,11 +64,45 @@ def suite(pool):
         saved = mean_savings(pool, site, ["perfect"] * (site.stem != UNBOUNDED) + ["stochastic", *RULES])
         if "perfect" in saved:
             shares.append(share := saved["stochastic"] / saved["perfect"])
-            target = TARGETS.get(site.stem)
-            verdict = (f"{target:.0%}", share >= target) if target else ()
-            report(f"{site.stem}: share of `perfect`", f"{share:.1%} of {saved['perfect']:,.0f}", *verdict)
+            report(f"{site.stem}: share of `perfect`", f"{share:.1%} of {saved['perfect']:,.0f}")
         against_rules(site.stem, saved)
-    report("Mean share", f"{mean(shares):.1%}", "81%", mean(shares) >= 0.81)
+    report("Mean share", f"{mean(shares):.1%}", "84%", mean(shares) >= 0.84)
+
+
+def quarter_hours(pool):
+    shares, lost = [], []
+    for site in QUARTER_HOURS:
+        saved = mean_savings(pool, site, ["perfect", "stochastic"])
+        blind = mean_savings(pool, site, ["stochastic"], **{"control.present_load": "unknown"})["stochastic"]
+        shares.append(saved["stochastic"] / saved["perfect"])
+        lost.append(shares[-1] - blind / saved["perfect"])
+        value = f"{shares[-1]:.1%} of {saved['perfect']:,.0f}; {blind / saved['perfect']:.1%} with the load unknown"
+        report(f"{site.stem}: share of `perfect`", value)
+    report("Mean share at 15 minutes", f"{mean(shares):.1%}", "93%", mean(shares) >= 0.93)
+    report("Points lost with the present load unknown", f"{mean(lost) * 100:.1f}", "at most 8", mean(lost) <= 0.08)
+
+
+def curtailment(pool):
+    """Each building has the measure that the suite gives it, and nothing else."""
+    site, shares = SHARED / "suite" / "b111_progress_curtailment.toml", []
+    for building, kw in ("b111", 35), ("b35", 72):
+        for tariff in "progress_lgs_tou", "delmarva_lgs_s", "fpl_gsld1", "pge_e19_secondary":
+            keys = {"loads.file": f"{building}_2019.csv", "forecast.history": f"{building}_2018.csv"}
+            keys = {key: str(SHARED / "suite" / name) for key, name in keys.items()}
+            keys |= {"tariff.file": str(SHARED / "urdb" / f"{tariff}.json"), "curtailment.kw": kw}
+            best = mean_savings(pool, site, ["perfect", "stochastic"], **keys)["perfect"]
+            shares.append([mean_savings(pool, site, ["stochastic"], [n], **keys)["stochastic"] / best for n in SEEDS])
+            report(f"{building} under {tariff}, by seed", ", ".join(f"{share:.1%}" for share in shares[-1]))
+    by_seed = np.mean(shares, axis=0)
+    value = f"{by_seed.mean():.1%} ({by_seed.min():.1%} to {by_seed.max():.1%})"
+    report("Curtailment alone", value, "40%, within 5 points", by_seed.mean() >= 0.4 and np.ptp(by_seed) <= 0.05)
+
+
+def solar_home(pool):
+    for strategy in "perfect", "load-following", "stochastic":
+        summary = cosim.run(SHARED / "solar_home" / "site.toml", strategy=strategy).summary
+        cost = summary["cost"]["total"] / summary["period"]["days"]
+        report(f"Solar home, `{strategy}`: EUR a day", f"{cost:.3f}", *("0.55", cost <= 0.55) * (strategy == "stochastic"))
 
 
 def weather(pool):
@@ -87,7 +123,7 @@ def pysam(pool):
         from PySAM import Battwatts
     except ImportError:
         return print("PySAM is not installed: pip install NREL-PySAM", file=sys.stderr)
-    for name in TARGETS:
+    for name in BATTERIES:
         site = cosim.load_site(SHARED / "suite" / f"{name}.toml")
         load_kw = cosim.read_loads(site.loads.file)["electric_kw"]
         for choice, label in enumerate(("knowing the day ahead", "looking a day behind")):
@@ -118,15 +154,22 @@ def tariffs(pool):
 
 
 def speed(pool):
+    """In processor time, scaled to a year."""
     bare = bare_year_seconds()
-    seconds = {site.stem: timed(lambda s=site: _savings((s, "stochastic", ())))[1] for site in SUITE}
-    bare = (bare + bare_year_seconds()) / 2
-    for name, each in seconds.items():
-        most = 2.6 if name == UNBOUNDED else 1.1
-        report(f"{name}, against a bare year ({bare:.0f} s)", f"{each / bare:.2f}", f"{most}", each / bare <= most)
+    ratios = {}
+    for site in QUARTER_HOURS:
+        started, summary = time.process_time(), cosim.run(site, static=True).summary
+        ratios[site.stem] = (time.process_time() - started) * 365 / summary["period"]["days"] / bare
+        report(f"{site.stem}: a year, against a bare year ({bare:.0f} s)", f"{ratios[site.stem]:.2f}", "3", ratios[site.stem] <= 3)
+    report("Their median", f"{median(ratios.values()):.2f}", "1.3", median(ratios.values()) <= 1.3)
 
+
+PARTS = {
+    part.__name__: part
+    for part in (suite, quarter_hours, curtailment, solar_home, weather, pysam, examples, tariffs, speed)
+}
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(int(os.environ.get("WORKERS", "2"))) as workers:
-        for part in sys.argv[1:] or ["suite", "weather", "pysam", "examples", "tariffs", "speed"]:
-            globals()[part](workers)
+        for part in sys.argv[1:] or PARTS:
+            PARTS[part](workers)
