@@ -190,7 +190,8 @@ class Stochastic(_Rolling):
             np.minimum(limit_kw, kw, out=limit_kw, where=self.case.peak_steps[held.position, step:stop])
         cuts = self._aggregator.changes[step:stop].copy()
         cuts[[int(at) - step for at in (plan.maximum or ())[:2] if step < at < stop]] = True
-        return Horizon(table, limit_kw, cuts)
+        highest_kw = self._search.highest_kw if self._search else 0.0
+        return Horizon(table, limit_kw, cuts, min(free_kw, default=math.inf) - highest_kw)
 
     def _plan_month(self, observation: Observation, step: int, hours: float) -> FloatArray:
         case, state, self._plan = self.case, observation.state, None

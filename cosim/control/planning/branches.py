@@ -21,7 +21,7 @@ _HIGH_SHARES = 0.2, 0.03  # of the scenarios, above the foot of each high band
 
 
 class Horizon(NamedTuple):
-    """Each array starts at the present step."""
+    """Its arrays start at the present step."""
 
     table: FloatArray
     """The scenarios."""
@@ -29,6 +29,8 @@ class Horizon(NamedTuple):
     """The most import that is free."""
     cuts: BoolArray
     """The steps that no node may run into."""
+    headroom_kw: float = np.inf
+    """By how much the month's highest scenario stays under the import that is free."""
 
 
 def day_nodes(case: Case, step: int, hours: float, steps: int, horizon: Horizon) -> tuple[Nodes, bool]:
@@ -60,8 +62,7 @@ def day_nodes(case: Case, step: int, hours: float, steps: int, horizon: Horizon)
     hours += (steps - 1) * case.timeline.step_hours
     found = fan(case, step, hours, horizon.table[:, 0, 0], branches, step + steps + edges, sizes / count, False)
     # A full store costs little beside a peak, so it is kept for a load as far again beyond the scenarios.
-    may_peak = (shown_kw.max(axis=0) + spread_kw > limit_kw[starts]) & case.peak_steps[:, step + steps + starts]
-    return found, bool(excess_kw.any() or may_peak.any())
+    return found, bool(excess_kw.any() or spread_kw > max(horizon.headroom_kw, case.trace_kw))
 
 
 def _starts(series: FloatArray, step_hours: float, cuts: BoolArray) -> IntArray:

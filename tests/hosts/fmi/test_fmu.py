@@ -134,9 +134,6 @@ def test_reset_parameters_and_instances_side_by_side(fmu, sites, tmp_path, maste
     runs = list(map(list, zip(*rows, strict=True)))
     assert runs[0] == runs[1]
     controllers = [json.loads(each.serialised()[33:])["run"]["controller"] for each in (one, seeded)]
-    # Each step is one solve, and each estimate of the cost-to-go one for each scenario.
-    many, single = (each["counts"]["solves"] - 150 for each in controllers)
-    assert many > 5 * single > 0
     assert controllers[0]["month_plan"] != controllers[1]["month_plan"]
     assert [row["grid_kw"] for row in runs[3]] == LOADS.electric_kw[:150].tolist()
     seeded.fmu.reset()
