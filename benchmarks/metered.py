@@ -102,7 +102,9 @@ def solar_home(pool):
     for strategy in "perfect", "load-following", "stochastic":
         summary = cosim.run(SHARED / "solar_home" / "site.toml", strategy=strategy).summary
         cost = summary["cost"]["total"] / summary["period"]["days"]
-        report(f"Solar home, `{strategy}`: EUR a day", f"{cost:.3f}", *("0.55", cost <= 0.55) * (strategy == "stochastic"))
+        report(
+            f"Solar home, `{strategy}`: EUR a day", f"{cost:.3f}", *("0.55", cost <= 0.55) * (strategy == "stochastic")
+        )
 
 
 def weather(pool):
@@ -160,7 +162,12 @@ def speed(pool):
     for site in QUARTER_HOURS:
         started, summary = time.process_time(), cosim.run(site, static=True).summary
         ratios[site.stem] = (time.process_time() - started) * 365 / summary["period"]["days"] / bare
-        report(f"{site.stem}: a year, against a bare year ({bare:.0f} s)", f"{ratios[site.stem]:.2f}", "3", ratios[site.stem] <= 3)
+        report(
+            f"{site.stem}: a year, against a bare year ({bare:.0f} s)",
+            f"{ratios[site.stem]:.2f}",
+            "3",
+            ratios[site.stem] <= 3,
+        )
     report("Their median", f"{median(ratios.values()):.2f}", "1.3", median(ratios.values()) <= 1.3)
 
 

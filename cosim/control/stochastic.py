@@ -28,9 +28,9 @@ from cosim.scenarios.forecaster import Forecaster, Information, ScenarioSet
 from cosim.sites.site import MAX_SCENARIOS
 from cosim.system.case import Case
 
-_DRAWN_PER_SOLVED = 4
-"""The planner solves for no single scenario, so it can afford more. With 12, curtailment saved 4% more and other sites
-the same, in other years than are reported."""
+_DRAWN, _DRAWN_WITH_MEMORY = 12, 4
+"""Times `control.scenarios`, since none is solved by itself. In other years than are reported, curtailment saved 4% more
+with 12 than with 4. A plant with memory corrects its scenarios for every plan, so there each one costs far more."""
 _SURPLUS_CREDIT = 0.5  # of what later months would take off a soft limit. A judgement, since they are far from sure
 _HORIZON_HOURS = 24, 48  # of a day plan: one cycle of loads and rates, and up to two for a plant that is slower
 
@@ -129,7 +129,7 @@ class Stochastic(_Rolling):
         self._search: LimitSearch | None = None
 
     def _count(self, scenarios: int) -> int:
-        return min(_DRAWN_PER_SOLVED * scenarios, MAX_SCENARIOS)
+        return min(scenarios * (_DRAWN_WITH_MEMORY if has_memory(self.case) else _DRAWN), MAX_SCENARIOS)
 
     def get_state(self) -> dict[str, Any]:
         return super().get_state() | {"month_plan": self._plan and self._plan.to_data()}

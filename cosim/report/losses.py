@@ -15,6 +15,12 @@ def charge_name(category: str) -> str:
     return _NAMES.get(category, category.title())
 
 
+def alarms(s: Summary) -> list[str]:
+    """What a reader must know before any figure."""
+    problems = (each["problem"] for each in s.get("self_check", {}).get("comparisons", ()))
+    return list(filter(None, (why_it_loses(s), *problems)))
+
+
 def why_it_loses(s: Summary) -> str:
     """Nothing, unless it does."""
     if s.get("savings", 0) > -HALF_CENT or "baseline_cost" not in s:

@@ -11,7 +11,7 @@ import plotly.io
 from plotly.offline import get_plotlyjs
 
 from cosim.report.inputs import input_tables
-from cosim.report.losses import why_it_loses
+from cosim.report.losses import alarms
 from cosim.report.money import currency
 from cosim.report.money import money as money
 
@@ -110,12 +110,6 @@ def _figure_json(figure: go.Figure) -> str:
 def warning_notes(summary: Mapping[str, Any]) -> list[Note]:
     """Those that are not at the top of the page already."""
     return [Note("Warning", each, True) for each in summary.get("warnings", ()) if each not in alarms(summary)]
-
-
-def alarms(summary: Mapping[str, Any]) -> list[str]:
-    """What a reader must know before any figure."""
-    problems = (each["problem"] for each in summary.get("self_check", {}).get("comparisons", ()))
-    return list(filter(None, (why_it_loses(summary), *problems)))
 
 
 def render(

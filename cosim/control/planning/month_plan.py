@@ -134,7 +134,7 @@ def plan_month(
     form = ExtensiveForm(b, outlook, priced=True, safety_margin=_SAFETY_MARGIN)
     program = Relaxation(b.matrix("cost_to_go"), case.site.control.time_limit_seconds)
     values, prices = _solved(form, program)
-    plan = MonthPlan(step, case.day_end(step), step, prices)
+    plan = MonthPlan(step, min(case.day_end(step), case.month_end(step)), step, prices)
     kept_hours: FloatArray = np.zeros(len(shaving_units(case.site)))
     if search and (
         costs := peak_costs(case, _determinants(form, values), step, 2 * max(form.bills.big_kw, search.highest_kw))

@@ -17,8 +17,7 @@ from cosim.hosts.inputs import Inputs
 from cosim.hosts.record import Progress
 from cosim.hosts.static import run_static
 from cosim.io.schema import validate
-from cosim.report.losses import why_it_loses
-from cosim.report.page import alarms
+from cosim.report.losses import alarms, why_it_loses
 from cosim.sites.file import load_site
 from cosim.sites.site import Control, Site
 from cosim.studies.results.finance import appraise
