@@ -1,6 +1,7 @@
 """`stochastic` on metered buildings, against `perfect`, the rules and PySAM. Needs ../shared/data.
 
-python benchmarks/metered.py [suite] [quarter_hours] [curtailment] [solar_home] [weather] [pysam] [examples] [tariffs] [speed]
+python benchmarks/metered.py [suite] [quarter_hours] [curtailment] [solar_home] [weather]
+                             [pysam] [examples] [tariffs] [speed]
 
 SEEDS (3) is how many seeds are averaged. Each has its own scenarios and its own outages.
 """

@@ -12,7 +12,7 @@ from cosim.system.conditions import Conditions
 from cosim.system.flows import Flows
 
 _SAME_KW = 1e-3  # a watt: above the solver's tolerance, and below any load
-_DEADBAND = 0.005  # of the load. A judgement: a smaller excess over the limit is not worth a new plan or a start
+_DEADBAND = 0.005  # of the load. A judgement: a smaller excess over the limit is not worth a new plan
 _UNHELD_FIELDS = "max_import_kw", "min_import_kw", "import_limit_kw", "actuators", "carries_outage"
 _HELD_FIELDS = [name for name in Command.__slots__ if name not in _UNHELD_FIELDS]
 
@@ -99,8 +99,7 @@ class Loop:
         if held.get("battery_follows"):
             command.battery_kw += min(_net_kw(observation) - held["net_kw"], 0)
         if self._acts_alone:
-            band_kw = _DEADBAND * abs(observation.electric_kw)
-            command.import_limit_kw = self._target_kw(observation, "costly_kw") + band_kw
+            command.import_limit_kw = self._target_kw(observation, "costly_kw")
             if self._is_outgrown(observation, step + 1):
                 self.held = held | {"steps": step + 1 - held["step"]}
         return command

@@ -23,7 +23,7 @@ from cosim.loads.clean import PRICE
 from cosim.maths.quantities import TOLERANCE, Numbers, positive, where
 from cosim.scenarios.forecaster import Forecaster
 from cosim.system.case import Case
-from cosim.system.conditions import BUY, Conditions
+from cosim.system.conditions import BUY, SELL, Conditions
 
 # Judgements, first made for one metered building under an all-hours charge, and not fitted to any other.
 _QUANTILE = 0.8  # of the like days' limits: running empty loses the whole cut, and a higher limit only a part
@@ -105,14 +105,17 @@ class PeakShaving:
             usual_kw = np.maximum(usual_kw, other_kw * ~self._is_daily)
         highest_kw = self._like_days_kw(memory, step, days[1]).max(axis=0).tolist() if len(days) > 1 else []
         plan = {"day": int(timeline.day[step]), "first": step, "usual_kw": usual_kw.tolist()}
-        worth_kw = self._worth_storing_kw(-today_kw, case.conditions(case.known[:, step : case.day_end(step)], 1.0))
+        worth_kw = self._worth_storing_kw(-today_kw, case.known[SELL, step : case.day_end(step)], step)
         surplus_kwh = np.minimum(worth_kw, self._pool.charge_kw).sum(axis=1).max() * timeline.step_hours
         return plan | {"today_kw": today_kw.tolist(), "tomorrow_kw": highest_kw, "surplus_kwh": float(surplus_kwh)}
 
-    def _worth_storing_kw(self, surplus_kw: Numbers, at: Conditions) -> Numbers:
-        """What would be spilled, or sold for less than it saves later."""
-        is_cheap = at.sell_price < at.buy_price * self._pool.round_trip
-        return positive(surplus_kw - where(is_cheap, 0.0, self._case.site.tariff.max_export_kw))
+    def _worth_storing_kw(self, surplus_kw: Numbers, sell_price: Numbers, step: int) -> Numbers:
+        """What would be spilled, or sold for less than it saves in the cheapest hour of the coming day."""
+        case, wear = self._case, max(store.om_per_kwh for store in self._stores)
+        saved = (
+            case.known[BUY, step : step + round(24 / case.timeline.step_hours)].min() - wear
+        ) * self._pool.round_trip
+        return positive(surplus_kw - where(sell_price < saved, 0.0, case.site.tariff.max_export_kw)) * (saved >= 0)
 
     def _usual_kw(self, first: int, days_kw: FloatArray) -> FloatArray:
         """Each charge's median limit over the like days, with the stores full at first."""
@@ -138,7 +141,8 @@ class PeakShaving:
                 min(load_kw, stored_kwh * 3600 / ((step + steps) * case.step_seconds - observation.state.seconds)), 0.0
             )
         if not self.has_peaks:
-            return load_kw if load_kw > 0 else -float(self._worth_storing_kw(-load_kw, observation.conditions(case)))
+            stored_kw = self._worth_storing_kw(-load_kw, observation.conditions(case).sell_price, step)
+            return load_kw if load_kw > 0 else -float(stored_kw)
         limits_kw, surplus_kwh = np.maximum(observation.state.peaks_kw, plan["usual_kw"]), plan.get("surplus_kwh", 0.0)
         limit_kw, room_kwh = float(limits_kw[covered].min(initial=np.inf)), self._pool.capacity_kwh - stored_kwh
         if load_kw <= limit_kw and room_kwh < TOLERANCE and not surplus_kwh:

@@ -29,8 +29,8 @@ from cosim.sites.site import MAX_SCENARIOS
 from cosim.system.case import Case
 
 _DRAWN, _DRAWN_WITH_MEMORY = 12, 4
-"""Times `control.scenarios`, since none is solved by itself. In other years than are reported, curtailment saved 4% more
-with 12 than with 4. A plant with memory corrects its scenarios for every plan, so there each one costs far more."""
+"""Times `control.scenarios`, since none is solved by itself. In other years than are reported, curtailment saved 4%
+more with 12 than with 4. A plant with memory corrects its scenarios for every plan, so there each costs far more."""
 _SURPLUS_CREDIT = 0.5  # of what later months would take off a soft limit. A judgement, since they are far from sure
 _HORIZON_HOURS = 24, 48  # of a day plan: one cycle of loads and rates, and up to two for a plant that is slower
 

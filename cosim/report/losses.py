@@ -41,6 +41,8 @@ def why_it_loses(s: Summary) -> str:
 
 def _known_causes(s: Summary) -> Iterator[str]:
     site = s["site"]
+    if site.get("baseline_tariff") or site.get("baseline_gas"):
+        yield "The baseline is billed under another tariff."
     if s["cost"].get("standby", 0) > s["baseline_cost"].get("standby", 0):
         yield "Standby charges come with owning generators."
     limits = {
@@ -71,6 +73,8 @@ def _usual_cause(s: Summary) -> str:
         return f"This {kind} runs the equipment where that does not pay. Try stochastic, which weighs the whole bill."
     if s["mode"] != "static":
         return "The building, or its loads, did not go as the plans expected. A static run shows which."
+    if s["strategy"] == "perfect":
+        return "Its program is not exactly the bill: see solver.approximations."
     if s["outage_hours"]:
         return "It paid to hold down peaks, and a generator's failure or a higher load may have set them anyway."
     return "It paid for savings that the forecast promised, and the loads or prices did not bring them."

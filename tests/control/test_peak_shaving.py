@@ -184,3 +184,9 @@ def test_sun_that_sells_at_the_buying_price_is_not_stored(sites):
     battery = {"capacity_kwh": 100, "charge_efficiency": 0.9}
     site = sites.static(SUNNY, tariff=FLAT | {"sell_rate": 0.1}, pv=ARRAY, battery=battery)
     assert cosim.run(site, strategy="load-following").summary["export_kwh"] == pytest.approx(300)
+
+
+def test_sun_is_not_stored_where_wear_costs_more_than_it_gains(sites):
+    battery = {"capacity_kwh": 100, "om_per_kwh": 0.05}
+    site = sites.static(SUNNY, tariff=FLAT | {"sell_rate": 0.08}, pv=ARRAY, battery=battery)
+    assert cosim.run(site, strategy="load-following").summary["export_kwh"] == pytest.approx(300)

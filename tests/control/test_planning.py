@@ -158,3 +158,13 @@ def test_a_rule_says_that_it_always_sees_the_present_load(sites):
 def test_sites_on_which_a_controller_easily_loses(name, least, most):
     savings = cosim.run(SHARED / "faults" / name / "site.toml").summary["savings"]
     assert least - 0.01 <= savings <= most + 0.01
+
+
+def test_with_the_present_load_unknown_the_peak_does_not_creep(sites):
+    loads = office_loads(2, minutes=15)
+    sections = {"tariff": DEMAND, "reschedulable": {"kw": 25, "window_hours": 8}}
+    known, unknown = (
+        cosim.run(sites.static(loads, control={"present_load": each}, **sections)).summary["savings"]
+        for each in ("known", "unknown")
+    )
+    assert unknown > 0.9 * known > 0

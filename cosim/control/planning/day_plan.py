@@ -98,7 +98,10 @@ def _ledger_costs(b: Builder, plant: PlantVariables, plan: MonthPlan, last: int)
 
 
 def _leftover_costs(b: Builder, plant: PlantVariables, plan: MonthPlan, keeps_full: bool) -> Quantity:
-    """At each branch's end, load that still waits must be bought, and a store is worth its cheapest refill."""
+    """At each branch's end, load that still waits must be bought, and a store is worth its cheapest refill.
+
+    With no peak to keep it for, it is worth no more than it can save.
+    """
     nodes, case = b.nodes, b.case
     at_end = np.bincount(nodes.previous[1:], minlength=nodes.size) == 0
     prices = np.asarray(plan.prices[ENERGY_COST] * b.at.buy_price + plan.prices.get(TIER_KWH, 0.0))
@@ -109,7 +112,9 @@ def _leftover_costs(b: Builder, plant: PlantVariables, plan: MonthPlan, keeps_fu
         b.break_ties(level * -1.0)
         if goes_on and (store := b.site.stores[key]).bus != HEAT:
             drawn = b.at.electric_per_cooling + b.site.power_per_charge.get(key, 0.0) if store.bus == COOLING else 1
+            most = (np.max(prices * drawn) - store.om_per_kwh) * store.discharge_efficiency
             refill = max(np.min(prices * drawn), 0) / store.charge_efficiency
+            refill = refill if keeps_full else max(min(refill, most), 0)
             costs.append(level * (at_end * -refill * (1 + (_TIE if keeps_full else -_TIE))))
     if plant.levels and not keeps_full:
         costs.append(plant.flows.import_kw * (nodes.is_first * nodes.hours * abs(prices[0]) * _TIE / 2))

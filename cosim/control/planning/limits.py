@@ -77,6 +77,11 @@ class LimitSearch:
         self._kw[:, :, stop : self._changed] = self._drawn_kw[:, :, stop : self._changed]
         self._kw[:, :, self._now : stop], self._changed = kw[:, :, : stop - self._now], stop
 
+    def surely_reached_kw(self, position: int) -> float:
+        """The load that every scenario still reaches outside a charge's hours."""
+        outside = ~self._case.peak_steps[position, self._first + self._now : self._first + self._kw.shape[2]]
+        return float(np.max(self._kw[0, :, self._now :], axis=1, initial=0.0, where=outside).min())
+
     def best(self, state: PlantState, terms: Terms) -> tuple[FloatArray, FloatArray]:
         """[level or limit, charge], and the most hours that each unit may need. The dearest charge chooses first."""
         simulated = _Simulated(self._case, terms.costs, *self._model(state, terms))

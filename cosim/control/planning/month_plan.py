@@ -75,11 +75,13 @@ class MonthPlan:
         return cls(**fields)
 
     def has_lapsed(self, case: Case, state: PlantState) -> bool:
-        """At the day's end, when a soft limit is past its allowance, or when a peak may have moved the maximum."""
+        """At the day's end, when a soft limit is past its allowance, or when the maximum may lie elsewhere."""
         if not self.first < (step := case.step_at(state.seconds)) < self.stop:
             return step != self.first
         soft = (each.name for each in case.ledgers if each.is_soft)
         if any(state.totals.get(name, 0.0) > self.allowances[name][step - self.first - 1] + 1e-3 for name in soft):
+            return True
+        if self.maximum and step >= self.maximum[1] and state.peaks_kw[-1] < self.maximum[2] - CLEAR_KW / 2:
             return True
         has_risen = any(state.peaks_kw[each.position] > each.level_kw + CLEAR_KW / 2 for each in self.held)
         return has_risen and any(charge.at_maximum for charge in case.site.tariff.demand)
@@ -150,8 +152,10 @@ def plan_month(
         for cost, own, (level_kw, limit_kw) in zip(costs, peaks, held_kw.T.tolist(), strict=True):
             planned_kw = min((peak.first_value(values) for peak in own), default=0.0)
             least_kw = planned_kw if planned_kw > level_kw + case.trace_kw else 0.0
+            # The program leaves the peak of a charge that it spares at any value, so that says nothing.
+            least_kw *= not _is_spared(form, cost, values)
             plan.held.append(Held(cost, least_kw, max(level_kw, least_kw), limit_kw))
-        _move_maximum(plan, form, values)
+        _move_maximum(plan, form, values, search)
     plan.allowances = _allowances(plan, form, values, kept_hours)
     return plan
 
@@ -179,22 +183,36 @@ def _determinants(form: ExtensiveForm, values: FloatArray) -> Determinants:
     return Determinants(month, totals, peaks_kw, history_kw)
 
 
-def _move_maximum(plan: MonthPlan, form: ExtensiveForm, values: FloatArray) -> None:
-    """Where the plan spares a charge by a higher import in other hours, the charge is free up to just below that."""
+def _is_spared(form: ExtensiveForm, cost: PeakCost, values: FloatArray) -> bool:
+    """Whether it is for `at_maximum` charges alone, and the plan puts the maximum in other hours."""
+    case, position = form.b.case, cost.positions[0]
+    if not all(case.site.tariff.peaks[k].at_maximum for k in cost.positions):
+        return False
+    outside_kw = form.bills.import_kw.value(values)[~case.peak_steps[position, form.b.nodes.step]]
+    peak_kw = form.peaks_kw(int(form.b.month[0]), values)[position]
+    return bool(outside_kw.max(initial=form.b.state.peaks_kw[-1]) > peak_kw + CLEAR_KW / 2)
+
+
+def _move_maximum(plan: MonthPlan, form: ExtensiveForm, values: FloatArray, search: LimitSearch) -> None:
+    """A higher import in other hours spares an `at_maximum` charge, which is then free up to just below that import.
+
+    Only an import that has been reached counts, or one that every scenario's load reaches.
+    """
     case, nodes, so_far_kw = form.b.case, form.b.nodes, form.b.state.peaks_kw[-1]
-    import_kw, peaks_kw = form.bills.import_kw.value(values), form.peaks_kw(int(form.b.month[0]), values)
+    import_kw = form.bills.import_kw.value(values)
     for place, held in enumerate(plan.held):
-        if not all(case.site.tariff.peaks[k].at_maximum for k in held.cost.positions):
+        if not _is_spared(form, held.cost, values):
             continue
         outside_kw = np.where(case.peak_steps[held.position, nodes.step], 0, import_kw)
-        first, maximum_kw = int(nodes.step[outside_kw.argmax()]), max(float(outside_kw.max()), so_far_kw)
-        if maximum_kw > peaks_kw[held.position] + CLEAR_KW / 2:
-            free_kw, *due_kw = maximum_kw - CLEAR_KW, maximum_kw, 2 * maximum_kw
+        first, planned_kw = int(nodes.step[outside_kw.argmax()]), float(outside_kw.max())
+        if planned_kw > so_far_kw + CLEAR_KW / 2 and first < plan.stop:
+            plan.maximum = first, case.window_end(first), planned_kw
+        sure_kw = max(so_far_kw, min(planned_kw, search.surely_reached_kw(held.position)))
+        if sure_kw > held.level_kw + CLEAR_KW / 2:
+            free_kw, *due_kw = sure_kw - CLEAR_KW, sure_kw, 2 * sure_kw
             due = held.cost.at(np.array(due_kw)).tolist()
             cost = PeakCost(held.cost.positions, [0.0, free_kw, *due_kw], [0.0, 0.0, *due])
             plan.held[place] = Held(cost, free_kw, free_kw, free_kw)
-            if maximum_kw > so_far_kw + CLEAR_KW / 2 and first < plan.stop:
-                plan.maximum = first, case.window_end(first), maximum_kw
 
 
 def _allowances(
