@@ -112,9 +112,8 @@ class PeakShaving:
     def _worth_storing_kw(self, surplus_kw: Numbers, sell_price: Numbers, step: int) -> Numbers:
         """What would be spilled, or sold for less than it saves in the cheapest hour of the coming day."""
         case, wear = self._case, max(store.om_per_kwh for store in self._stores)
-        saved = (
-            case.known[BUY, step : step + round(24 / case.timeline.step_hours)].min() - wear
-        ) * self._pool.round_trip
+        lowest = float(case.known[BUY, step : step + round(24 / case.timeline.step_hours)].min())
+        saved = (lowest - wear) * self._pool.round_trip
         return positive(surplus_kw - where(sell_price < saved, 0.0, case.site.tariff.max_export_kw)) * (saved >= 0)
 
     def _usual_kw(self, first: int, days_kw: FloatArray) -> FloatArray:
