@@ -87,8 +87,9 @@ def _ledger_costs(b: Builder, plant: PlantVariables, plan: MonthPlan, last: int)
             so_far, ahead = b.state.totals.get(name, 0.0), program.variables(1, name=f"{name}_ahead")
             allowed = plan.allowances[name][last - plan.first] - so_far
             program.at_most(amount[_PRESENT] - ahead, allowed, f"{name}_allowance")
-            program.minimise(ahead * (max(price, 0) * (_BEYOND - _WITHIN)))
-            price *= _WITHIN
+            within = 1.0 if ledger.is_soft else _WITHIN  # a soft limit that is overspent cannot be stopped in time
+            program.minimise(ahead * (max(price, 0) * (_BEYOND - within)))
+            price *= within
             if not ledger.is_soft:
                 used = amount if nodes.size == 1 else nodes.total(amount, b.month == b.month[0])
                 program.at_most(used, max(ledger.limit - so_far, 0), name)
