@@ -71,10 +71,8 @@ def _other_failures(s: Summary) -> Iterator[Note]:
 
 def _foresight(s: Summary) -> Iterator[Note]:
     if s["strategy"] == "perfect":
-        reasons, text = (
-            list(why_no_bound(s)),
-            "This strategy knows the future. No real controller can be expected to save as much.",
-        )
+        text = "This strategy knows the future. No real controller can be expected to save as much."
+        reasons = list(why_no_bound(s))
         yield Note("No strict bound" if reasons else "A bound", " ".join([text, *reasons]))
     elif forecast := s.get("forecast"):
         yield Note("In-sample forecast" if forecast["in_sample"] else "Forecast", forecast["description"])

@@ -8,6 +8,7 @@ from cosim.sites.site import OPTIMISERS, STRATEGIES
 
 Summary = Mapping[str, Any]
 HALF_CENT = 0.005
+"""A saving or a difference of less has no meaning."""
 _NAMES = {"fuel": "Other fuels", "om": "Upkeep", "minimum": "Minimum charge"}
 
 

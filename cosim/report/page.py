@@ -109,7 +109,8 @@ def _figure_json(figure: go.Figure) -> str:
 
 def warning_notes(summary: Mapping[str, Any]) -> list[Note]:
     """Those that are not at the top of the page already."""
-    return [Note("Warning", each, True) for each in summary.get("warnings", ()) if each not in alarms(summary)]
+    at_top = alarms(summary)
+    return [Note("Warning", each, True) for each in summary.get("warnings", ()) if each not in at_top]
 
 
 def render(

@@ -10,6 +10,7 @@ from cosim.control.interface import Controller
 from cosim.control.named import is_class_name
 from cosim.errors import InputError, RunError, collect_warnings, warn
 from cosim.hosts.record import Progress
+from cosim.report.losses import HALF_CENT
 from cosim.sites.site import STRATEGIES, Site
 from cosim.studies.batch.jobs import PackedController, Packer
 from cosim.studies.batch.workers import check_workers, run_locally
@@ -21,8 +22,6 @@ from cosim.studies.running.run import as_site, with_strategy
 MAX_DRAWS = 1000
 _NOTABLE = 0.001  # of the possible savings: the last digit of a share, as it is shown
 _BOUND = "perfect"
-_HALF_CENT = 0.005
-"""A saving or a difference of less has no meaning."""
 
 
 def compare(
@@ -69,11 +68,11 @@ def compare(
     table = groups.mean()
     possible = float(table["savings"][_BOUND])
     excess = table["savings"] - possible
-    shares = (table["savings"] / possible).mask(excess.abs() <= _HALF_CENT, 1.0)
-    table.insert(2, "share_of_possible", shares if possible > _HALF_CENT else float("nan"))
+    shares = (table["savings"] / possible).mask(excess.abs() <= HALF_CENT, 1.0)
+    table.insert(2, "share_of_possible", shares if possible > HALF_CENT else float("nan"))
     summaries = {name: [runs[jobs[name, n].key] for n in range(draws)] for name in table.index}
     table["above_perfect"] = [
-        why_above_perfect(excess[name], summaries[name], summaries[_BOUND]) if excess[name] > _HALF_CENT else ""
+        why_above_perfect(excess[name], summaries[name], summaries[_BOUND]) if excess[name] > HALF_CENT else ""
         for name in table.index
     ]
     if draws > 1:
@@ -85,7 +84,7 @@ def compare(
         for name, messages in said.items():
             for message in messages:
                 warn(message if all(message in other for other in said.values()) else f"{name}: {message}")
-        if ahead := list(table.index[excess > max(_HALF_CENT, _NOTABLE * possible)]):
+        if ahead := list(table.index[excess > max(HALF_CENT, _NOTABLE * possible)]):
             warn(f"The shares are too high, since perfect saves less than {' and '.join(ahead)}. The table says why.")
     summary = {
         "format": FORMAT,
