@@ -1,6 +1,6 @@
 """The dispatch targets, each as a ratio measured in this run. Takes about half an hour.
 
-python benchmarks/dispatch.py [quality] [decision] [engine] [closed] [scaling]
+python benchmarks/dispatch.py [quality] [history] [decision] [engine] [closed] [scaling]
 """
 
 import os
@@ -21,6 +21,7 @@ from sites import YEAR, everything, report, timed, yardstick
 
 import cosim
 from cosim.control.stochastic import FullStochastic, Stochastic
+from cosim.studies.tools.loads import site_loads
 
 JULY = {"period.start": "2018-07-01", "period.end": "2018-07-31"}
 
@@ -37,6 +38,15 @@ def quality():
     value = f"{mean(shares):.1%} ({min(shares):.1%} to {max(shares):.1%}, three seeds)"
     report("Yardstick year: `stochastic`'s share of `perfect`'s savings", value, "95.5%", mean(shares) >= 0.955)
     report("The same for `deterministic`", f"{summary(yardstick(), 'deterministic')[0] / best:.1%}")
+
+
+def history():
+    """There is one year of Chicago's weather, so the office under Champaign's stands for another."""
+    other = cosim.load_site("office", YEAR | {"building.weather": "Willard"})
+    with tempfile.TemporaryDirectory() as folder:
+        site_loads(other)[1][["electric_kw", "heating_kw", "cooling_kw"]].to_csv(path := f"{folder}/other.csv")
+        saving = summary(yardstick(**{"forecast.history": path}), "stochastic")[0]
+    report("The yardstick's share with another year as history", f"{saving / summary(yardstick(), 'perfect')[0]:.1%}")
 
 
 class Sampling(Stochastic):

@@ -18,6 +18,7 @@ def add_sheddable(b: Builder, flows: Flows[Quantity]) -> None:
         if measure.max_episode_hours is not None:
             limit_episode(b, key, curtailing, run, measure.max_episode_hours)
         flows.on[key], flows.output_kw[key] = curtailing, curtailing * sheddable_kw
+        b.break_ties(flows.output_kw[key])
         if measure.counts_episodes:
             flows.starts[key] = count_starts(b, key, curtailing, run)
 

@@ -117,50 +117,30 @@ class PeakBounds:
         if len(shed_kw) > 1:
             self._ranked.append((list(range(len(shed_kw))), -np.sort(-least_kw, axis=1)))
 
-    def kw(self, curtailing: int | None = None) -> FloatArray:
-        """Each scenario's bound, if this measure (or none) is used in the present window."""
+    def kw(self) -> FloatArray:
+        """Each scenario's bound."""
         measures = self.case.site.measures
-        windows = [self.windows_left(position, position == curtailing) for position in range(len(measures))]
-        bound_kw = self._lowest_kw
+        windows, bound_kw = [self._windows_left(measure) for measure in measures], self._lowest_kw
         for subset, ranked_kw in self._ranked:
             bound_kw = np.maximum(bound_kw, _at_rank(ranked_kw, sum(windows[measure] for measure in subset)))
         for position, measure in enumerate(measures):
             if measure.max_episode_hours is not None:
-                bound_kw = np.maximum(bound_kw, self._episode_bound_kw(position, measure, position == curtailing))
+                bound_kw = np.maximum(bound_kw, self._episode_bound_kw(position, measure.max_episode_hours))
         return np.asarray(bound_kw)
 
-    def _episode_hours_left(self, measure: Sheddable) -> float:
-        run = self.state.runs[measure.key]
-        longest_hours = math.inf if measure.max_episode_hours is None else measure.max_episode_hours
-        return max(longest_hours - run.on * run.hours - self.window_hours, 0)
-
-    def episodes_left(self, position: int, is_curtailing: bool) -> float:
-        key = self.case.site.measures[position].key
-        return self.case.left(self.state, f"{key}_episodes") - (is_curtailing and not self.state.runs[key].on)
-
-    def windows_left(self, position: int, is_curtailing: bool) -> float:
-        measure = self.case.site.measures[position]
-        hours = self.case.left(self.state, f"{measure.key}_hours") - is_curtailing * self.window_hours
-        episodes = self.episodes_left(position, is_curtailing)
+    def _windows_left(self, measure: Sheddable) -> float:
+        hours, episodes = (self.case.left(self.state, f"{measure.key}_{each}") for each in ("hours", "episodes"))
         in_episodes = episodes * (measure.max_episode_hours or math.inf) if episodes > 0 else 0.0
-        in_episodes += self._episode_hours_left(measure) if is_curtailing else 0.0
         return max(min(hours, in_episodes), 0) / self.window_hours
 
-    def _episode_bound_kw(self, position: int, measure: Sheddable, is_curtailing: bool) -> FloatArray | float:
+    def _episode_bound_kw(self, position: int, longest_hours: float) -> FloatArray | float:
         """peak ≥ the lowest residual load of any run of windows longer than an episode, since one goes uncut"""
         uncut_kw = self.residual[0] - self.residual[1:].sum(axis=0) + self.residual[1 + position]
-        uncut_kw = np.where(self.covered, uncut_kw, NONE_KW)
+        uncut_kw, span = np.where(self.covered, uncut_kw, NONE_KW), int(longest_hours / self.window_hours + 1e-9) + 1
         # A break within a window that spans several steps leaves most of that window cut.
-        if self.case.steps_per_window > 1:
+        if self.case.steps_per_window > 1 or span > uncut_kw.shape[1]:
             return NONE_KW
-        span = int((measure.max_episode_hours or 0) / self.window_hours + 1e-9) + 1
-        bound_kw: FloatArray | float = NONE_KW
-        if span <= uncut_kw.shape[1]:
-            bound_kw = np.lib.stride_tricks.sliding_window_view(uncut_kw, span, axis=1).min(axis=2).max(axis=1)
-        span = int(self._episode_hours_left(measure) / self.window_hours + 1e-9) + 1
-        if is_curtailing and span <= uncut_kw.shape[1]:
-            bound_kw = np.maximum(bound_kw, uncut_kw[:, :span].min(axis=1))
-        return bound_kw
+        return np.asarray(np.lib.stride_tricks.sliding_window_view(uncut_kw, span, axis=1).min(axis=2).max(axis=1))
 
 
 def _at_rank(ranked_kw: FloatArray, rank: float) -> FloatArray | float:

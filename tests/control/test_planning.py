@@ -168,3 +168,18 @@ def test_with_the_present_load_unknown_the_peak_does_not_creep(sites):
         for each in ("known", "unknown")
     )
     assert unknown > 0.9 * known > 0
+
+
+def test_a_minimum_run_counts_against_a_budget_of_hours(sites):
+    """Four hours give two runs of two, so the third spike goes uncut."""
+    engine = ENGINE | {"max_hours_per_month": 4, "min_up_hours": 2}
+    loads_kw = [100, 200, 100, 100, 190, 100, 100, 180, 100, 100]
+    assert held_kw(sites, [loads_kw], generator=[engine]).max() == pytest.approx(180, abs=0.1)
+
+
+def test_it_saves_down_to_a_minimum_bill(sites):
+    """The bill is 31 · $250 for energy and $2,000 for the peak. Curtailing could take it $655 lower."""
+    tariff = DEMAND | {"minimum_per_month": 9450}
+    measure = {"kw": 50, "max_hours_per_month": 31}
+    site = sites.static(([100] * 12 + [200] + [100] * 11) * 31, tariff=tariff, curtailment=[measure], **JULY)
+    assert cosim.run(site).summary["savings"] == pytest.approx(300, abs=0.1)

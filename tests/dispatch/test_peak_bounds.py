@@ -29,9 +29,9 @@ def test_with_n_hours_of_curtailment_the_next_highest_hour_goes_uncut(sites, hou
     assert bounds(sites, {"kw": 60, "max_hours_per_month": hours}).kw().tolist() == [expected_kw]
 
 
-def test_hours_that_are_spent_or_being_spent_raise_the_bound(sites):
+def test_hours_that_are_spent_raise_the_bound(sites):
     found = bounds(sites, {"kw": 60, "max_hours_per_month": 3}, spent_hours=1)
-    assert (found.kw().tolist(), found.kw(curtailing=0).tolist()) == ([180], [190])
+    assert found.kw().tolist() == [180]
 
 
 def test_an_episode_cannot_cut_two_high_hours_in_a_row(sites):

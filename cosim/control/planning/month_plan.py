@@ -148,15 +148,19 @@ def plan_month(
         peaks = [[variables[k] for k in cost.positions if k in variables] for cost in costs]
         for own, level_kw in zip(peaks, held_kw[LEVEL].tolist(), strict=True):
             for peak in own:
-                program.bound(peak.column, level_kw)
+                # At a kink of the bill the duals could price either side. The cheaper one starts nothing in vain.
+                program.bound(peak.column, level_kw - case.trace_kw)
         values, plan.prices = _solved(form, program)
+        spared: list[int] = []
         for cost, own, (level_kw, limit_kw) in zip(costs, peaks, held_kw.T.tolist(), strict=True):
             planned_kw = min((peak.first_value(values) for peak in own), default=0.0)
             least_kw = planned_kw if planned_kw > level_kw + case.trace_kw else 0.0
             # The program leaves the peak of a charge that it spares at any value, so that says nothing.
-            least_kw *= not _is_spared(form, cost, values)
+            if _is_spared(form, cost, values):
+                least_kw = 0.0
+                spared.append(len(plan.held))
             plan.held.append(Held(cost, least_kw, max(level_kw, least_kw), limit_kw))
-        _move_maximum(plan, form, values, search)
+        _move_maximum(plan, spared, form, values, search)
     plan.allowances = _allowances(plan, form, values, kept_hours)
     return plan
 
@@ -194,16 +198,17 @@ def _is_spared(form: ExtensiveForm, cost: PeakCost, values: FloatArray) -> bool:
     return bool(outside_kw.max(initial=form.b.state.peaks_kw[-1]) > peak_kw + CLEAR_KW / 2)
 
 
-def _move_maximum(plan: MonthPlan, form: ExtensiveForm, values: FloatArray, search: LimitSearch) -> None:
+def _move_maximum(
+    plan: MonthPlan, spared: list[int], form: ExtensiveForm, values: FloatArray, search: LimitSearch
+) -> None:
     """A higher import in other hours spares an `at_maximum` charge, which is then free up to just below that import.
 
     Only an import that has been reached counts, or one that every scenario's load reaches.
     """
     case, nodes, so_far_kw = form.b.case, form.b.nodes, form.b.state.peaks_kw[-1]
     import_kw = form.bills.import_kw.value(values)
-    for place, held in enumerate(plan.held):
-        if not _is_spared(form, held.cost, values):
-            continue
+    for place in spared:
+        held = plan.held[place]
         outside_kw = np.where(case.peak_steps[held.position, nodes.step], 0, import_kw)
         first, planned_kw = int(nodes.step[outside_kw.argmax()]), float(outside_kw.max())
         if planned_kw > so_far_kw + CLEAR_KW / 2 and first < plan.stop:

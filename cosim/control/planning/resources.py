@@ -62,6 +62,7 @@ class Plant(NamedTuple):
     hours: FloatArray
     episodes: FloatArray
     run_hours: FloatArray
+    shortest_hours: FloatArray
     longest_hours: FloatArray
     least_share: FloatArray
     start_cost: FloatArray
@@ -170,9 +171,9 @@ def unit_states(case: Case, state: PlantState, reserved: Mapping[str, float]) ->
         )
         (hours, counts_fuel), run = min(budgets, default=(math.inf, False)), state.runs[unit.key]
         if isinstance(unit, Sheddable):
-            own = unit.max_episode_hours or math.inf, 1.0, unit.cost_per_episode
+            own = 0.0, unit.max_episode_hours or math.inf, 1.0, unit.cost_per_episode
         else:
-            own = math.inf, unit.min_kw / unit.capacity_kw, unit.limits.start_cost
+            own = unit.limits.min_up_hours, math.inf, unit.min_kw / unit.capacity_kw, unit.limits.start_cost
         episodes = left.get(f"{unit.key}_episodes_per_month", math.inf)
         rows.append((hours, episodes, run.on * run.hours, *own, counts_fuel))
-    return list(np.array(rows, dtype=float).reshape(-1, 7).T.copy())
+    return list(np.array(rows, dtype=float).reshape(-1, 8).T.copy())

@@ -119,7 +119,7 @@ def _hold(
         for unit in range(units):
             most_kw, run_hours = of.unit_kw[unit, scenario, step], kept[unit, _RUN_HOURS]
             is_limited, least = unit >= plant.unlimited, plant.least_share[unit]
-            kept[unit, _RUN_HOURS] = 0.0
+            kept[unit, _RUN_HOURS], shortest_hours = 0.0, plant.shortest_hours[unit]
             kept[unit, _IDLE_STEPS] = 1 + (kept[unit, _IDLE_STEPS] if stored_kwh < plant.capacity_kwh else 0.0)
             wanted_kw = short_kw - min(store_kw, stored_kwh / hours) if is_limited else paid_kw
             # If the stores run short, a plan would have run the unit in earlier steps too, and so spared them.
@@ -128,7 +128,7 @@ def _hold(
                 and most_kw > 0
                 and kept[unit, _IDLE_STEPS] >= 1
                 and kept[unit, _HOURS] >= hours - _TRACE
-                and (run_hours > 0 or kept[unit, _EPISODES] >= 1)
+                and (run_hours > 0 or (kept[unit, _EPISODES] >= 1 and kept[unit, _HOURS] >= shortest_hours - _TRACE))
                 and run_hours + hours <= plant.longest_hours[unit] + _TRACE
             ):
                 share = 1.0 if is_limited and plant.capacity_kwh else min(max(wanted_kw / most_kw, least), 1.0)
@@ -146,6 +146,9 @@ def _hold(
                 kept[unit, _RUN_HOURS] = run_hours = run_hours + hours
                 paid_kw -= most_kw
                 wanted_kw = min(short_kw, store_kw) - stored_kwh / hours if is_limited else 0.0
+            if not kept[unit, _RUN_HOURS] and 0 < run_hours < shortest_hours:  # the rest of a minimum run is wasted
+                kept[unit, _HOURS] -= (shortest_hours - run_hours) * (least if plant.counts_fuel[unit] else 1.0)
+                cost += (shortest_hours - run_hours) * of.least_cost[unit, step]
 
         given_kw = _given_kw(short_kw, store_kw, stored_kwh / hours, refill_kw, plant.round_trip)
         stored_kwh = min(stored_kwh - given_kw * hours, plant.capacity_kwh)
