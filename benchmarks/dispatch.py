@@ -162,5 +162,5 @@ def scaling():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["quality", "decision", "engine", "closed", "scaling"]:
+    for part in sys.argv[1:] or ["quality", "history", "decision", "engine", "closed", "scaling"]:
         globals()[part]()

@@ -28,8 +28,8 @@ BUILDINGS = {
 def site_of(name):
     model, generator_kw, absorption_kw = BUILDINGS[name]
     data = read_toml(bundled.examples()["office"])
-    # The engine's schemes cannot curtail, so neither may we; the plant is fitted.
-    for section in ("curtailment", "boiler", "chiller"):
+    # The engine's schemes cannot curtail, so neither may we; the plant is fitted. Tariff hours are in standard time.
+    for section in ("curtailment", "boiler", "chiller", "timezone"):
         del data[section]
     sizes = {"generator.capacity_kw": generator_kw, "absorption_chiller.capacity_kw": absorption_kw}
     return site_from(data, overrides=YEAR | sizes | {"building.model": model})

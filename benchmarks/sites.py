@@ -32,7 +32,7 @@ def yardstick(**overrides: Any) -> cosim.Site:
     path = Path(tempfile.mkdtemp()) / "office.csv"
     site_loads(cosim.load_site("office", YEAR))[1].resample("h").mean().to_csv(path)
     data = read_toml(bundled.examples()["office"])
-    del data["building"], data["period"]
+    del data["building"], data["period"], data["timezone"]
     return site_from(data | {"loads": {"file": str(path)}}, overrides=overrides)
 
 

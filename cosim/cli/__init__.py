@@ -31,7 +31,9 @@ def main() -> None:
 def _plainly(error: Exception) -> str:
     if isinstance(error, OSError):
         return f"{error.filename or 'A file'}: {error.strerror or error}. Check the free space and the permissions."
-    return str(error) or "Out of memory. Shorten the period, or use fewer scenarios."
+    if isinstance(error, MemoryError):
+        return "Out of memory. Shorten [period], lower control.scenarios, or use fewer --workers."
+    return str(error)
 
 
 def _terminate(number: int, _: FrameType | None) -> None:

@@ -55,9 +55,10 @@ def _against(bill: Bill, rows: Sequence[Mapping[str, Any]]) -> None:
         lines.append([f"{row['start']} to {row['end']}"])
         for key, decimals in ("kwh", 0), ("kw", 1), ("total", 2):
             lines[-1] += cells(row[key]["ours"], row[key]["billed"], decimals, key in row["differs"])
-        lines[-1].append(f"{row['total']['difference']:+z,.2f}")
-    ours, billed = (sum(row["total"][side] for row in rows) for side in ("ours", "billed"))
-    lines.append(["Total", *[""] * 6, *cells(ours, billed, 2), f"{ours - billed:+z,.2f}"])
+        lines[-1].append("" if row["total"]["billed"] is None else f"{row['total']['difference']:+z,.2f}")
+    if all(row["total"]["billed"] is not None for row in rows):
+        ours, billed = (sum(row["total"][side] for row in rows) for side in ("ours", "billed"))
+        lines.append(["Total", *[""] * 6, *cells(ours, billed, 2), f"{ours - billed:+z,.2f}"])
     header = (
         "",
         "kWh",
@@ -72,4 +73,4 @@ def _against(bill: Bill, rows: Sequence[Mapping[str, Any]]) -> None:
         f"Difference ({bill.currency})",
     )
     table(f"{bill.name}: ours against the customer's bills (* differs)", lines, header)
-    print("\n".join(findings(rows)), end="\n\n")
+    print("\n".join(findings(rows, bill.their_bills)), end="\n\n")

@@ -184,7 +184,7 @@ def check(site: SiteName, settings: Settings = None) -> None:
 
 @app.command()
 def upgrade(
-    model: Annotated[Path, typer.Argument(metavar="MODEL", help="An IDF or epJSON file, of version 8.9 or later.")],
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help="An IDF or epJSON file from 8.9 on, or an .osm.")],
     out: File,
     energyplus: Annotated[
         Path | None, typer.Option(metavar="DIR", help="An installed EnergyPlus, in place of the bundled one.")
@@ -233,6 +233,7 @@ def bill(
     against: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The customer's own bills to compare: start,end,kwh,kw,total.")
     ] = None,
+    meter: Annotated[list[str] | None, typer.Option(metavar="NAME", help="The meter or property in those.")] = None,
 ) -> None:
     """Itemised monthly electricity bills; several tariffs side by side."""
     from cosim.cli.bills import show_bills
@@ -240,7 +241,8 @@ def bill(
     from cosim.studies.tools.billing import bill_file
 
     keys = parse_settings(settings or ()) | ({} if year is None else {"year": year})
-    show_bills(bill_file(loads, [*tariff, *(more or ())], timezone, keys, against), as_json)
+    timezone = keys.pop("timezone", timezone)  # as the readers' errors advise it
+    show_bills(bill_file(loads, [*tariff, *(more or ())], timezone, keys, against, meter or ()), as_json)
 
 
 @app.command()

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
-from cosim.calendars.timeline import FloatArray, Timeline
+from cosim.calendars.timeline import FloatArray
 from cosim.equipment import pvwatts
 from cosim.equipment.shapes.base import ELECTRICITY, HEAT
 from cosim.equipment.shapes.engine import PREFIX, Connection, EngineModel, Term, add_constant
@@ -46,7 +46,7 @@ class Panel(Source):
 
     def suns(self, around: Surroundings, weather: Path) -> FloatArray:
         """Sunlight on it, in kW/m²."""
-        angles, timeline = (self.tilt_degrees, self.azimuth_degrees), Timeline.of(around.loads.index, around.timezone)
+        angles, timeline = (self.tilt_degrees, self.azimuth_degrees), around.timeline
         return plane_suns(read_text(weather), weather, *angles, timeline, *around.period)
 
 
@@ -105,6 +105,10 @@ class PV(Panel):
         unused = _PVWATTS_KEYS if self.losses is not None else ("ground_coverage_ratio",) * (self.mounting == "roof")
         return {key: value for key, value in dump(self).items() if key not in unused}
 
+    @property
+    def follows_column(self) -> bool:
+        return self.weather is None
+
     def available_kw(self, around: Surroundings) -> FloatArray:
         # A baseline run's column is the sum of the arrays that it read, which have columns of their own.
         is_others = around.is_building and any(each.available_column in around.loads for each in around.sources)
@@ -131,7 +135,7 @@ class PV(Panel):
         weather = self.weather_file(around, ", or add a pv_kw column")
         if self.losses is not None:
             return self.suns(around, weather) * (self.capacity_kw * (1 - self.losses))
-        timeline = Timeline.of(around.loads.index, around.timezone)
+        timeline = around.timeline
         sky = read_sky(read_text(weather), weather, timeline, *around.period, also=pvwatts.NEEDS)
         array = pvwatts.Array(*(getattr(self, key) for key in pvwatts.Array._fields))
         return sky.timeline.resample(array.ac_per_rating(sky), timeline) * self.capacity_kw

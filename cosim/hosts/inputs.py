@@ -198,8 +198,10 @@ def series_onto(series: "pd.Series[float]", timeline: Timeline, place: str | Pat
 def with_sources(site: Site, loads: pd.DataFrame, place: str) -> pd.DataFrame:
     """With what each source could give, their sums by bus, and zeros for the load columns that are missing."""
     declared = [entry for entry in site.entries if isinstance(entry, Source)]
-    if "pv_kw" in loads and not any(entry.bus == ELECTRICITY for entry in declared):
-        warn("There is no [pv], so the pv_kw column is taken for an existing array, and lowers the baseline too.")
+    arrays = [entry for entry in declared if entry.bus == ELECTRICITY]
+    if "pv_kw" in loads and not any(site.building or a.follows_column or a.available_column in loads for a in arrays):
+        cause = "Each [pv] has its own weather" if arrays else "There is no [pv]"
+        warn(f"{cause}, so the pv_kw column is taken for an existing array, and lowers the baseline too.")
         loads = loads.assign(electric_kw=loads["electric_kw"] - loads["pv_kw"], existing_pv_kw=loads["pv_kw"])
     weather = next((each.weather for each in (site.building, *declared) if each and each.weather), None)
     period, sources = (site.period.start, site.period.end), site.equipment.sources
@@ -224,6 +226,13 @@ def _history(site: Site, own: pd.DataFrame, period: pd.DataFrame) -> pd.DataFram
         except NothingToSelect:
             del keys["select"]
             history = _read(site, LoadFile(file=path, **keys), period.index[0].year)
+        except InputError as error:
+            if site.loads or "loads." not in str(error):
+                raise
+            raise InputError(
+                f"{error}\nA site with [building] has no [loads] keys. Give them to cosim.read_loads, save its result "
+                "as CSV, and name that in forecast.history."
+            ) from None
         history = with_sources(site, history, str(path))
     for name in period.columns.drop([AVAILABLE, GRID_FACTOR, OUTDOOR, REACTIVE], errors="ignore"):
         if period[name].any() and (name not in history or not history[name].any()):

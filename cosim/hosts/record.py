@@ -29,6 +29,8 @@ class Recorder:
     def __init__(self, case: Case, timeline: Timeline) -> None:
         self.case, self.site, self.timeline = case, case.site, timeline
         self._values, self.steps = array("d"), 0
+        self.useful_heat_share = 1.0
+        """Of the heat that the loops took. The rest displaced nothing, and counts as vented."""
 
     def add(self, flows: Flows[float], state: PlantState, column: Sequence[float]) -> None:
         """`state` is that after the step."""
@@ -57,6 +59,7 @@ class Recorder:
         values: FloatArray = np.frombuffer(self._values).reshape(self.steps, width).T.copy()
         rows = iter(values)
         vars(flows).update(zip(_TOTALS, rows, strict=False))
+        flows.heating_kw = flows.heating_kw * self.useful_heat_share
         for by_key in _tables(flows):
             by_key.update(zip(list(by_key), rows, strict=False))
         levels, table = (
@@ -83,8 +86,9 @@ class Recorder:
         step, columns = Step(flows, at, levels), dict[str, Numbers]()
         columns |= dict.fromkeys(FIRST_COLUMNS, 0.0)
         columns |= {output.name: output.value(step) for output in outputs(self.site) if output.name}
+        price = table[BUY] - at.alert_price + self.case.price_within_steps(self.timeline)[: self.steps]
         return pd.DataFrame(
-            columns | {"energy_price_per_kwh": table[BUY] - at.alert_price},
+            columns | {"energy_price_per_kwh": price},
             self.timeline.index[: self.steps],
             dtype=float,
         )

@@ -81,7 +81,7 @@ def _file_or_bundled(kind: str, bundled: Callable[[], dict[str, Path]]) -> Befor
         known = bundled()
         if path.is_file():
             return path
-        if path.suffix.lower() in (".idf", ".epjson", ".epw", ".toml"):
+        if path.suffix.lower() in (".idf", ".epjson", ".osm", ".epw", ".csv", ".toml"):
             if str(value).removesuffix(path.suffix) in known:
                 return known[path.stem]
             raise ValueError(f"is {path}, but there is no such file. Paths are relative to the site file.")

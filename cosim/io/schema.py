@@ -141,6 +141,9 @@ def _explain(kind: type[Section], data: Mapping[str, Any], problem: ErrorDetails
             return f"{key} {context['error']}".strip()
         case "literal_error":
             return f"{key} is {value!r}, but it must be {context['expected']}."
+        case "too_long":
+            count = context["actual_length"] or f"over {context['max_length']}"
+            return f"{key} has {count} entries, and the limit is {context['max_length']}. Merge or remove some."
         case "model_type" | "dict_type":
             return f"{key} must be a single table of keys. Write it as [{key}], once."
     demand = problem["msg"].replace("Input should", "it must").replace("1000000000", "1e9")

@@ -72,7 +72,7 @@ def check_timezone(name: str) -> str:
 
 class Building(Section):
     model: ModelFile
-    """An .idf or .epJSON path, or a bundled name."""
+    """An .idf, .epJSON or .osm path, or a bundled name."""
     weather: WeatherFile
     """An .epw path, or a unique part of a bundled name."""
     energyplus: FilePath | None = None

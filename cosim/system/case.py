@@ -256,6 +256,14 @@ class Case:
             rows[BUY] += alert
             rows[self.rows.alert.start] = alert
 
+    def price_within_steps(self, fine: Timeline) -> FloatArray:
+        """For each step of a finer timeline: the tariff's own price, less its mean over the control step."""
+        if fine.step_minutes == self.timeline.step_minutes:
+            return np.zeros(fine.steps)
+        rates = Rates(self.site.tariff, fine, self.rates.window_minutes)
+        price = rates.buy_price + rates.event_price(self.rates.event_days) * self._event_weights[0]
+        return np.asarray(price - self.timeline.resample(fine.resample(price, self.timeline), fine))
+
     def outdoor_of(self, loads: pd.DataFrame) -> FloatArray | None:
         """For each control step, where some loads of the whole period have it."""
         return resample_frame(loads[[OUTDOOR]], self.timeline)[OUTDOOR].to_numpy() if OUTDOOR in loads else None

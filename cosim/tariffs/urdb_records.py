@@ -47,7 +47,8 @@ def _plain(value: Any) -> Any:
         return value
     if len(value) == 1 and ((key := next(iter(value))).startswith("$") or key.lower().endswith("tiers")):
         return _plain(value[key])
-    return {key.lower(): _plain(entry) for key, entry in value.items() if entry is not None}
+    # A null rate stays, so that it is warned of.
+    return {key.lower(): _plain(entry) for key, entry in value.items() if entry is not None or key.lower() == "rate"}
 
 
 def _spelt(record: Record) -> Record:

@@ -23,6 +23,8 @@ class Epw:
     records_per_hour: int
     days: dict[tuple[int, int], dict[int, list[str]]]
     """Each day's records: by month and day in the file's order, then by year."""
+    local_offset_hours: float | None = None
+    """Of the place's standard time, where the file gives that apart from its stamps'."""
 
     @property
     def years(self) -> list[int]:
@@ -59,7 +61,7 @@ def read_epw(path: Path) -> Epw:
 
 
 def parse_epw(text: str, path: Path) -> Epw:
-    lines = _plain_lines(text)
+    lines = plain_lines(text)
     header = [line.rstrip(",").split(",") for _, line in lines[:_HEADER_LINES]]
     records = lines[_HEADER_LINES:]
     if len(records) < 24 or (header[0][0].strip().upper(), header[-1][0].strip().upper()) != (
@@ -75,7 +77,11 @@ def parse_epw(text: str, path: Path) -> Epw:
         raise InputError(
             f"{path}: fields 7 to 9 of the LOCATION line are not a latitude, a longitude and a time zone. Correct them."
         ) from None
+    return Epw(path, header, latitude, longitude, offset_hours, *days_of(path, records))
 
+
+def days_of(path: Path, records: list[tuple[int, str]]) -> tuple[int, dict[tuple[int, int], dict[int, list[str]]]]:
+    """`records_per_hour` and `days`, from numbered lines."""
     stamps = [_stamp(path, number, line) for number, line in records]
     per_hour = next((at for at, stamp in enumerate(stamps) if stamp[1:] != stamps[0][1:]), 1)
     days: dict[tuple[int, int], dict[int, list[str]]] = {}
@@ -90,10 +96,10 @@ def parse_epw(text: str, path: Path) -> Epw:
                     "Repair or replace the file."
                 )
         days.setdefault((month, day), {}).setdefault(year, [line for _, line in records[start : at + 1]])
-    return Epw(path, header, latitude, longitude, offset_hours, per_hour, days)
+    return per_hour, days
 
 
-def _plain_lines(text: str) -> list[tuple[int, str]]:
+def plain_lines(text: str) -> list[tuple[int, str]]:
     """Numbered lines with commas between their fields, whatever a spreadsheet made of them."""
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
     separator = next((mark for mark in lines[0][1] if mark in ",;\t"), ",") if lines else ","

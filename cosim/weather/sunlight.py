@@ -1,6 +1,7 @@
 """Sunlight from a weather file, and on a tilted plane."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
 from typing import NamedTuple
@@ -12,13 +13,14 @@ from cosim.calendars.timeline import FloatArray, Timeline, standard_offset
 from cosim.errors import warn
 from cosim.weather.epw import Epw, days_between, parse_epw
 from cosim.weather.gaps import DIFFUSE, DIRECT, GLOBAL, SUN, Quantity, filled, sun_position, values_of
+from cosim.weather.nrel import parse_nrel
 
 _GROUND_ALBEDO = 0.2  # the default of both EnergyPlus and PVWatts
 _MOST_FROM_SOLAR_HOURS = 3.2  # western China is the farthest that a standard time lies from the sun's
 
 
 class Sky(NamedTuple):
-    """A weather file's records for whole days, with the sun at the middle of each."""
+    """A weather file's records for whole days, with the sun at the middle of each. The timeline is the site's."""
 
     timeline: Timeline
     zenith_degrees: FloatArray
@@ -69,15 +71,19 @@ def read_sky(
 
     Days outside `first` to `last` serve only forecasts: another year's sun will do for them, and their gaps pass.
     """
-    epw, quantities = parse_epw(text, path), (*SUN, *also)
-    _warn_of_offset(epw, timeline)
-    days = days_between(timeline.start.date(), (timeline.end - pd.Timedelta(minutes=1)).date())
-    is_needed = [(first or day) <= day <= (last or day) for day in days]
+    is_epw = path.suffix.lower() == ".epw" or text.lstrip(' \n"').upper().startswith("LOCATION")
+    epw, quantities = (parse_epw if is_epw else parse_nrel)(text, path), (*SUN, *also)
+    shift = pd.Timedelta(minutes=round(60 * _shift_hours(epw, timeline)))
+    own_days = timeline.start.date(), (timeline.end - pd.Timedelta(minutes=1)).date()
+    days = days_between((timeline.start - shift).date(), (timeline.end - shift - pd.Timedelta(minutes=1)).date())
+    is_needed = [max(first or day, own_days[0]) <= day <= min(last or day, own_days[1]) for day in days]
     rows, stamps, last_column = [], [], max(each.column for each in quantities)
     for day, records, is_own in zip(days, epw.records(days), is_needed, strict=True):
         if records is None and not is_own:
             years = epw.days.get((2, min(day.day, 28)) if day.month == 2 else (day.month, day.day), {})
             records = next(iter(years.values()), None)
+        if records is None and not own_days[0] <= day <= own_days[1]:  # only the shift reaches into it
+            records = epw.records([min(max(day, own_days[0]), own_days[1])])[0]
         if records is None:
             raise epw.no_weather(day)
         rows += [record.split(",", last_column + 1) for record in records]
@@ -88,7 +94,12 @@ def read_sky(
     read = {each: values_of(rows, each) for each in quantities}
     values = filled(epw, read, source, quantities, np.repeat(is_needed, per_day))
     sun = sun_position(epw, pd.DatetimeIndex(stamps).repeat(per_day) + (source.index - source.index.normalize()))
-    return Sky(source, sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy(), values)
+    return Sky(
+        replace(source, start=source.start + shift),
+        sun["apparent_zenith"].to_numpy(),
+        sun["azimuth"].to_numpy(),
+        values,
+    )
 
 
 def _measured_on(record: list[str], day: date) -> date:
@@ -99,19 +110,26 @@ def _measured_on(record: list[str], day: date) -> date:
         return day
 
 
-def _warn_of_offset(epw: Epw, timeline: Timeline) -> None:
-    """A file stamped in UTC would put the sun at the wrong hours of the loads' day."""
-    solar_hours = epw.longitude / 15
-    own_hours = (
-        standard_offset(timeline.timezone, timeline.start.year) / timedelta(hours=1) if timeline.timezone else None
-    )
+def _shift_hours(epw: Epw, timeline: Timeline) -> float:
+    """From the file's clock to the loads', which is the place's standard time if the site names no zone."""
 
-    def from_solar_time(offset_hours: float) -> float:
-        return abs((offset_hours - solar_hours + 12) % 24 - 12)
+    def is_local(offset_hours: float) -> bool:
+        return abs((offset_hours - epw.longitude / 15 + 12) % 24 - 12) <= _MOST_FROM_SOLAR_HOURS
 
-    nearest_hours = _MOST_FROM_SOLAR_HOURS if own_hours is None else from_solar_time(own_hours)
-    if from_solar_time(epw.utc_offset_hours) > nearest_hours:
+    name, zone = epw.path.name, timeline.timezone
+    local_hours = epw.utc_offset_hours if epw.local_offset_hours is None else epw.local_offset_hours
+    own_hours = standard_offset(zone, timeline.start.year) / timedelta(hours=1) if zone else local_hours
+    if not is_local(own_hours) and not is_local(local_hours):
         warn(
-            f"The clock of {epw.path.name} is UTC{epw.utc_offset_hours:+g}, which is not the site's standard time, so "
-            "the sun is out of step with the loads. Give a weather file in the site's standard time."
+            f"The clock of {name} is UTC{local_hours:+g}, which is not the site's standard time, so the sun is out of "
+            "step with the loads. Give a weather file in the site's standard time, or set timezone for static loads."
         )
+    elif not is_local(own_hours):
+        warn(f"{name} is of a place far from {zone}, so its hours are taken as the site's, unshifted.")
+        own_hours = local_hours
+    elif own_hours != local_hours:
+        warn(
+            f"The clock of {name} is UTC{local_hours:+g}, and standard time in {zone} is UTC{own_hours:+g}, so its sun "
+            f"is moved by {own_hours - local_hours:+g} h. That is right only if it is the weather of the site itself."
+        )
+    return own_hours - epw.utc_offset_hours

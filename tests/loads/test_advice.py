@@ -1,5 +1,6 @@
 """Each refusal that names a key, and the reading that comes of doing as it says."""
 
+import re
 from datetime import datetime
 
 import pandas as pd
@@ -132,8 +133,30 @@ def test_a_repeated_hour_is_not_offered_standard_time(files):
 
 def test_an_hour_that_the_wall_clock_lacks(files):
     rows = two("kW", 1, 2, 3, 4, 5, start="2018-03-11")
-    assert 'loads.clock = "standard"' in files.refusal(rows, clock="wall", **NEW_YORK)
-    assert files.kw(rows, clock="standard", **NEW_YORK) == [1, 2, 3, 4, 5]
+    assert files.kw(rows, clock="wall", **NEW_YORK) == [1, 2, 4, 5]
+    assert "remove loads.clock" in files.told
+    assert files.kw(rows, **NEW_YORK) == [1, 2, 3, 4, 5]
+
+
+CODED = ["site_id,meter,Time,kW"] + [
+    f"{site},{meter},2018-07-16 0{hour}:00,{100 * site + 10 * meter + hour}"
+    for hour in range(6)
+    for site, meter in ((0, 0), (0, 1), (1, 0), (1, 1), (2, 0))
+]
+
+
+@pytest.mark.parametrize(
+    ("select", "kw"), [(["2", "0"], 200), (["0", "1"], 10), (["1", "0"], 100), (["meter=1", "1"], 110)]
+)
+def test_codes_that_are_in_several_columns(files, select, kw):
+    assert files.kw(CODED, select=select)[0] == kw
+
+
+@pytest.mark.parametrize("select", [[], ["0"], ["1"], ["meter=0"]])
+def test_the_advice_on_codes_leads_to_one_meter(files, select):
+    for _ in range(2 - len(select)):
+        select = re.findall(r'"([^"]+)"', files.refusal(CODED, select=select).rpartition("loads.select")[2])
+    assert len(files.kw(CODED, select=select)) == 6
 
 
 def test_end_stamps_that_fill_the_sites_days_but_not_the_files(files):

@@ -169,3 +169,15 @@ def test_an_imposed_year(files):
 def test_a_weekday_column_picks_the_year(files):
     rows = ["Month,Day,Hour,DoW,Load kW", *(f"7,9,{hour},2,5" for hour in range(1, 25))]
     assert files.start(rows) == "2019-07-09 00:00"
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_midnight_that_is_written_under_the_date_before(files, order):
+    rows = [f"2018-07-{day} {hour % 24:02}:00,{day + hour}" for day in (16, 17) for hour in range(1, 25)]
+    loads = files.read(["Time,kW", *rows[::order]])["electric_kw"]
+    assert (len(loads), loads["2018-07-16 00:00"], loads["2018-07-16 23:00"], loads["2018-07-17 00:00"]) == (
+        48,
+        17,
+        40,
+        18,
+    )

@@ -1,7 +1,8 @@
 """`cosim bill --against`. A steady 100 kW costs 240 a day, and 1,000 a bill for demand."""
 
 import json
-from datetime import date
+from dataclasses import replace
+from datetime import date, datetime, timedelta
 
 import pytest
 
@@ -9,6 +10,7 @@ import cosim
 from cosim.errors import collect_warnings
 from cosim.loads.formats.utility_bills import UtilityBill, read_utility_bills
 from cosim.studies.tools.billing import bill_file
+from tests.loads.test_layouts import workbook
 from tests.support import cli
 
 TARIFF = {"energy": [{"rate": 0.1}], "demand": [{"rate": 10}], "demand_window_minutes": 60}
@@ -124,3 +126,75 @@ def test_the_command(files):
     assert ("(EUR)" in shown, "$" in shown) == (True, False)
     data = json.loads(cli("bill", loads, "--tariff", tariff, "--against", theirs, "--json").stdout)
     assert data["tariffs"][0]["against"][0]["differs"] == ["total"]
+
+
+ENTRIES = "Property Name,Portfolio Manager Meter ID,Meter Name,Meter Type,Meter Consumption ID,Start Date,End Date,Delivery Date,Usage/Quantity,Usage Units,Cost ($),Estimation?,Demand (kW),Demand Cost ($),Last Modified Date"
+
+
+def entries(
+    meter, kind="Electric - Grid", unit="kWh (thousand Watt-hours)", per_kwh=1, share=1, site="Depot", late=0, cost=None
+):
+    day = timedelta(late)
+    return [
+        [site, sum(map(ord, meter)), meter, kind, 900 + n, f"{b.start + day:%m/%d/%Y}", f"{b.stop + day:%m/%d/%Y}", "Not Available", b.kwh * per_kwh * share, unit, cost or b.total * share, "No", b.kw if kind == "Electric - Grid" else "Not Available", 5, "05/21/2019"]
+        for n, b in enumerate(THEIRS)
+    ]  # fmt: skip
+
+
+def exported(folder, rows, as_workbook=False):
+    rows = [["Meter Entries"], [], ENTRIES.split(","), *rows]
+    if as_workbook:
+        meters = [["Meter Name", "ID", "First Bill", "Size"], *(["Main", 1, datetime(2018, 1, 1), 5] for _ in range(3))]
+        (folder / "bills").write_bytes(workbook(Meters=meters, **{"Meter Entries": rows}))
+    else:
+        (folder / "bills").write_text("\n".join(",".join(map(str, row)) for row in rows))
+    return folder / "bills"
+
+
+@pytest.mark.parametrize("as_workbook", [False, True])
+@pytest.mark.parametrize(
+    ("unit", "per_kwh"),
+    [
+        ("kWh (thousand Watt-hours)", 1),
+        ("MWh (million Watt-hours)", 1e-3),
+        ("kBtu (thousand Btu)", 3.41214),
+        ("MBtu/MMBtu (million Btu)", 3.41214e-3),
+        ("GJ", 0.0036),
+    ],
+)
+def test_portfolio_managers_export(tmp_path, as_workbook, unit, per_kwh):
+    rows = [
+        *entries("Gas", "Natural Gas", "therms", late=3),
+        *entries("Main", unit=unit, per_kwh=per_kwh),
+        *entries("Roof", "Electric - Solar"),
+    ]
+    bills = read_utility_bills(exported(tmp_path, rows, as_workbook))
+    assert [replace(bill, kwh=round(bill.kwh)) for bill in bills] == THEIRS
+
+
+def test_several_electric_meters_are_added_or_chosen(tmp_path):
+    halves = [*entries("East", share=0.5), *entries("West", share=0.5)]
+    assert read_utility_bills(exported(tmp_path, halves)) == [replace(bill, kw=None) for bill in THEIRS]
+    for other, name in (entries("Yard", late=9), "Main"), (entries("Main", site="Shop"), "Depot"):
+        path = exported(tmp_path, [*entries("Main"), *other])
+        with pytest.raises(cosim.InputError, match=f'Add --meter "{name}"'):
+            read_utility_bills(path)
+        assert read_utility_bills(path, [name]) == THEIRS
+
+
+def test_only_what_was_compared_is_said_to_agree(files, tmp_path):
+    loads, tariff, theirs = files()
+    theirs.write_text("start,end,total\n2018-01-05,2018-02-03,8200\n")
+    said = bill_file(loads, [tariff], None, {}, theirs)[0].to_data()["findings"]
+    assert said[-1] == "Every bill agrees, within 1% on total."
+    assert "gave no kWh" in said[0]
+    shown = cli(
+        "bill", loads, "--tariff", tariff, "--against", exported(tmp_path, entries("Main", cost="Not Available"))
+    ).stdout
+    assert "gave no total" in shown
+    assert "within 1% on kWh, 2% on kW." in shown
+
+
+def test_dates_are_in_the_order_that_ends_each_bill_after_it_starts(tmp_path):
+    (path := tmp_path / "bills.csv").write_text("end,start,total\n3/4/2018,2/5/2018,9\n")
+    assert read_utility_bills(path)[0].start == date(2018, 2, 5)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from cosim.calendars.timeline import FloatArray
+from cosim.calendars.timeline import FloatArray, Timeline
 from cosim.equipment.shapes.engine import EngineModel, Term
 from cosim.equipment.shapes.unit import Unit
 from cosim.io.bundled import WeatherFile
@@ -27,12 +27,17 @@ class Surroundings:
     is_building: bool
     sources: tuple["Source", ...]
 
+    @property
+    def timeline(self) -> Timeline:
+        """A building runs on its weather file's clock, whatever the site's zone."""
+        return Timeline.of(self.loads.index, None if self.is_building else self.timezone)
+
 
 class Source(Unit):
     capacity_kw: NonNegative
     """Rating at 1,000 W/m²: DC for PV, heat for a collector. Zero leaves it out."""
     weather: WeatherFile | None = None
-    """The sun's source. Default: the building's weather, or that of another array or collector."""
+    """An EPW, TMY3 or NSRDB file. Default: the building's weather, or that of another array or collector."""
 
     @property
     def size(self) -> float:
@@ -41,6 +46,11 @@ class Source(Unit):
     @property
     def available_column(self) -> str:
         return f"{self.key}_available_kw"
+
+    @property
+    def follows_column(self) -> bool:
+        """Whether the `pv_kw` column of static loads is its own output."""
+        return False
 
     def available_kw(self, around: Surroundings) -> FloatArray:
         """What it could give at each step of the loads."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
+from unicodedata import category
 
 from pydantic import AfterValidator
 
@@ -17,7 +18,9 @@ from cosim.io.schema import NonNegative, Years
 
 
 def _plain_name(name: str) -> str:
-    if not re.fullmatch(r"[^\W_][\w -]{0,39}", name):
+    # Combining marks and joiners are parts of letters in many scripts.
+    letters = name[:1] + "".join(each for each in name[1:] if category(each)[0] != "M" and each not in "\u200c\u200d")
+    if not re.fullmatch(r"[^\W_][\w -]{0,39}", letters) or len(name) > 80:
         raise ValueError(f"is {name!r}. A name has up to 40 letters, digits, spaces, - or _, and starts with no sign.")
     return name
 

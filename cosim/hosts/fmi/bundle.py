@@ -48,6 +48,7 @@ class Bundle:
     existing: dict[str, str] = field(default_factory=dict)
     """By key, the model's names for its own units. `site` describes those by their fitted keys."""
     guid: str = ""
+    format: int = FORMAT
     folder: Path = Path()
     """The resources that it was read from."""
 
@@ -153,5 +154,6 @@ class Bundle:
             existing=data.get("existing", {}),
             link=link,
             guid=data["guid"],
+            format=data["format"],
             folder=folder.absolute(),
         )

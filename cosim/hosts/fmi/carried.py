@@ -22,7 +22,7 @@ from cosim.sites.file import as_data, site_from, tables_of
 from cosim.system.case import Case
 
 _FOLDER = "building"
-_UNUSED_READINGS = " temperature"  # of each zone, which would be most of a long period's bytes
+_UNUSED_READINGS = " temperature", " operative"  # of each zone, which would be most of a long period's bytes
 _BASELINE_ARRAYS = ("loop_kw", "setpoint_shed_kw", "dimmable_kw")
 
 
@@ -62,7 +62,7 @@ class CarriedBuilding:
         # The export has given all the warnings.
         with warnings.catch_warnings(action="ignore", category=CosimWarning):
             site = site_from(data | {"building": section}, "the FMU's site", folder)
-            self.building = building = Building(site)
+            self.building = building = Building(site, is_format_3=bundle.format <= 3)
             self.wiring = Wiring(building)
         probes = {reading.probe for reading in bundle.link.readings.values()}
         actuators = [list(names) for names, _ in self.wiring.outputs]

@@ -95,9 +95,10 @@ def _one_series(request: Request, rows: _Rows, columns: list[int], is_load: bool
     names = pd.unique(labels[column])
     whole = [name for name in names if re.fullmatch(WHOLE_PRICE, words(name))]
     if is_load or len(whole) != 1:
-        raise several(
-            request, f"{'meters' if is_load else 'nodes or zones'}, under {column}", names, rows.table.header_line
-        )
+        # A code may be in another column too, if only in rows that are not selected.
+        is_shared = names[0].isdecimal() and len(labels) > 1
+        what = f"{'meters' if is_load else 'nodes or zones'}, under {column}"
+        raise several(request, what, names, rows.table.header_line, column * (is_shared and len(names[0]) < 5))
     return _one_series(request, real.only(labels[column] == whole[0]), columns, is_load)
 
 

@@ -1,40 +1,46 @@
 """A customer's own bills, from a table with a row for each."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from itertools import pairwise
+from itertools import combinations, pairwise
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from cosim.calendars.billing_periods import LONGEST_BILL_DAYS, SHORTEST_BILL_DAYS
-from cosim.calendars.timeline import IntArray
+from cosim.calendars.timeline import FloatArray, IntArray
 from cosim.io.files import decode, read_bytes
+from cosim.loads.formats.portfolio_manager import SHEET, electric_rows, kwh_per_unit, label_columns
 from cosim.loads.tables.numbers import TextArray, decimal_mark, is_number, read_numbers
 from cosim.loads.tables.patterns import fields_of, kind_of
 from cosim.loads.tables.request import Request
+from cosim.loads.tables.series import several
 from cosim.loads.tables.source import LoadFile
 from cosim.loads.tables.table import Table, find_table
+from cosim.loads.tables.units import unit_in
 from cosim.loads.tables.workbook import workbook_table
 from cosim.loads.time.dates import days_in_order
 
+Span = tuple[date, date]
 _FORM = "Give a row for each bill, under the header start,end,kwh,kw,total."
 _DAY = timedelta(days=1)
 _USUAL_DAYS = (*range(26, 37), *range(56, 67))  # monthly and two-monthly bills
 _RANGE = re.compile(r"(?i)\s+(?:-|–|to|through|bis)\s+")
-_NOT_OF_SERVICE = r"\b(due|paid|payment|statement|invoice|issued?|posted|bill(ing)? date)\b"
+_NOT_OF_SERVICE = r"\b(due|paid|payment|statement|invoice|issued?|posted|modified|updated|delivery|bill(ing)? date)\b"
 _MONEY = r"charges?|costs?|amount|price|rate|tax|[$€£]|usd|eur|gbp"
-_USE = r"kwh|mwh|usage|consumption"
+_USE = r"kwh|mwh|usage|consumption|quantity"
+_ID = r"id|number|no|reading"
 _PART = r"sub ?total|tax(es)?|vat|demand|energy|supply|delivery|customer|fixed|late"
 # For each figure: what its header has, what it lacks, and what marks it among several.
 _FIGURES = {
-    "kwh": (rf"\b({_USE})\b", rf"{_MONEY}|/|\b(per|kw|therms?|ccf|gas|average|avg)\b", r"total"),
+    "kwh": (rf"\b({_USE})\b", rf"{_MONEY}|/|\b(per|kw|therms?|ccf|gas|average|avg|units?|green|{_ID})\b", r"total"),
     "kw": (r"\b(kw|demand)\b", rf"{_MONEY}|/|\b(per|kwh)\b", r"\b(max(imum)?|actual|measured|metered|total)\b"),
     "total": (
         rf"total|bill|{_MONEY}",
-        rf"/|\b(per|kw|{_USE}|rate|price|days|previous|balance|number)\b|^(?!.*\bincl).*\b({_PART})\b",
+        rf"/|\b(per|kw|{_USE}|rate|price|days|previous|balance|{_ID})\b|^(?!.*\bincl).*\b({_PART})\b",
         r"total|current",
     ),
     "days": (r"\bdays\b", r"degree|\b(per|hdd|cdd)\b", r"bill"),
@@ -54,16 +60,17 @@ class UtilityBill:
     """The day after its last."""
     kwh: float | None
     kw: float | None
-    total: float
+    total: float | None
 
 
-def read_utility_bills(path: Path) -> list[UtilityBill]:
-    """In order of date."""
-    request, data = Request(LoadFile(file=path), has_keys=False), read_bytes(path)
-    table = workbook_table(request, data) if data[:2] == b"PK" else find_table(request, _spelt_out(decode(data)))
+def read_utility_bills(path: Path, meters: Sequence[str] = ()) -> list[UtilityBill]:
+    """In order of date. `meters` chooses among those of a file that has several."""
+    request = Request(LoadFile(file=path, select=tuple(meters)), has_keys=False, select_key="--meter")
+    data = read_bytes(path)
+    table = workbook_table(request, data, SHEET) if data[:2] == b"PK" else find_table(request, _spelt_out(decode(data)))
     if table is None or table.header_line is None:
         raise request.error(f"it has no table with a header. {_FORM}")
-    names = [re.sub(r"[_.]", " ", name.lower()) for name in table.header]
+    names = [re.sub(r"[_.]|(?<=usage)/", " ", name.lower()) for name in table.header]
     dated = [
         column
         for column, kind in enumerate(table.kinds)
@@ -73,21 +80,28 @@ def read_utility_bills(path: Path) -> list[UtilityBill]:
     figures = {key: at for key in _FIGURES if (at := _column(request, table, names, key)) is not None}
     if "total" not in figures or not dated:
         raise request.error(f"it has no column of {'totals' if dated else 'service dates'}. {_FORM}", table.header_line)
-    lines, cells = table.read([*dated, *figures.values()])
+    dated.sort(key=lambda column: bool(re.search(r"\b(end|ending|to|through|bis)\b", names[column])))
+    labels = label_columns(names)
+    lines, cells = table.read([*dated, *figures.values(), *labels.values()])
     is_bill = _bill_rows(request, lines, [cells[column] for column in dated], cells[figures["total"]])
+    each_label = {key: cells[at][is_bill] for key, at in labels.items()}
+    is_bill[is_bill], owners = electric_rows(request, each_label, int(is_bill.sum()))
     lines, cells = lines[is_bill], {column: each[is_bill] for column, each in cells.items()}
     mark = decimal_mark(request, [cells[column] for column in figures.values()], lines, table.separator, False)
     values = {key: read_numbers(request, table.name(at), cells[at], lines, mark) for key, at in figures.items()}
-    if "kwh" in values and "mwh" in names[figures["kwh"]]:
-        values["kwh"] *= 1000
-    if np.isnan(values["total"]).any():
-        raise request.error(
-            "the bill has no total. Fill it in, or remove the row.", lines[np.isnan(values["total"])][0]
-        )
+    if "kwh" in values and "unit" in labels:
+        values["kwh"] *= kwh_per_unit(request, cells[labels["unit"]], lines)
+    elif "kwh" in values and (unit := unit_in(re.sub(r"\((thousand|million) watt.*", "", names[figures["kwh"]]))):
+        values["kwh"] *= unit.scale
+    # Portfolio Manager's costs are optional.
+    if not labels and (is_empty := np.array([not cell.strip() for cell in cells[figures["total"]]])).any():
+        raise request.error("the bill has no total. Fill it in, or remove the row.", lines[is_empty][0])
     texts = [part for column in dated for part in _range_parts(cells[column])]
     if len(texts) > 2:
         raise request.error(f"it has {len(texts)} columns of service dates. Keep a start and an end. {_FORM}")
-    spans = _spans(request, lines, _dates(request, lines, texts, names[dated[0]], values.get("days")), len(texts) == 1)
+    dates = _dates(request, lines, texts, names[dated[0]], values.get("days"))
+    dates, lines, values = _meters_added(request, owners, dates, lines, values)
+    spans = _spans(request, lines, dates, len(texts) == 1)
     chosen = {"dates": ", ".join(repr(table.name(at)) for at in dated)} | {
         k: repr(table.name(at)) for k, at in figures.items()
     }
@@ -97,10 +111,25 @@ def read_utility_bills(path: Path) -> list[UtilityBill]:
     def figure(key: str, row: int) -> float | None:
         return None if key not in values or np.isnan(values[key][row]) else float(values[key][row])
 
-    bills = [
-        UtilityBill(*span, figure("kwh", row), figure("kw", row), values["total"].item(row)) for row, span in spans
-    ]
+    bills = [UtilityBill(*span, *(figure(key, row) for key in ("kwh", "kw", "total"))) for row, span in spans]
     return _with_short_ones_joined(request, bills)
+
+
+def _meters_added(
+    request: Request, owners: TextArray, dates: list[Span], lines: IntArray, values: dict[str, FloatArray]
+) -> tuple[list[Span], IntArray, dict[str, FloatArray]]:
+    """Meters that are read on the same days become one. Their peaks need not coincide, so those are left out."""
+    by_meter = {name: {span for span, own in zip(dates, owners, strict=True) if own == name} for name in owners}
+    pairs = combinations(by_meter.values(), 2)
+    if not any(max(min(a)[0], min(b)[0]) < min(max(a)[1], max(b)[1]) for a, b in pairs):
+        return dates, lines, values
+    spans = sorted(set(dates))
+    if any(later[0] < earlier[1] for earlier, later in pairwise(spans)):
+        raise several(request, "electric meters that are read on different days", by_meter)
+    request.warn(f"the bills of {' and '.join(by_meter)} are added. To compare one alone, give it as --meter.")
+    places = np.array([spans.index(span) for span in dates])
+    added = {key: np.bincount(places, each).astype(float) for key, each in values.items() if key in ("kwh", "total")}
+    return spans, lines[np.unique(places, return_index=True)[1]], added
 
 
 def _spelt_out(text: str) -> str:
@@ -118,15 +147,17 @@ def _with_short_ones_joined(request: Request, bills: list[UtilityBill]) -> list[
             request.warn(f"the bills from {one.start} and from {other.start} are compared as one, since one is short.")
             kwh = None if one.kwh is None or other.kwh is None else one.kwh + other.kwh
             kw = None if one.kw is None or other.kw is None else max(one.kw, other.kw)
-            joined = UtilityBill(one.start, other.stop, kwh, kw, one.total + other.total)
+            total = None if one.total is None or other.total is None else one.total + other.total
+            joined = UtilityBill(one.start, other.stop, kwh, kw, total)
             return _with_short_ones_joined(request, [*bills[:first], joined, *bills[first + 2 :]])
     return bills
 
 
 def _column(request: Request, table: Table, names: list[str], key: str) -> int | None:
     has, lacks, mark = _FIGURES[key]
-    numbers = [column for column, kind in enumerate(table.kinds) if kind == "number"]
+    numbers = [column for column, kind in enumerate(table.kinds) if kind in ("number", "blank")]
     fitting = [at for at in numbers if re.search(has, names[at]) and not re.search(lacks, names[at])]
+    fitting = [at for at in fitting if table.kinds[at] == "number"] or fitting[:1]
     for chosen in (
         [at for at in numbers if names[at] == key],
         fitting,
@@ -155,9 +186,7 @@ def _range_parts(cells: TextArray) -> list[list[str]]:
     return [list(each) for each in zip(*parts, strict=True)] if {len(each) for each in parts} == {2} else [list(cells)]
 
 
-def _dates(
-    request: Request, lines: IntArray, texts: list[list[str]], name: str, days: np.ndarray | None
-) -> list[tuple[date, date]]:
+def _dates(request: Request, lines: IntArray, texts: list[list[str]], name: str, days: np.ndarray | None) -> list[Span]:
     """Each bill's first and last date as written, in the one order of day and month that gives likely bills."""
     cells = [cell for column in texts for cell in column]
     fields, found = fields_of(cells), {}
@@ -167,12 +196,14 @@ def _dates(
     for numbers in (numbers.reshape(len(texts), -1) for numbers, is_real in readings if is_real.all()):
         first, last = np.sort(numbers, axis=0) if len(texts) == 2 else _from_one_date(numbers[0], name, days)
         pairs = np.array([first, last]).T.astype(np.int64).astype("datetime64[D]").tolist()
-        found[tuple(map(tuple, pairs))] = int(np.isin(last - first, _USUAL_DAYS).sum())
+        usual = int(np.isin(last - first, _USUAL_DAYS).sum())
+        follows = len(set(first.tolist()) & {*last.tolist(), *(last + 1).tolist()})
+        found[tuple(map(tuple, pairs))] = usual, bool((numbers[0] <= numbers[-1]).all()), follows
     if not found:
         row = int(max((is_real for _, is_real in readings), key=np.sum).argmin())
         how = "is not a date" if kind_of(cells[row]) is None else "is no day of the calendar"
         raise request.error(f"{cells[row]!r} {how}. Correct it.", lines[row % len(lines)])
-    likely = [pairs for pairs, usual in found.items() if usual == max(found.values())]
+    likely = [pairs for pairs, score in found.items() if score == max(found.values())]
     if len(likely) != 1:
         raise request.error("its dates could be month/day or day/month. Write them as 2018-02-01.", lines[0])
     return list(likely[0])
@@ -190,9 +221,7 @@ def _from_one_date(numbers: IntArray, name: str, days: np.ndarray | None) -> tup
     return (numbers, numbers + days) if is_start else (numbers - days, numbers)
 
 
-def _spans(
-    request: Request, lines: IntArray, dates: list[tuple[date, date]], is_one_column: bool
-) -> list[tuple[int, tuple[date, date]]]:
+def _spans(request: Request, lines: IntArray, dates: list[Span], is_one_column: bool) -> list[tuple[int, Span]]:
     """Each row with its first day and the day after its last. Where a bill ends on the day that the next starts,
     those are meter reads, and the day counts in the later bill."""
     order = sorted(range(len(dates)), key=dates.__getitem__)

@@ -15,6 +15,7 @@ TextArray = NDArray[Any]
 
 MISSING = frozenset(
     {"", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "missing", "no data"}
+    | {"not available", "not applicable"}
 )
 _NO_READING = (-999, -9999, -99999, -999.9)  # what loggers write for a missing value
 _LARGEST = 1e18

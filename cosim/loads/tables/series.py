@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,35 +39,41 @@ def _listed(names: Iterable[str]) -> tuple[list[str], str]:
     return distinct, ", ".join(map(repr, distinct[:_SHOWN])) + more
 
 
-def several(request: Request, column: str, names: Iterable[str], line: object = None) -> InputError:
-    """The refusal that names the choices."""
+def several(request: Request, column: str, names: Iterable[str], line: object = None, under: str = "") -> InputError:
+    """The refusal that names the choices. `under` is their header, where other columns have the same names."""
     distinct, listed = _listed(names)
+    example = f"{_plain(under)}={distinct[0]}" if under else distinct[0]
     if request.select_key is None:
         way_out = "Keep the rows of one."
+    elif request.select_key.startswith("--"):
+        way_out = f'Add {request.select_key} "{example}", or another of them.'
     elif chosen := request.source.select:
-        wider = ", ".join(f'"{name}"' for name in (*chosen, distinct[0]))
+        wider = ", ".join(f'"{name}"' for name in (*chosen, example))
         way_out = f"Add one of them to {request.select_key}, as in [{wider}]."
     else:
-        way_out = f'Set {request.select_key} to one of them, such as "{distinct[0]}".'
+        way_out = f'Set {request.select_key} to one of them, such as "{example}".'
     return request.error(f"it holds several {column}: {listed}. {way_out}", line)
 
 
 def selected(request: Request, labels: Labels, rows: int) -> tuple[BoolArray, TextArray]:
     """The rows that `select` asks for, and the name of each one's series. Names in one column are alternatives."""
     coded = {column: pd.factorize(cells) for column, cells in labels.items()}
+    found = [(str(name), _hits(request, coded, str(name), rows)) for name in request.source.select]
     wanted: dict[str, dict[str, BoolArray]] = {}
-    for name in request.source.select:
-        hits = {
-            column: np.array([_plain(each) == _plain(name) for each in distinct], bool)[codes]
-            for column, (codes, distinct) in coded.items()
-        }
-        counts = {column: int(hit.sum()) for column, hit in hits.items() if hit.any()}
-        if not counts:
-            raise _unknown(request, str(name), [list(distinct) for _, distinct in coded.values()], rows)
-        if str(name).isdecimal():  # a small number may be in any column
-            counts = {c: count for c, count in counts.items() if re.search(IDENTIFIERS, words(c))} or counts
-        column = min(counts, key=counts.__getitem__)  # a node may have its zone's name
-        wanted.setdefault(column, {})[repr(str(name))] = hits[column]
+    # Codes such as building 7, meter 0 are in both columns. Unless each is one series, they go by the columns' order.
+    codes = [coded[column][0] for column in {column for _, hits in found for column in hits}]
+    alike = [
+        column
+        for column in coded
+        if all(column in hits and not any(np.ptp(each[hits[column]]) for each in codes) for _, hits in found)
+    ]
+    for name, hits in sorted(found, key=lambda each: len(each[1]) > 1):
+        column = min(alike or hits, key=lambda each: hits[each].sum())  # a node may have its zone's name
+        if len(hits) > 1 and len(found) > 1 and name.isdecimal():
+            free = (each for each in hits if each not in wanted and not hits[each].all())
+            column = alike[0] if alike else next(free, column)
+            request.warn(f'{name!r} is taken under {column}. To choose another column, write "header={name}".')
+        wanted.setdefault(column, {})[repr(name)] = hits[column]
     keep, names = np.ones(rows, bool), np.full(rows, "", object)
     for hits in wanted.values():
         keep &= np.any(list(hits.values()), axis=0)
@@ -75,6 +82,21 @@ def selected(request: Request, labels: Labels, rows: int) -> tuple[BoolArray, Te
     if wanted and not keep.any():
         raise request.error(f"no row has all of the names in {request.select_key}. Leave one out.")
     return keep, names
+
+
+def _hits(request: Request, coded: Mapping[str, Any], name: str, rows: int) -> dict[str, BoolArray]:
+    """The rows that have a name, in each column that has it. "header=name" looks in one column."""
+    header, _, own = name.partition("=")
+    if own and (named := {column: each for column, each in coded.items() if _plain(column) == _plain(header)}):
+        coded, name = named, own
+    hits = {
+        column: np.array([_plain(each) == _plain(name) for each in distinct], bool)[codes]
+        for column, (codes, distinct) in coded.items()
+    }
+    if not (hits := {column: hit for column, hit in hits.items() if hit.any()}):
+        raise _unknown(request, name, [list(distinct) for _, distinct in coded.values()], rows)
+    # A small number may be in any column.
+    return {c: hit for c, hit in hits.items() if name.isdecimal() and re.search(IDENTIFIERS, words(c))} or hits
 
 
 def _unknown(request: Request, name: str, columns: list[list[str]], rows: int) -> InputError:

@@ -28,7 +28,8 @@ class LoadFile(Section):
     sheet: str | Whole | None = None
     """The sheet of a workbook, by name or number from 1. Default: the only one with a time series."""
     select: Columns = ()
-    """The meter, node or zone to take from a file that has several in its rows. Several meters are added."""
+    """The meter, node or zone to take from a file that has several in its rows. Several meters are added.
+    `"meter=0"` names the column too."""
     time_column: Columns = ()
     """The column of time stamps, or the date and time columns, by header or number from 1."""
     electric_column: Columns = ()

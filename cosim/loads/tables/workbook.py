@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from datetime import datetime, timedelta
@@ -50,7 +51,7 @@ def _as_csv(request: Request, sheet: Any, rows: int) -> str:
     return text.getvalue()
 
 
-def _choose(request: Request, sheets: list[Any]) -> Any:
+def _choose(request: Request, sheets: list[Any], likely: str) -> Any:
     names, wanted = [sheet.title for sheet in sheets], request.source.sheet
     if wanted is not None:
         for keys in ([name.lower() for name in names], [str(number + 1) for number in range(len(names))]):
@@ -64,8 +65,9 @@ def _choose(request: Request, sheets: list[Any]) -> Any:
     series = [
         sheet
         for sheet, table in tables
-        if table and len(table.sample) > (1 if set(table.kinds) & set(TIME_KINDS) else 23)
+        if table and len(table.sample) > (int(not likely) if set(table.kinds) & set(TIME_KINDS) else 23)
     ]
+    series = [sheet for sheet in series if likely and re.search(likely, sheet.title)] or series
     if len(series) > 1:
         raise request.error(
             f"the sheets {', '.join(repr(sheet.title) for sheet in series)} all hold values. "
@@ -74,7 +76,8 @@ def _choose(request: Request, sheets: list[Any]) -> Any:
     return (series or sheets)[0]
 
 
-def workbook_table(request: Request, data: bytes) -> Table | None:
+def workbook_table(request: Request, data: bytes, likely: str = "") -> Table | None:
+    """`likely` matches the name of the sheet to take where several hold values."""
     import openpyxl  # type: ignore[import-untyped, unused-ignore]
 
     try:
@@ -83,7 +86,7 @@ def workbook_table(request: Request, data: bytes) -> Table | None:
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which are not read
             # openpyxl parses with entities off when defusedxml is installed.
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-            text = _as_csv(request, _choose(request, book.worksheets), _SHEET_ROWS)
+            text = _as_csv(request, _choose(request, book.worksheets, likely), _SHEET_ROWS)
     except InputError:
         raise
     except Exception as error:  # a damaged workbook can fail in any way

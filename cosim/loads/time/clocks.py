@@ -141,12 +141,15 @@ def _is_wall(request: Request, wall: WallClock, starts: IntArray, lines: IntArra
 def _check_wall(request: Request, wall: WallClock, starts: IntArray, lines: IntArray, blank: BoolArray) -> None:
     skipped = np.ones(len(starts), bool)
     skipped[wall.rows] = False
-    if (wrong := skipped & ~blank).any():
-        repeats = any(change.sign is Sign.CHANGED and change.forward_minutes < 0 for change in wall.changes)
-        way_out = ", or remove that hour's rows."
+    if (wrong := skipped & ~blank).any() and request.source.clock == "wall":
+        request.warn(
+            f"left out {wrong.sum()} row(s) from line {lines[wrong.argmax()]}, in an hour that the clocks of "
+            f"{request.timezone} skip. If the stamps do not follow daylight saving, remove loads.clock."
+        )
+    elif wrong.any():
         raise request.error(
             f"this time does not exist in {request.timezone}, where clocks went forward. Check the timezone"
-            + (way_out if repeats else request.fix(', or set loads.clock = "standard".', way_out)),
+            + request.fix(', or set loads.clock = "wall" to leave that hour out.', ", or remove that hour's rows."),
             lines[wrong.argmax()],
         )
     for change in wall.changes:

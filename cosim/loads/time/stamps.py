@@ -252,6 +252,16 @@ def _weekdays(cells: TextArray) -> list[int]:
     return [int(numbers[0] - monday) % 7 for monday in ((0, 1) if numbers.min() == 0 else (1, 2))]
 
 
+def _midnights_that_end_their_day(seconds: IntArray) -> BoolArray:
+    """Those of a file in which every 00:00 is written beside the evening of its own date, in either order of rows."""
+    distinct = seconds[np.diff(seconds, prepend=-1) != 0]
+    midnights, padded = np.flatnonzero(distinct % 86400 == 0), np.pad(distinct, 1)
+    direction = 1 if np.sign(np.diff(distinct)).sum() >= 0 else -1
+    earlier_seconds = padded[midnights + 1 - direction] - distinct[midnights]
+    are_ends = len(distinct) > 2 and bool(((earlier_seconds > 43200) & (earlier_seconds < 86400)).all())
+    return np.asarray((seconds % 86400 == 0) & are_ends)
+
+
 def read_stamps(
     request: Request, table: Table, parts: dict[str, int], fields: Fields, cells: dict[int, TextArray], lines: IntArray
 ) -> Stamps:
@@ -275,6 +285,9 @@ def read_stamps(
         shown = cells[parts.get("date", parts.get("day", 0))]
         days, has_year = day_numbers(request, fields, shown, lines)
         seconds = seconds + days * 86400
+    if (ends_day := _midnights_that_end_their_day(seconds)).any():
+        seconds, marks = seconds + 86400 * ends_day, marks or "end"
+        request.warn("each day's 00:00 comes after its evening, so it is read as 24:00 of that date.")
     if len(steps := np.abs(np.diff(seconds))) and 0 < np.median(steps) < 50:
         raise request.error("its readings are less than a minute apart. Average them to whole minutes.", lines[1])
     offsets = _offsets(request, fields, lines)

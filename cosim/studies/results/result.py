@@ -4,7 +4,7 @@ import errno
 import json
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
+from filelock import FileLock
 
 from cosim.errors import InputError
 from cosim.io.files import flush_to_disk, read_text, replacing
@@ -20,6 +21,7 @@ FORMAT = 1
 SUMMARY = "summary.json"
 _STAMP = "%Y-%m-%d %H:%M"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_OPTIONAL = ("cash_flow.csv",)
 _UNFINISHED = "unfinished"
 
 
@@ -67,12 +69,12 @@ def check_writable(folder: Path) -> None:
         TemporaryDirectory(dir=folder, prefix=".cosim-").cleanup()
 
 
-def write_folder(folder: Path, files: Mapping[str, str | Path]) -> None:
-    """Write texts and copy files. The last one marks the folder as complete.
+def write_folder(folder: Path, files: Mapping[str, str | Path], outdated: Sequence[str] = ()) -> None:
+    """Write texts and copy files, and remove those that are `outdated`. The last one marks the folder as complete.
 
     All are staged beside their places first, so earlier results stay whole until only renames are left.
     """
-    with writing_to(folder), ExitStack() as renames:
+    with writing_to(folder), _alone_in(folder), ExitStack() as renames:
         # Renames happen in reverse order, so the last file is staged first.
         for name, content in reversed(list(files.items())):
             scratch = renames.enter_context(replacing(folder / name))
@@ -81,7 +83,16 @@ def write_folder(folder: Path, files: Mapping[str, str | Path]) -> None:
             else:
                 scratch.write_text(content, encoding="utf-8", newline="\n")
             flush_to_disk(scratch)
-        (folder / list(files)[-1]).unlink(missing_ok=True)
+        for name in (list(files)[-1], *outdated):
+            (folder / name).unlink(missing_ok=True)
+
+
+@contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    """Another writer waits, so that the folder never holds some files of each."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder / ".cosim.lock"):
+        yield
 
 
 def _engine_files(source: Path | None) -> dict[str, str | Path]:
@@ -116,7 +127,7 @@ class Result:
             "report.html": run_page(self.summary, self.timeseries, self.bills),
             SUMMARY: summary_json(self.summary),
         }
-        write_folder(Path(folder), files)
+        write_folder(Path(folder), files, [name for name in _OPTIONAL if name not in files])
         return Path(folder)
 
 
@@ -139,11 +150,13 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     """The result that a run saved."""
     place = Path(folder)
     try:
-        summary = json.loads(read_text(place / SUMMARY))
+        summary = json.loads(text := read_text(place / SUMMARY))
         if summary["format"] > FORMAT:
             raise InputError(f"{place} has format {summary['format']}, from a later cosim. Upgrade cosim to open it.")
         timeseries = pd.read_csv(place / "timeseries.csv", index_col="timestamp", parse_dates=True).astype(float)
         bills = pd.read_csv(place / "bills.csv", keep_default_na=False, dtype={"item": str}).map(_from_text_cell)
+        if read_text(place / SUMMARY) != text:  # another run was saved meanwhile
+            return load_result(folder)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:

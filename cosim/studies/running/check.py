@@ -133,6 +133,7 @@ def _check_loads(site: Site) -> tuple[Case, list[Finding]]:
 
 def _check_building(site: Site) -> tuple[Case, list[Finding]]:
     from cosim.hosts.energyplus.buildings.building import Building
+    from cosim.hosts.energyplus.buildings.unswitched import switch_trial
     from cosim.hosts.energyplus.loop.closed_loop import ClosedLoop
     from cosim.hosts.energyplus.models.gains import LIGHTS
     from cosim.hosts.energyplus.models.plugins import without_scripts
@@ -154,7 +155,7 @@ def _check_building(site: Site) -> tuple[Case, list[Finding]]:
     for measure in site.flexible:
         driven = [group for group, share in zip(building.groups, building.fractions(measure), strict=True) if share]
         lights, plugs = (
-            sum(len(g.objects) for g in driven if (g.kind == LIGHTS) == is_light) for is_light in (True, False)
+            sum(len(g.objects) for g in driven if (g.meter == LIGHTS) == is_light) for is_light in (True, False)
         )
         zones = len(building.zones.select(measure.zones))
         rows.append(
@@ -179,7 +180,8 @@ def _check_building(site: Site) -> tuple[Case, list[Finding]]:
         ClosedLoop(building, None).check_start()
     except EngineFailed as error:
         raise InputError(f"{building.settings.model} would not start. {error}") from None
-    return case, [Finding(f"Building: {building.settings.model.name}", rows), *existing]
+    switched = Finding("Electricity that can be switched", [*switch_trial(building.site)])
+    return case, [Finding(f"Building: {building.settings.model.name}", rows), switched, *existing]
 
 
 def _check_existing(building: "Building") -> tuple[Site, Finding]:

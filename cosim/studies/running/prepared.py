@@ -80,8 +80,11 @@ class PreparedLoop:
         """`folder` holds the engine's outputs, if it is known where they went."""
         from cosim.hosts.energyplus.checks import effects
         from cosim.hosts.energyplus.checks.selfcheck import SelfCheck
+        from cosim.hosts.energyplus.plant.free_heat import displacing_share
 
         building, baseline, readings = self.building, self.baseline, steps.readings()
+        if not baseline.fits.heated_loops:  # the trial of existing generators has measured what their heat displaces
+            steps.recorder.useful_heat_share = displacing_share(baseline.loops, baseline.readings, readings)
         usual = effects.building_columns(building, baseline, baseline.readings).add_prefix("baseline_")
         if building.has_outages or building.existing:
             usual["baseline_grid_kw"] = baseline.readings["grid_kw"]

@@ -109,11 +109,6 @@ def _sized(site: Site, catalogue: Catalogue, peaks_kw: dict[str, float], has_col
     sources = [entry for entry in site.entries if isinstance(entry, Source)]
     weather = next((each.weather for each in (*sources, site.building) if each and each.weather), None)
     arrays = [each for each in sources if each.bus == ELECTRICITY]
-    if has_column and arrays and all(each.weather or not each.size for each in arrays):
-        warn(
-            "No array follows the loads' pv_kw column, so it is ignored. "
-            "If the site has one, add it as [[pv]] with its capacity_kw."
-        )
     for kind in SIZED_KINDS:
         if (offer := getattr(catalogue, kind.section)) is None:
             continue

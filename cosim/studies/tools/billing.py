@@ -31,6 +31,8 @@ class Bill:
     currency: str = "$"
     against: list[dict[str, Any]] | None = None
     """A row for each of the customer's own bills."""
+    their_bills: int = 0
+    """With those that the load does not cover."""
 
     def months(self) -> pd.DataFrame:
         return by_month(self.lines)
@@ -42,20 +44,31 @@ class Bill:
             for month, row in zip(table.index, table.to_dict("records"), strict=True)
         ]
         data = {"name": self.name, "file": self.source, "currency": self.currency, "total": float(table["total"].sum())}
-        compared = {"against": self.against, "findings": list(findings(self.against))} if self.against else {}
+        compared = (
+            {"against": self.against, "findings": list(findings(self.against, self.their_bills))}
+            if self.against
+            else {}
+        )
         return data | {"months": months} | compared
 
 
 def bill_file(
-    path: Path, tariffs: Sequence[str], timezone: str | None, settings: Mapping[str, Any], against: Path | None = None
+    path: Path,
+    tariffs: Sequence[str],
+    timezone: str | None,
+    settings: Mapping[str, Any],
+    against: Path | None = None,
+    meters: Sequence[str] = (),
 ) -> list[Bill]:
     """`settings` are keys of the site file's [loads]. `against` holds the customer's bills, whose periods are used."""
     try:
         timezone = timezone and check_timezone(timezone)
     except ValueError as error:
         raise InputError(f"--timezone {error}") from None
+    if meters and not against:
+        raise InputError("--meter is for the bills of --against. For the load file, use --set loads.select=NAME.")
     read = [read_tariff(name) for name in tariffs]
-    theirs = read_utility_bills(against) if against else []
+    theirs = read_utility_bills(against, meters) if against else []
     read = [with_their_periods(tariff, theirs) for tariff in read] if theirs else read
     keys: dict[str, Any] = {}
     for key, value in settings.items():
@@ -73,12 +86,13 @@ def bill_file(
             )
             price = pd.Series(series_onto(prices, Timeline.of(loads.index), real_time.file), loads.index)
         called = on_hot_days(tariff, daily_highs_c(loads), Timeline.of(loads.index))
-        meters = {"generation_kw": loads.get("pv_kw"), "reactive_kvar": loads.get(REACTIVE)}
-        lines = itemise(called, grid_kw, timezone, price, None, 0, checks_fit=True, **meters)
+        channels = {"generation_kw": loads.get("pv_kw"), "reactive_kvar": loads.get(REACTIVE)}
+        lines = itemise(called, grid_kw, timezone, price, None, 0, checks_fit=True, **channels)
         bills.append(bill := Bill(tariff.name or source, source, lines, tariff.currency or "$"))
         if theirs:
             metered_kw = loads["electric_kw"] if tariff.sells_all else grid_kw
             bill.against = side_by_side(tariff, metered_kw, timezone, bill.months()["total"], theirs)
+            bill.their_bills = len(theirs)
             if not bill.against:
                 raise InputError(
                     f"{path} runs from {loads.index[0]:%Y-%m-%d} to {loads.index[-1]:%Y-%m-%d}, which covers none of "

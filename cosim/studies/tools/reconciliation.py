@@ -15,6 +15,7 @@ from cosim.tariffs.tariff import Tariff
 
 # Judgements. A read at some hour of its day moves a month's kWh by a percent or two; bills round kW and rates.
 TOLERANCES = {"kwh": 0.01, "kw": 0.02, "total": 0.01}
+_NAMES = {"kwh": "kWh", "kw": "kW", "total": "total"}
 _STEADY = 0.15  # a difference that varies by less than this share of itself has one cause
 _LEAST_BILLS = 3  # from which a pattern is read
 _LONGEST_GAP = timedelta(days=62)
@@ -62,27 +63,38 @@ def side_by_side(
     return rows
 
 
-def findings(rows: Sequence[Mapping[str, Any]]) -> Iterator[str]:
-    """The likely causes, in the order in which to look for them."""
+def findings(rows: Sequence[Mapping[str, Any]], bills: int = 0) -> Iterator[str]:
+    """What was compared of the customer's `bills`, and the likely causes in the order in which to look for them."""
 
-    def months(key: str, unless: Sequence[str] = ()) -> str:
-        return ", ".join(row["month"] for row in rows if key in row["differs"] and not {*unless} & {*row["differs"]})
+    def having(*keys: str) -> list[Mapping[str, Any]]:
+        return [row for row in rows if all(row[key]["billed"] is not None for key in keys)]
 
-    if not any(row["differs"] for row in rows):
-        within = ", ".join(
-            f"{TOLERANCES[key]:.0%} on {name}" for key, name in (("kwh", "kWh"), ("kw", "kW"), ("total", "the total"))
-        )
-        yield f"Every bill agrees, within {within}."
-    if listed := months("kwh"):
+    def months(key: str, among: Sequence[Mapping[str, Any]], unless: Sequence[str] = ()) -> str:
+        return ", ".join(row["month"] for row in among if key in row["differs"] and not {*unless} & {*row["differs"]})
+
+    if bills > len(rows):
+        yield f"The load covers {len(rows)} of the {bills} bills, and only those are compared."
+    for key, name in _NAMES.items():
+        if lacking := len(rows) - len(having(key)):
+            yield f"{lacking} of the {len(rows)} bills gave no {name}, so that is not compared."
+    within = ", ".join(f"{TOLERANCES[key]:.0%} on {name}" for key, name in _NAMES.items() if having(key))
+    if within and not any(row["differs"] for row in rows):
+        is_whole = bills <= len(rows) and all(len(having(key)) in (0, len(rows)) for key in _NAMES)
+        yield f"{'Every bill' if is_whole else 'What is compared'} agrees, within {within}."
+    if listed := months("kwh", rows):
         yield f"kWh differ in {listed}. Check the load file's meter, column, unit and gaps, and the bills' dates."
-    if listed := months("kw", ["kwh"]):
+    if listed := months("kw", rows, ["kwh"]):
         yield (
-            f"kW differ in {listed}, though kWh do not. Ours is the highest window of all hours. Check "
-            "demand_window_minutes against the data's interval, and whether theirs is an on-peak or ratcheted demand."
+            f"kW differ in {listed}{', though kWh do not' * (len(having('kwh')) == len(rows))}. Ours is the highest "
+            "window of all hours. Check demand_window_minutes against the data's interval, and whether theirs is an "
+            "on-peak or ratcheted demand."
         )
-    if listed := months("total", ["kwh", "kw"]):
-        sound = [row["total"] for row in rows if not {"kwh", "kw"} & {*row["differs"]}]
-        yield f"Only the total differs in {listed}, so the cause is in the tariff. {_pattern(sound)}"
+    if listed := months("total", rows, ["kwh", "kw"]):
+        sound = [row["total"] for row in having("total") if not {"kwh", "kw"} & {*row["differs"]}]
+        if len(having("kwh", "kw")) == len(rows):
+            yield f"Only the total differs in {listed}, so the cause is in the tariff. {_pattern(sound)}"
+        else:
+            yield f"The total differs in {listed}. The cause may be in the load or the tariff. {_pattern(sound)}"
 
 
 def _pattern(totals: Sequence[dict[str, float]]) -> str:

@@ -3,6 +3,7 @@
 import cosim
 from cosim.hosts.energyplus.buildings.baseline import run_baseline
 from cosim.hosts.energyplus.buildings.building import Building
+from cosim.hosts.energyplus.models.gains import PLUGS
 from cosim.hosts.energyplus.runtime.engine import severe_messages
 from cosim.sites.file import site_from
 from tests.support import CHP, OFFICE_TARIFF, meter_totals_kwh
@@ -33,7 +34,7 @@ def full_site(name, days):
     }
     if building.groups:
         data["curtailment"] = [{"kw": 0.05 * peak_kw, "max_hours_per_month": 4}]
-    if any(group.kind == "ElectricEquipment" for group in building.groups):
+    if any(group.meter == PLUGS for group in building.groups):
         data["reschedulable"] = [{"kw": 0.03 * peak_kw, "window_hours": 3}]
     if building.loops.of("heating"):
         data["hot_water_tank"] = store(0.3 * peak_kw, loss_per_hour=0.01)

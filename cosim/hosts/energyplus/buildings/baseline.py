@@ -11,10 +11,12 @@ from cosim.calendars.timeline import FloatArray, Timeline
 from cosim.equipment.shapes.backup import DISTRICT_HEAT
 from cosim.equipment.shapes.flexible import Sheddable
 from cosim.errors import EngineFailed, warn
-from cosim.hosts.energyplus.buildings.building import COOLING_SETPOINT, Building
+from cosim.hosts.energyplus.buildings.building import Building
 from cosim.hosts.energyplus.buildings.runs import read_run
-from cosim.hosts.energyplus.buildings.series import columns, cooling_setpoints_c, setpoints_c
+from cosim.hosts.energyplus.buildings.series import columns, setpoints_c, with_scheduled_setpoints
 from cosim.hosts.energyplus.buildings.shedding import Switches
+from cosim.hosts.energyplus.buildings.thermostats import Offsets, setpoint_outputs
+from cosim.hosts.energyplus.buildings.unswitched import warn_of_undimmed, warn_of_unshed
 from cosim.hosts.energyplus.existing.drive import unit_columns
 from cosim.hosts.energyplus.existing.fitted import Fits, fit_existing, with_fits
 from cosim.hosts.energyplus.existing.heat import unneeded_kwh
@@ -22,10 +24,11 @@ from cosim.hosts.energyplus.existing.lookup import take_over
 from cosim.hosts.energyplus.existing.trial import at_rest, through_range
 from cosim.hosts.energyplus.models.model import Model
 from cosim.hosts.energyplus.plant.fit import fit_plant, plant_input_kw
+from cosim.hosts.energyplus.plant.free_heat import less_free_heat
 from cosim.hosts.energyplus.plant.loops import Loop
 from cosim.hosts.energyplus.plant.plantcheck import warn_of_plant
 from cosim.hosts.energyplus.plant.sources import DISTRICT_COOLING, NET_ELECTRICITY, facility_meters
-from cosim.hosts.energyplus.runtime.engine import RELEASE, Output, Probe
+from cosim.hosts.energyplus.runtime.engine import Probe
 from cosim.hosts.record import Progress
 from cosim.loads.clean import OUTDOOR
 from cosim.plant.fuels import GAS, OTHER_FUELS, other_column
@@ -112,6 +115,7 @@ def _run_dark(site: Site, progress: Progress | None) -> pd.DataFrame:
             "building that is dark. Where the site file does not name it as existing, the critical and unserved loads "
             "are net of it."
         )
+    warn_of_unshed(readings[is_down])
     return readings
 
 
@@ -130,18 +134,19 @@ def run_baseline(site: Site, progress: Progress | None = None) -> Baseline:
         readings, fits = _try_existing(building, probes, progress)
         site = with_fits(site, building.existing, fits)
         _warn_of_reliance(building, as_it_stands, readings)
+    readings = with_scheduled_setpoints(readings, building.thermostats)
+    warn_of_undimmed(building, readings)
 
+    paid = less_free_heat(building.loops.used, readings)
     loop_kw = np.zeros((len(readings), len(building.loops.used)))
     for number in range(loop_kw.shape[1]):
-        loop_kw[:, number] = _reachable_kw(building, readings, number)
+        loop_kw[:, number] = _reachable_kw(building, paid, number)
     # Where all heat is the model's own, the loops that it does not reach are no part of the heating load.
     is_confined = fits.heated_loops and not site.adds_heat
     beyond = [n for n, loop in enumerate(building.loops.used) if is_confined and loop.kind == "heating"]
     beyond = [number for number in beyond if number not in fits.heated_loops]
     loop_kw[:, beyond] = 0
-    within = readings.assign(
-        **{name: 0.0 for n in beyond for name in readings.columns if name.startswith(f"loop {n} ")}
-    )
+    within = paid.assign(**{name: 0.0 for n in beyond for name in readings.columns if name.startswith(f"loop {n} ")})
     heating_kw, cooling_kw = (
         loop_kw[:, [loop.kind == kind for loop in building.loops.used]].sum(axis=1) for kind in ("heating", "cooling")
     )
@@ -279,14 +284,9 @@ def _setpoint_shed_kw(
     if not zones or not cooling_kw.any():
         return np.zeros(timeline.steps)
     in_pulse = timeline.minute // 60 % _PULSE_EVERY_HOURS == 0
-    raised_c = np.where(
-        in_pulse[:, None], cooling_setpoints_c(readings, zones) + measure.cooling_setpoint_rise_c, RELEASE
-    )
-    writes: dict[Output, FloatArray] = {
-        ((*COOLING_SETPOINT, building.zones.names[zone]), False): values
-        for zone, values in zip(zones, raised_c.T, strict=True)
-    }
-    writes |= at_rest(building.existing, timeline)
+    offsets, rises_c = Offsets(building, readings), dict.fromkeys(zones, measure.cooling_setpoint_rise_c)
+    plan = np.array([offsets.values(step, {}, rises_c if is_on else {}) for step, is_on in enumerate(in_pulse)])
+    writes = dict(zip(setpoint_outputs(building), plan.T, strict=True)) | at_rest(building.existing, timeline)
     pulsed = read_run(building, {"grid_kw": building.probes()["grid_kw"]}, writes, "Setpoint test", progress)
     shed_kwh = (readings["grid_kw"] - pulsed["grid_kw"])[in_pulse].sum()
     return np.asarray(cooling_kw * max(shed_kwh, 0) / max(cooling_kw[in_pulse].sum(), 1e-9))

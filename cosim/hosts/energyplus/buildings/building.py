@@ -7,17 +7,18 @@ from typing import Any
 from cosim.equipment.shapes.backup import DISTRICT_HEAT
 from cosim.equipment.shapes.base import COOLING, HEAT, SERVICE_KEYS
 from cosim.equipment.shapes.flexible import Sheddable, Shiftable
-from cosim.equipment.shapes.setpoint import Setpoint
+from cosim.equipment.shapes.setpoint import Mode, Setpoint
 from cosim.errors import InputError, warn
 from cosim.hosts.energyplus.existing.generators import OwnGenerator
 from cosim.hosts.energyplus.existing.heat import taken_by_uses
 from cosim.hosts.energyplus.existing.lookup import check_existing, find_existing
-from cosim.hosts.energyplus.models.gains import LIGHTS, PLUGS, Zones, find_groups
+from cosim.hosts.energyplus.models.gains import FEEDS, LIGHTS, PLUGS, Zones, find_groups
 from cosim.hosts.energyplus.models.interfaces import connect_interfaces
 from cosim.hosts.energyplus.models.model import Model
 from cosim.hosts.energyplus.models.objects import add_shared
 from cosim.hosts.energyplus.models.period import set_period
 from cosim.hosts.energyplus.models.plugins import plugin_actuators
+from cosim.hosts.energyplus.models.thermostats import Thermostats, zone_actuator
 from cosim.hosts.energyplus.plant.links import Link, add_link
 from cosim.hosts.energyplus.plant.loops import Loop, find_loops
 from cosim.hosts.energyplus.plant.probes import baseline_loop_probes, loop_probes
@@ -26,23 +27,22 @@ from cosim.hosts.energyplus.runtime.engine import Probe, engine_version, find_en
 from cosim.plant.fuels import FUELS, label, shares_of
 from cosim.sites.site import Site
 
-COOLING_SETPOINT = ("Zone Temperature Control", "Cooling Setpoint")
-SETPOINTS = {"cooling": COOLING_SETPOINT, "heating": ("Zone Temperature Control", "Heating Setpoint")}
-_END_USE_METERS = {
-    "fans_kw": ("Fans", "Humidifier", "HeatRecovery"),
-    "coils_kw": ("Cooling", "Heating"),
-    "pumps_kw": ("Pumps", "HeatRejection", "WaterSystems"),
-    "refrigeration_kw": ("Refrigeration",),
-    "outside_lights_kw": ("ExteriorLights",),
-    "outside_plugs_kw": ("ExteriorEquipment",),
-}
+END_USE_METERS = (
+    *("InteriorLights", "InteriorEquipment", "ExteriorLights", "ExteriorEquipment", "Refrigeration", "Cogeneration"),
+    *("Fans", "Humidifier", "HeatRecovery", "Cooling", "Heating", "Pumps", "HeatRejection", "WaterSystems"),
+)
+"""Together they are all the electricity that a model uses."""
+_FIRST_KINDS = "Lights", "ElectricEquipment"
 _ANY_STEAM_C = 374  # the critical point
 
 
 class Building:
-    """Each run needs one of its own, since adding to the model changes it."""
+    """Each run needs one of its own, since adding to the model changes it.
 
-    def __init__(self, site: Site) -> None:
+    `is_format_3` gives the actuators that the model of an FMU of that format has, since that model is stored.
+    """
+
+    def __init__(self, site: Site, is_format_3: bool = False) -> None:
         assert site.building is not None
         self.site, self.settings = site, site.building
         self.engine = find_engine(self.settings.energyplus)
@@ -54,9 +54,16 @@ class Building:
         self.zones = Zones(self.model)
         selections = sorted({measure.zones for measure in site.flexible})
         self.held_actuators = held = self.model.ems_actuators() | plugin_actuators(self.model)
-        self.groups, self.held_gains = find_groups(self.model, self.zones, selections, held)
-        self.held_zones = [z for z in self.zones.names if (*(part.upper() for part in COOLING_SETPOINT), z) in held]
+        kinds = _FIRST_KINDS if is_format_3 else FEEDS
+        self.groups, self.held_gains = find_groups(self.model, self.zones, kinds, selections, held)
+        self.thermostats = Thermostats(self.model, self.zones, held, by_schedule=not is_format_3)
+        self.held_zones = [z for z in self.zones.names if self._holds("cooling", z)]
         self.moved_zones = {each.mode: self._zones_of(each) for each in site.equipment.setpoints}
+        raised = (zone for measure in site.measures for zone in self.raised_zones(measure))
+        self.moved_setpoints: list[tuple[Mode, str]] = [
+            *(("cooling", zone) for zone in dict.fromkeys(raised) if zone not in self.moved_zones.get("cooling", ())),
+            *((mode, zone) for mode, zones in self.moved_zones.items() for zone in zones),
+        ]
         self.has_outages = bool(site.resilience.is_down(self.timeline).any())
         self.existing = find_existing(self.model, site)
         if self.existing:
@@ -91,11 +98,11 @@ class Building:
 
     def fractions(self, measure: Sheddable | Shiftable) -> list[float]:
         """The share of each group's power that a measure may take away."""
-        by_kind = {
+        by_meter = {
             LIGHTS: measure.lights_fraction if isinstance(measure, Sheddable) else 0,
             PLUGS: measure.plugs_fraction,
         }
-        return [by_kind[group.kind] * group.is_in(measure.zones) for group in self.groups]
+        return [by_meter[group.meter] * group.is_in(measure.zones) for group in self.groups]
 
     def raised_zones(self, measure: Sheddable) -> list[str]:
         chosen = self.zones.select(measure.zones) if measure.cooling_setpoint_rise_c else set()
@@ -103,8 +110,11 @@ class Building:
 
     def _zones_of(self, setpoint: Setpoint) -> list[str]:
         """Less those whose setpoint the model's own controls drive."""
-        chosen, actuator = self.zones.select(setpoint.zones), tuple(part.upper() for part in SETPOINTS[setpoint.mode])
-        return [zone for zone in self.zones.names if zone in chosen and (*actuator, zone) not in self.held_actuators]
+        chosen = self.zones.select(setpoint.zones)
+        return [zone for zone in self.zones.names if zone in chosen and not self._holds(setpoint.mode, zone)]
+
+    def _holds(self, mode: Mode, zone: str) -> bool:
+        return tuple(map(str.upper, zone_actuator(mode, zone))) in self.held_actuators
 
     def check_connections(self) -> None:
         """Refuse equipment that has nothing to connect to, and say what the model's own controls keep from us."""
@@ -191,8 +201,8 @@ class Building:
             # A model that uses no electricity has no such meter.
             "grid_kw": self.meter(NET_ELECTRICITY),
             **{f"{fuel}_kw": self.meter(*facility_meters(fuel)) for fuel in FUELS},
-            "lights_kw": self.meter("InteriorLights:Electricity"),
-            "plugs_kw": self.meter("InteriorEquipment:Electricity"),
+            "lights_kw": self.meter(LIGHTS),
+            "plugs_kw": self.meter(PLUGS),
             "cooling_electric_kw": self.meter("Cooling:Electricity"),
             "district_heating_kw": self.meter(*facility_meters(DISTRICT_HEAT)),
             "district_cooling_kw": self.meter(*facility_meters(DISTRICT_COOLING)),
@@ -210,6 +220,9 @@ class Building:
             probes[f"zone {zone} temperature"] = Probe(
                 "end", (("Zone Mean Air Temperature", self.zones.names[zone], 1),)
             )
+        for zone, name in self.zones.names.items():
+            if self.thermostats.of[zone].senses_operative:
+                probes[f"zone {zone} operative"] = Probe("end", (("Zone Thermostat Operative Temperature", name, 1),))
         for zone, name in self.zones.names.items() if self.has_outages else ():
             probes[f"zone {zone} humidity"] = Probe("end", (("Zone Air Relative Humidity", name, 1),))
         return probes
@@ -219,9 +232,8 @@ class Building:
         probes["outdoor_c"] = Probe("end", (("Site Outdoor Air Drybulb Temperature", "Environment", 1),))
         for number, loop in enumerate(self.loops.used):
             probes |= {f"loop {number} {name}": probe for name, probe in baseline_loop_probes(loop).items()}
-        for name, uses in _END_USE_METERS.items() if self.has_outages else ():
-            probes[name] = self.meter(*(f"{use}:Electricity" for use in uses))
         if self.has_outages:
+            probes |= {f"meter {use}": self.meter(f"{use}:Electricity") for use in END_USE_METERS}
             probes["produced_kw"] = self.meter("ElectricityProduced:Facility")
         for number, group in enumerate(self.groups):
             probes[f"group {number} power"] = Probe("end", tuple(group.terms), required=False)
@@ -231,8 +243,11 @@ class Building:
                 ("setpoint", "Thermostat Cooling Setpoint Temperature"),
                 ("heating setpoint", "Thermostat Heating Setpoint Temperature"),
                 ("people", "People Occupant Count"),
+                ("control type", "Thermostat Control Type"),
             ):
                 probes[f"zone {zone} {quantity}"] = Probe("end", ((f"Zone {variable}", name, 1),), required=False)
+            for each in self.thermostats.of[zone].scheduled:
+                probes[f"schedule {each.schedule.name}"] = Probe("end", (("Schedule Value", each.schedule.name, 1),))
         return probes
 
     def about(self) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from cosim.errors import warn
 from cosim.forecast.autoregression import autoregressive
 from cosim.hosts.energyplus.buildings.building import Building
 from cosim.hosts.energyplus.buildings.runs import read_run
-from cosim.hosts.energyplus.buildings.thermostats import Thermostats, thermostat_outputs
+from cosim.hosts.energyplus.buildings.thermostats import Offsets, setpoint_outputs
 from cosim.hosts.energyplus.runtime.engine import Output
 from cosim.hosts.record import Progress
 from cosim.loads.clean import OUTDOOR
@@ -35,14 +35,14 @@ def identify(
     building: Building, readings: pd.DataFrame, held: dict[Output, FloatArray], progress: Progress | None
 ) -> tuple[dict[Mode, Response], dict[str, FloatArray]]:
     """The responses, and the load columns of the setpoints' shares. `held` is what the run of `readings` wrote."""
-    thermostats, timeline, responses, shares = Thermostats(building, readings), building.timeline, {}, {}
+    offsets, timeline, responses, shares = Offsets(building, readings), building.timeline, {}, {}
     for setpoint in building.site.equipment.setpoints:
         mode, offsets_c = setpoint.mode, _trial_offsets_c(setpoint, timeline)
-        shares[setpoint.share_column] = share = thermostats.share(mode)
+        shares[setpoint.share_column] = share = offsets.share(mode)
         if setpoint.response:
             continue
-        plan = np.array([thermostats.values(step, {mode: offset_c}) for step, offset_c in enumerate(offsets_c)])
-        writes = held | dict(zip(thermostat_outputs(building), plan.T, strict=True))
+        plan = np.array([offsets.values(step, {mode: offset_c}) for step, offset_c in enumerate(offsets_c)])
+        writes = held | dict(zip(setpoint_outputs(building), plan.T, strict=True))
         probes = {name: building.probes()[name] for name in _METERS.values()}
         trial = read_run(building, probes, writes, f"{mode.capitalize()} setpoints on trial", progress)
         changes_kw = {bus: (trial[name] - readings[name]).to_numpy() for bus, name in _METERS.items()}

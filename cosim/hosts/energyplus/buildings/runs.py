@@ -31,7 +31,7 @@ def check_day(timeline: Timeline, step: int, day_of_month: float, days: Sequence
         )
 
 
-def _key(building: Building, *more: str | bytes) -> str:
+def key_of(building: Building, *more: str | bytes) -> str:
     model = building.model
     files = (part for file in sorted(model.files.items()) for part in file)
     return digest(_CACHE_FORMAT, building.version, model.text(), building.weather.text, *files, *more)
@@ -50,7 +50,7 @@ def read_run(
 
     def compute() -> FloatArray:
         rows, days = np.empty(shape), timeline.index.day.tolist()
-        with _running(building, list(probes.values()), list(writes)) as session:
+        with running(building, list(probes.values()), list(writes)) as session:
             for step in range(timeline.steps):
                 if writes:
                     session.write(plan[step])
@@ -65,13 +65,13 @@ def read_run(
         return rows
 
     spec = json.dumps([[asdict(probe) for probe in probes.values()], list(writes)])
-    values = cached(_key(building, spec, plan.tobytes()), shape, compute)
+    values = cached(key_of(building, spec, plan.tobytes()), shape, compute)
     return pd.DataFrame(values, timeline.index, [*probes, "severe_errors", "unknown_meter_members"])
 
 
 def start_run(building: Building, probes: Sequence[Probe], outputs: Sequence[Output]) -> None:
     """Takes the engine through its input and its sizing, to where the period begins and all names are looked up."""
-    with _running(building, probes, outputs):
+    with running(building, probes, outputs):
         pass
 
 
@@ -82,11 +82,11 @@ def start_once(building: Building, probes: Sequence[Probe], outputs: Sequence[Ou
         start_run(building, probes, outputs)
         return np.zeros((1, 1))
 
-    cached(_key(building, "start", json.dumps([[asdict(probe) for probe in probes], outputs])), (1, 1), compute)
+    cached(key_of(building, "start", json.dumps([[asdict(probe) for probe in probes], outputs])), (1, 1), compute)
 
 
 @contextmanager
-def _running(building: Building, probes: Sequence[Probe], outputs: Sequence[Output]) -> Iterator[Session]:
+def running(building: Building, probes: Sequence[Probe], outputs: Sequence[Output]) -> Iterator[Session]:
     scratch = tempfile.TemporaryDirectory(prefix="cosim-")
     with ExitStack() as cleanup:
         cleanup.enter_context(scratch)

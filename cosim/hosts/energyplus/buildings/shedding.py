@@ -1,6 +1,7 @@
 """Switching the building's own loads off in a grid outage."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from cosim.equipment.shapes.engine import ANY_NUMBER, PREFIX, Names
 from cosim.hosts.energyplus.buildings.building import Building
 from cosim.hosts.energyplus.buildings.series import columns
 from cosim.hosts.energyplus.formats.document import text
-from cosim.hosts.energyplus.models.gains import LIGHTS, PLUGS, SCHEDULE_KINDS
+from cosim.hosts.energyplus.models.gains import LIGHTS, SERVERS, Group, is_electric, schedules_of
 from cosim.hosts.energyplus.models.objects import add_dimmer
 from cosim.hosts.energyplus.plant.fit import plant_input_kw
 from cosim.hosts.energyplus.plant.sources import ELECTRIC
@@ -26,14 +27,30 @@ _BY_AVAILABILITY: dict[str, EndUse] = {
     "AirConditioner:VariableRefrigerantFlow": "air_loops",
     "AvailabilityManager:Night": "air_loops",  # they start fans whatever the fans' own schedules say
     "AvailabilityManager:OptimumStart": "air_loops",
+    "Humidifier:": "air_loops",
+    "HeatExchanger:AirToAir": "air_loops",
+    "EvaporativeCooler:": "air_loops",
+    "ZoneCoolTower": "air_loops",
+    "WaterHeater:HeatPump": "plant",
     "Refrigeration:": "refrigeration",
 }
 _AVAILABILITY = "availability_schedule_name", "applicability_schedule_name"
-_SERVERS = "ElectricEquipment:ITE:AirCooled"
+_HEATERS = {
+    "WaterHeater:Mixed": ("setpoint_temperature_schedule_name",),
+    "WaterHeater:Stratified": tuple(f"heater_{number}_setpoint_temperature_schedule_name" for number in (1, 2)),
+}
+_VENTILATION = {"ZoneVentilation:DesignFlowRate": "ventilation_type", "ZoneEarthtube": "earthtube_type"}
+_OUTSIDE: dict[EndUse, str] = {"lights": "Lights", "plugs": "Equipment"}
+_APPLIANCES = "GasEquipment", "HotWaterEquipment", "SteamEquipment"
 _TRACE_KW = 1e-3
 
 Levels = dict[EndUse, float]
 """The share of each end use that stays on."""
+
+
+def _use_of(group: Group) -> EndUse:
+    """Servers go with the air loops, or they would heat their rooms until the engine stops."""
+    return "air_loops" if group.kind == SERVERS else "lights" if group.meter == LIGHTS else "plugs"
 
 
 class Switches:
@@ -42,8 +59,8 @@ class Switches:
     def __init__(self, building: Building, dimmers: Sequence[Names] = ()) -> None:
         self._model = model = building.model
         dimmers = dimmers or [add_dimmer(model, group, number) for number, group in enumerate(building.groups)]
-        self._group_uses: list[EndUse] = ["lights" if group.kind == LIGHTS else "plugs" for group in building.groups]
-        self._schedules = {key: entry for kind in SCHEDULE_KINDS for key, entry in model.named(kind).items()}
+        self._group_uses = [_use_of(group) for group in building.groups]
+        self._schedules = schedules_of(model)
         self._held = {key for _, _, key in building.held_actuators}
         self._copies: dict[tuple[EndUse, str], Names] = {}
         self._switches = list(dict.fromkeys(self._found()))
@@ -64,14 +81,21 @@ class Switches:
             use = next((use for start, use in _BY_AVAILABILITY.items() if kind.startswith(start)), None)
             if use and (field := next((name for name in model.fields(kind) if name.endswith(_AVAILABILITY)), None)):
                 yield from self._through_schedule(use, model.all(kind), field)
-        # Servers would otherwise heat their rooms until the engine stops.
-        yield from self._through_schedule("air_loops", model.all(_SERVERS), "design_power_input_schedule_name")
-        heaters = [e for e in model.all("WaterHeater:Mixed") if text(e, "heater_fuel_type").lower() == "electricity"]
-        yield from self._through_schedule("plant", heaters, "setpoint_temperature_schedule_name")
+        for kind, fields in _HEATERS.items():
+            heaters = [entry for entry in model.all(kind) if text(entry, "heater_fuel_type").lower() == "electricity"]
+            for field in fields:
+                yield from self._through_schedule("plant", heaters, field)
+        for kind, field in _VENTILATION.items():
+            fanned = [entry for entry in model.all(kind) if text(entry, field).lower() not in ("", "natural")]
+            yield from self._through_schedule("air_loops", fanned, "schedule_name")
         yield from self._through_schedule("lights", model.all("Exterior:Lights"), "schedule_name")
         outside = [e for e in model.all("Exterior:FuelEquipment") if text(e, "fuel_use_type").lower() == "electricity"]
-        # Gas appliances need power too, and would overheat rooms whose fans have stopped.
-        yield from self._through_schedule("plugs", [*outside, *model.all("GasEquipment")], "schedule_name")
+        # Other appliances need power too, and would overheat rooms whose fans have stopped.
+        others = [
+            *(e for kind in _APPLIANCES for e in model.all(kind)),
+            *filterfalse(is_electric, model.all("OtherEquipment")),
+        ]
+        yield from self._through_schedule("plugs", [*outside, *others], "schedule_name")
 
     def _through_schedule(self, use: EndUse, entries: list[Any], field: str) -> Iterator[tuple[EndUse, Names, float]]:
         """Each gets a copy of its schedule, since the schedule may serve others too."""
@@ -102,16 +126,17 @@ class Switches:
 
 def _end_uses_kw(building: Building, readings: pd.DataFrame) -> dict[EndUse, FloatArray]:
     power_kw = columns(readings, "group", range(len(building.groups)), "power")
-    lights_kw, plugs_kw = (power_kw @ [group.kind == kind for group in building.groups] for kind in (LIGHTS, PLUGS))
-    sources_kw = np.minimum(plant_input_kw(building.loops.used, readings, ELECTRIC), readings["coils_kw"])
-    servers_kw = (readings["plugs_kw"] - plugs_kw).clip(lower=0) * bool(building.model.all(_SERVERS))
-    return {
-        "plant": np.asarray(sources_kw + readings["pumps_kw"]),
-        "air_loops": np.asarray(readings["fans_kw"] + readings["coils_kw"] - sources_kw + servers_kw),
-        "refrigeration": readings["refrigeration_kw"].to_numpy(),
-        "lights": lights_kw,
-        "plugs": plugs_kw,
-    }
+    found = {use: power_kw @ [_use_of(group) == use for group in building.groups] for use in END_USES}
+
+    def metered_kw(*uses: str) -> FloatArray:
+        return np.asarray(columns(readings, "meter", uses).sum(axis=1))
+
+    coils_kw = metered_kw("Cooling", "Heating")
+    sources_kw = np.minimum(plant_input_kw(building.loops.used, readings, ELECTRIC), coils_kw)
+    found["plant"] += sources_kw + metered_kw("Pumps", "HeatRejection", "WaterSystems")
+    found["air_loops"] += metered_kw("Fans", "Humidifier", "HeatRecovery") + coils_kw - sources_kw
+    found["refrigeration"] += metered_kw("Refrigeration")
+    return found
 
 
 class Shedding:
@@ -120,7 +145,7 @@ class Shedding:
     def __init__(self, building: Building, readings: pd.DataFrame, dark: pd.DataFrame) -> None:
         self._kept_first = building.site.resilience.full_shed_order[::-1]
         self._kw, self._dark_kw = _end_uses_kw(building, readings), _end_uses_kw(building, dark)
-        self._outside_kw = {use: readings[f"outside_{use}_kw"].to_numpy() for use in ("lights", "plugs")}
+        self._outside_kw = {use: readings[f"meter Exterior{name}"].to_numpy() for use, name in _OUTSIDE.items()}
         self._total_kw = readings["grid_kw"].to_numpy()
         self.levels: Levels = dict.fromkeys(END_USES, 1.0)
         self._drift_kw, self._steps = 0.0, 0

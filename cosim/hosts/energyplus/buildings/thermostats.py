@@ -1,4 +1,4 @@
-"""The zones' thermostats, as far as `[thermal_mass]` moves them."""
+"""The zones' setpoints, as far as `[thermal_mass]` and curtailment move them."""
 
 from collections.abc import Mapping
 
@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from cosim.calendars.timeline import BoolArray, FloatArray
+from cosim.equipment.shapes.engine import Names
 from cosim.equipment.shapes.setpoint import Mode
-from cosim.hosts.energyplus.buildings.building import SETPOINTS, Building
+from cosim.hosts.energyplus.buildings.building import Building
 from cosim.hosts.energyplus.buildings.series import columns, setpoints_c
+from cosim.hosts.energyplus.models.thermostats import SINGLE
 from cosim.hosts.energyplus.runtime.engine import RELEASE, Output
 
 _SAME_K = 0.1  # a setpoint this near its occupied level is not set back
@@ -18,32 +20,43 @@ _LEFT_PER_STEP, _ARRIVED_K = 0.65, 0.02
 _LEAST_GAP_K = 0.5  # between a zone's two setpoints, since the engine stops if they cross. A judgement
 
 
-def thermostat_outputs(building: Building) -> list[Output]:
+def _actuators(building: Building) -> dict[Names, list[int]]:
+    """With the places in `moved_setpoints` that each serves."""
+    found: dict[Names, list[int]] = {}
+    for place, (mode, zone) in enumerate(building.moved_setpoints):
+        for names in building.thermostats.actuators(mode, zone):
+            found.setdefault(names, []).append(place)
+    return found
+
+
+def setpoint_outputs(building: Building) -> list[Output]:
     """A zone with no thermostat has no such actuator."""
-    return [
-        ((*SETPOINTS[mode], building.zones.names[zone]), False)
-        for mode, zones in building.moved_zones.items()
-        for zone in zones
-    ]
+    return [(names, False) for names in _actuators(building)]
 
 
-class Thermostats:
-    """Offsets count from the setpoints in the baseline's `readings`, so that a change never builds on itself."""
+class Offsets:
+    """They count from the setpoints in the baseline's `readings`, so that a change never builds on itself."""
 
     def __init__(self, building: Building, readings: pd.DataFrame) -> None:
-        self._zones, tariff = building.moved_zones, building.site.tariff
-        self._all_zones = zones = list(dict.fromkeys(zone for each in self._zones.values() for zone in each))
-        self._places = {mode: [zones.index(zone) for zone in each] for mode, each in self._zones.items()}
-        low_c, high_c = setpoints_c(readings, zones)
-        self._usual_c: dict[Mode, FloatArray] = {"heating": low_c, "cooling": high_c}
+        moved, tariff = building.moved_setpoints, building.site.tariff
+        self._zones = zones = list(dict.fromkeys(zone for _, zone in moved))
+        self._places = np.array([zones.index(zone) + len(zones) * (mode == "heating") for mode, zone in moved], int)
+        self._first, self._last = ([places[end] for places in _actuators(building).values()] for end in (0, -1))
+        self._low_c, self._high_c = setpoints_c(readings, zones)
+        control_types = readings.reindex(columns=[f"zone {zone} control type" for zone in zones]).to_numpy(float)
+        # A cutout moves each setpoint toward the other.
+        gaps_k = [max(_LEAST_GAP_K, 2 * building.thermostats.of[zone].cutout_k + _SAME_K) for zone in zones]
+        self._gap_k = np.where(control_types == SINGLE, -np.inf, gaps_k)
         people = columns(readings, "zone", zones, "people")
         self._weights = people.max(axis=0, initial=0) * [building.zones.multiplier[zone] for zone in zones]
         self._left = _LEFT_PER_STEP * bool(tariff.demand and tariff.window_minutes(building.timeline.step_minutes) < 60)
         self._step, self._eased_c = -1, dict[str, float]()
-        self._is_live: dict[Mode, BoolArray] = {}
-        for mode, places in self._places.items():
-            is_chosen = np.isin(np.arange(len(zones)), places)
-            self._is_live[mode] = is_chosen & _is_not_set_back(high_c if mode == "cooling" else -low_c, people)
+        self._is_live: dict[Mode, BoolArray] = {
+            mode: np.isin(zones, chosen) & _is_not_set_back(self._high_c if mode == "cooling" else -self._low_c, people)
+            for mode, chosen in building.moved_zones.items()
+        }
+        self._unmoved_k = self.moved_k = [0.0] * len(moved)
+        """For each of `moved_setpoints`, in the last step that was asked for."""
 
     def share(self, mode: Mode) -> FloatArray:
         """For each step: of the zones that ever move, those that may now, weighted by their people."""
@@ -51,25 +64,28 @@ class Thermostats:
         return np.asarray(is_live @ self._weights / (is_live.any(axis=0) @ self._weights or 1))
 
     def values(self, step: int, offsets_c: Mapping[str, float], rises_c: Mapping[str, float] = {}) -> list[float]:
-        """In the order of `thermostat_outputs`. Steps come in turn, and going back starts afresh.
+        """In the order of `setpoint_outputs`. Steps come in turn, and going back starts afresh.
 
         `rises_c` is what curtailment adds to each zone's cooling setpoint.
         """
         before_c = self._eased_c if step > self._step else {}
-        gaps_k = {mode: (before_c.get(mode, 0.0) - offsets_c.get(mode, 0.0)) * self._left for mode in self._places}
+        gaps_k = {mode: (before_c.get(mode, 0.0) - offsets_c.get(mode, 0.0)) * self._left for mode in self._is_live}
         offsets_c = {mode: offsets_c.get(mode, 0.0) + gap * (abs(gap) > _ARRIVED_K) for mode, gap in gaps_k.items()}
-        self._step, self._eased_c = step, offsets_c
-        low_c, high_c = (self._usual_c[mode][step] for mode in ("heating", "cooling"))
+        self._step, self._eased_c, self.moved_k = step, dict(offsets_c), self._unmoved_k
+        if not (any(offsets_c.values()) or any(rises_c.values())):
+            return [RELEASE] * len(self._first)
+        low_c, high_c, gap_k = self._low_c[step], self._high_c[step], self._gap_k[step]
         cooling_k, heating_k = (
-            offsets_c.get(mode, 0.0) * (self._is_live[mode][step] if mode in self._is_live else np.zeros(len(low_c)))
+            offsets_c[mode] * self._is_live[mode][step] if mode in offsets_c else np.zeros(len(low_c))
             for mode in ("cooling", "heating")
         )
-        if rises_c:
-            cooling_k = cooling_k + np.array([rises_c.get(zone, 0.0) for zone in self._all_zones])
-        cooling_c = np.fmax(high_c + cooling_k, np.fmin(low_c + _LEAST_GAP_K, high_c))
-        heating_c = np.fmin(low_c + heating_k, np.fmax(cooling_c - _LEAST_GAP_K, low_c))
-        moved = {"cooling": np.where(cooling_k, cooling_c, RELEASE), "heating": np.where(heating_k, heating_c, RELEASE)}
-        return [value for mode, places in self._places.items() for value in moved[mode][places].tolist()]
+        cooling_k = cooling_k + np.array([rises_c.get(zone, 0.0) for zone in self._zones])
+        cooling_c = np.maximum(high_c + cooling_k, np.fmin(np.nan_to_num(low_c + gap_k, nan=-np.inf), high_c))
+        heating_c = np.minimum(low_c + heating_k, np.fmax(np.nan_to_num(cooling_c - gap_k, nan=np.inf), low_c))
+        usual_c, moved_c = (np.concatenate(each)[self._places] for each in ((high_c, low_c), (cooling_c, heating_c)))
+        self.moved_k = np.nan_to_num(moved_c - usual_c).tolist()
+        moved_c[moved_c == usual_c] = RELEASE
+        return list(np.where(np.isnan(moved_c[self._first]), moved_c[self._last], moved_c[self._first]).tolist())
 
 
 def _is_not_set_back(setpoints: FloatArray, people: FloatArray) -> BoolArray:

@@ -9,7 +9,7 @@ import pandas as pd
 from cosim.calendars.timeline import BoolArray, FloatArray
 from cosim.hosts.energyplus.buildings.baseline import Baseline
 from cosim.hosts.energyplus.buildings.building import Building
-from cosim.hosts.energyplus.buildings.series import columns
+from cosim.hosts.energyplus.buildings.series import columns, sensed_c
 from cosim.hosts.energyplus.existing.drive import unit_columns
 from cosim.hosts.energyplus.plant.fit import plant_input_kw
 from cosim.hosts.energyplus.plant.sources import ELECTRIC
@@ -30,7 +30,7 @@ def building_columns(building: Building, baseline: Baseline, readings: pd.DataFr
     """Timeseries columns from a run's readings, be it the baseline or the closed loop."""
     zones, loops = list(building.zones.names), baseline.loops
     temperatures_c = columns(readings, "zone", zones, "temperature")
-    # Against the baseline's setpoints, since moving one is no excuse.
+    # Against the model's own schedules, since moving one is no excuse.
     low_c, high_c = baseline.setpoints_c(zones)
     is_occupied = columns(baseline.readings, "zone", zones, "people") > 0
     is_conditioned = (np.isfinite(low_c) | np.isfinite(high_c)).any(axis=0)
@@ -42,8 +42,8 @@ def building_columns(building: Building, baseline: Baseline, readings: pd.DataFr
     frame = readings[["lights_kw", "plugs_kw", *(f"{fuel}_kw" for fuel in fuels)]].assign(
         chiller_electric_kw=plant_input_kw(loops, readings, ELECTRIC, "cooling"),
         boiler_gas_kw=plant_input_kw(loops, readings, GAS, "heating"),
-        occupied_above_setpoint_k=worst_k(temperatures_c - high_c),
-        occupied_below_setpoint_k=worst_k(low_c - temperatures_c),
+        occupied_above_setpoint_k=worst_k(sensed_c(readings, zones) - high_c),
+        occupied_below_setpoint_k=worst_k(low_c - sensed_c(readings, zones)),
     )
     if building.existing:
         frame = frame.assign(**unit_columns(baseline.fits, readings))

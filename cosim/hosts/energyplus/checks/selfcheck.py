@@ -13,6 +13,7 @@ from cosim.errors import warn
 from cosim.hosts.energyplus.buildings.baseline import Baseline
 from cosim.hosts.energyplus.buildings.building import Building
 from cosim.hosts.energyplus.buildings.series import columns
+from cosim.hosts.energyplus.checks.commands import acted
 from cosim.hosts.energyplus.checks.effects import SETPOINT_TOLERANCE_K, hours_since
 from cosim.hosts.energyplus.existing.heat import overheating_kwh, unneeded_kwh
 from cosim.hosts.energyplus.plant.plantcheck import Comparison, efficiencies, unmet_kwh
@@ -33,6 +34,8 @@ _OUTAGE_MEMORY_HOURS = 168
 """How long it feels an outage, which moves its structure by many degrees."""
 _LOAD_PER_K = 0.5
 """The share by which a degree of setpoint may change a loop's load. Reheat in summer changes the most."""
+_SHIFTED_PER_K = 0.03
+"""And the share of all loops' load that it may shift to one that had next to none."""
 _DIMMING_K = 1.0
 """How far dimming, or making load up, may move a zone that no thermostat is holding."""
 
@@ -62,7 +65,8 @@ class SelfCheck:
 
         `is_overridden`: a controller drove the building itself, which explains any change.
         """
-        of_building = [*self._deliveries(), *self._temperatures(), *self._unmet_hours()]
+        commands = acted(self._building, self._baseline, self._readings, self._is_calm)
+        of_building = [*commands, *self._deliveries(), *self._temperatures(), *self._unmet_hours()]
         found = [
             *(self._meters(folder) if folder else ()),
             *(Comparison(c.name, c.value, c.expected, c.unit) if is_overridden else c for c in of_building),
@@ -89,6 +93,9 @@ class SelfCheck:
 
     def _deliveries(self) -> Iterator[Comparison]:
         usual, loops = self._baseline.readings, self._baseline.loops
+        all_kwh = float(
+            np.abs(columns(usual, "loop", range(len(loops)), "taken")[self._is_calm].sum(axis=0)).sum() * self._hours
+        )
         for kind, what in ("heating", "heat"), ("cooling", "cooling"):
             if not (numbers := [number for number, loop in enumerate(loops) if loop.kind == kind]):
                 continue
@@ -99,7 +106,7 @@ class SelfCheck:
             allowed = _DELIVERY_TOLERANCE * abs(before) + _TRACE_KWH
             # Gains that are shed or moved are heat that the plant must make up, or need not remove.
             allowed += self._flexed_kwh * (_COOLING_PER_KWH_SHED if self._rise_k else 1)
-            allowed += self._moved_gains_kwh + _LOAD_PER_K * self._moved_k * abs(before)
+            allowed += self._moved_gains_kwh + self._moved_k * (_LOAD_PER_K * abs(before) + _SHIFTED_PER_K * all_kwh)
             # A plant that fell short is helped out.
             helped = sum(unmet_kwh(usual, number, self._hours) for number in numbers)
             problem = (

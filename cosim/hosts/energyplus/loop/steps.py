@@ -17,6 +17,7 @@ from cosim.hosts.energyplus.loop.wiring import Wiring
 from cosim.hosts.energyplus.runtime.engine import RELEASE
 from cosim.hosts.inputs import Inputs
 from cosim.hosts.stepping import AtMidnight, Stepper
+from cosim.system.flows import Flows
 
 
 class EngineSteps(Stepper):
@@ -45,8 +46,12 @@ class EngineSteps(Stepper):
         self._last += [math.nan] * len(read)
         self._written = dict.fromkeys(written, RELEASE)
         self._days = self.timeline.index.day.tolist()
+        self._offsets = wiring.offsets
+        self._keys = list(Flows[float].at_rest(self.case.site.equipment).output_kw)
+        self._commanded = [f"{stage} {key}" for stage in ("asked", "given") for key in self._keys]
+        self._commanded += [f"moved {mode} {zone}" for mode, zone in building.moved_setpoints]
         self.values = array("d")
-        """Each finished step's probes, and then its day of the month."""
+        """For each finished step: its probes, its day of the month, and what was commanded."""
 
     def observation(self) -> Observation:
         if self.is_over:
@@ -79,9 +84,17 @@ class EngineSteps(Stepper):
         self.recorder.add(flows, state, self._column)
         self._operator.take_levels(state, reading)
         self.values.fromlist(values)
+        self.values.extend(_net_kw(each, key) for each in (self._order.asked, flows) for key in self._keys)
+        self.values.fromlist(self._offsets.moved_k if self._offsets else [])
         self._last = values
 
     def readings(self) -> pd.DataFrame:
-        steps, names = self.recorder.steps, self._names
-        rows = np.frombuffer(self.values).reshape(steps, len(names) + len(self._read) + 1)
-        return pd.DataFrame(rows[:, : len(names)], self.timeline.index[:steps], names)
+        """The probes, each unit's output as it was asked for and given, and each setpoint's move."""
+        steps, names, skipped = self.recorder.steps, self._names, len(self._read) + 1
+        rows = np.frombuffer(self.values).reshape(steps, len(names) + skipped + len(self._commanded))
+        rows = np.delete(rows, slice(len(names), len(names) + skipped), axis=1)
+        return pd.DataFrame(rows, self.timeline.index[:steps], [*names, *self._commanded])
+
+
+def _net_kw(flows: Flows[float], key: str) -> float:
+    return flows.output_kw[key] - flows.intake_kw.get(key, 0.0)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
@@ -13,10 +12,10 @@ from cosim.equipment.shapes.existing import is_existing
 from cosim.equipment.shapes.store import Store
 from cosim.errors import InputError
 from cosim.hosts.energyplus.buildings.baseline import Baseline
-from cosim.hosts.energyplus.buildings.building import COOLING_SETPOINT, Building
-from cosim.hosts.energyplus.buildings.series import columns, cooling_setpoints_c
+from cosim.hosts.energyplus.buildings.building import Building
+from cosim.hosts.energyplus.buildings.series import columns
 from cosim.hosts.energyplus.buildings.shedding import Levels, Switches
-from cosim.hosts.energyplus.buildings.thermostats import Thermostats, thermostat_outputs
+from cosim.hosts.energyplus.buildings.thermostats import Offsets, setpoint_outputs
 from cosim.hosts.energyplus.existing.drive import outputs_kw, piped_heat_kw, requests_w
 from cosim.hosts.energyplus.existing.lookup import take_over
 from cosim.hosts.energyplus.models import objects
@@ -76,15 +75,7 @@ class Wiring:
         dimmers = [objects.add_dimmer(model, building.groups[number], int(number)) for number in self._dimmed]
         self._switches = Switches(building, dimmers) if building.has_outages else None
         self._raised = list(dict.fromkeys(zone for measure in site.measures for zone in building.raised_zones(measure)))
-        # Where `[thermal_mass]` moves a zone's setpoint too, the rise is added to its offset.
-        self._has_own_output = np.isin(self._raised, building.moved_zones.get("cooling", []), invert=True)
-        self.outputs: list[Output] = [(each, True) for each in (*names, *dimmers)]
-        # A zone with no thermostat has no such actuator.
-        self.outputs += [
-            ((*COOLING_SETPOINT, building.zones.names[zone]), False)
-            for zone in compress(self._raised, self._has_own_output)
-        ]
-        self.outputs += thermostat_outputs(building)
+        self.outputs: list[Output] = [*((each, True) for each in (*names, *dimmers)), *setpoint_outputs(building)]
         self.outputs += self._switches.outputs[len(dimmers) :] if self._switches else []
 
     def _take_off(self, name: str, term: Term) -> None:
@@ -104,13 +95,12 @@ class Wiring:
         self._design_kw = columns(readings, "group", self._dimmed.tolist(), "power").max(axis=0) / np.maximum(
             self._schedule.max(axis=0), 1e-9
         )
-        self._setpoints_c = cooling_setpoints_c(readings, self._raised)
         self._setpoint_shed_kw = baseline.setpoint_shed_kw
         self._rise_c = np.array(
             [np.isin(self._raised, building.raised_zones(m)) * m.cooling_setpoint_rise_c for m in self.site.measures]
         )
-        self._released = [RELEASE] * (len(self._dimmed) + int(self._has_own_output.sum()))
-        self._thermostats = Thermostats(building, readings) if building.moved_zones else None
+        self._released = [RELEASE] * len(self._dimmed)
+        self.offsets = Offsets(building, readings) if building.moved_setpoints else None
         self._unswitched = [RELEASE] * (len(self._switches.outputs) - len(self._dimmed) if self._switches else 0)
         for planned, fitted in zip(building.site.equipment.converters, self.site.equipment.converters, strict=True):
             if fitted.only_drives_chillers and not fitted.coefficients.keys() <= planned.coefficients.keys():
@@ -160,8 +150,8 @@ class Wiring:
         switched = self._unswitched
         if levels and self._switches:
             shed, count = self._switches.values(levels, self._schedule[step].tolist()), len(self._dimmed)
-            flexed, switched = shed[:count] + flexed[count:], shed[count:]
-        moved = self._thermostats.values(step, flows.offset_c, rises_c) if self._thermostats else []
+            flexed, switched = shed[:count], shed[count:]
+        moved = self.offsets.values(step, flows.offset_c, rises_c) if self.offsets else []
         return values + flexed + moved + switched
 
     def _flexed(self, step: int, flows: Flows[float]) -> tuple[list[float], dict[str, float]]:
@@ -179,8 +169,7 @@ class Wiring:
         left_kw = np.maximum(wanted_kw - dimmable_kw, 0)[:count]
         shares = np.minimum(left_kw / np.maximum(self._setpoint_shed_kw[step], _TRACE_KW), 1) * (left_kw > _TRACE_KW)
         rise_c = (shares[:, None] * self._rise_c).max(axis=0)
-        setpoints_c = np.where(rise_c > 0, self._setpoints_c[step] + rise_c, RELEASE)
-        return [*schedules, *setpoints_c[self._has_own_output]], dict(zip(self._raised, rise_c.tolist(), strict=True))
+        return list(schedules), dict(zip(self._raised, rise_c.tolist(), strict=True))
 
     def measured(self, step: int, asked: Flows[float], reading: Mapping[str, float]) -> Flows[float]:
         """The flows as the engine took them. A loop may take less than it was offered."""

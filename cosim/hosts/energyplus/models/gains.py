@@ -1,11 +1,12 @@
 """Zones, and the lights and plug loads in them that a measure can turn down."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from typing import Any
+from typing import Any, NamedTuple
 
+from cosim.equipment.shapes.engine import ANY_NUMBER, PREFIX
 from cosim.errors import InputError, suggest
 from cosim.hosts.energyplus.formats.document import text
 from cosim.hosts.energyplus.models.model import Model
@@ -14,9 +15,35 @@ Selection = tuple[str, ...]
 """The zone patterns of a measure."""
 EVERYWHERE: Selection = ("*",)
 
-LIGHTS, PLUGS = "Lights", "ElectricEquipment"
-_VARIABLES = {LIGHTS: "Lights Electricity Rate", PLUGS: "Electric Equipment Electricity Rate"}
-SCHEDULE_KINDS = ("Schedule:Compact", "Schedule:Year", "Schedule:Constant", "Schedule:File")
+LIGHTS, PLUGS = "InteriorLights:Electricity", "InteriorEquipment:Electricity"
+SERVERS = "ElectricEquipment:ITE:AirCooled"
+_SCHEDULE_KINDS = ("Schedule:Compact", "Schedule:Year", "Schedule:Constant", "Schedule:File")
+
+
+class Feed(NamedTuple):
+    """How a kind of object feeds one of the two meters. Each baseline shows whether these account for all of them."""
+
+    meter: str
+    variables: tuple[str, ...]
+    schedule_field: str = "schedule_name"
+
+
+FEEDS = {
+    "Lights": Feed(LIGHTS, ("Lights",)),
+    "ElectricEquipment": Feed(PLUGS, ("Electric Equipment",)),
+    "OtherEquipment": Feed(PLUGS, ("Other Equipment",)),
+    "ZoneBaseboard:OutdoorTemperatureControlled": Feed(PLUGS, ("Baseboard",)),
+    SERVERS: Feed(PLUGS, ("ITE CPU", "ITE Fan", "ITE UPS"), "design_power_input_schedule_name"),
+}
+
+
+def schedules_of(model: Model) -> dict[str, Any]:
+    """Those that can be copied, by name in capitals."""
+    return {key: entry for kind in _SCHEDULE_KINDS for key, entry in model.named(kind).items()}
+
+
+def is_electric(entry: Any) -> bool:
+    return entry.obj_type != "OtherEquipment" or text(entry, "fuel_type").lower() == "electricity"
 
 
 class Zones:
@@ -67,16 +94,25 @@ class Group:
     terms: list[tuple[str, str, float]] = field(default_factory=list)
     """Every key under which the engine may report their power, with the zone's multiplier."""
 
+    @property
+    def meter(self) -> str:
+        return FEEDS[self.kind].meter
+
     def is_in(self, selection: Selection) -> bool:
         return selection == EVERYWHERE or selection in self.selections
 
 
 def find_groups(
-    model: Model, zones: Zones, selections: Sequence[Selection], actuators: set[tuple[str, str, str]]
+    model: Model,
+    zones: Zones,
+    kinds: Iterable[str],
+    selections: Sequence[Selection],
+    actuators: set[tuple[str, str, str]],
 ) -> tuple[list[Group], list[str]]:
     """The groups, and the objects that the model's own `actuators` hold. An object on a partly chosen list is split."""
     chosen = {selection: zones.select(selection) for selection in selections if selection != EVERYWHERE}
-    schedules = {key: entry for kind in SCHEDULE_KINDS for key, entry in model.named(kind).items()}
+    _schedule_servers(model)
+    schedules = schedules_of(model)
     held = {(kind, key) for kind, _, key in actuators}
     spaces: dict[str, list[str]] = defaultdict(list)
     for space, zone in zones.zone_of.items():
@@ -87,10 +123,10 @@ def find_groups(
 
     groups: dict[tuple[str, str, frozenset[Selection], bool], Group] = {}
     clashes = []
-    for kind, variable in _VARIABLES.items():
-        managed = _managed(model, kind)
+    for kind in kinds:
+        managed, (_, variables, schedule_field) = _managed(model, kind), FEEDS[kind]
         for entry, members in _split(model, kind, zones, selections_of):
-            name, schedule = entry.name, schedules.get(text(entry, "schedule_name").upper())
+            name, schedule = entry.name, schedules.get(text(entry, schedule_field).upper())
             keys = {name: members[0]} | {f"{s} {name}": m for m in members for s in spaces.get(m, [zones.spelling[m]])}
             is_held = any((kind.upper(), key.upper()) in held for key in keys)
             if schedule is None or is_held or (schedule.obj_type.upper(), schedule.name.upper()) in held:
@@ -99,8 +135,19 @@ def find_groups(
             traits = selections_of(members[0]), any(key.upper() in managed for key in keys)
             group = groups.setdefault((kind, schedule.name, *traits), Group(kind, schedule, *traits))
             group.objects.append(entry)
-            group.terms += [(variable, key, zones.multiplier[zones.zone_of[m]] / 1000) for key, m in keys.items()]
+            for key, member in keys.items():
+                kw_per_w = zones.multiplier[zones.zone_of[member]] / 1000
+                group.terms += [(f"{variable} Electricity Rate", key, kw_per_w) for variable in variables]
     return list(groups.values()), clashes
+
+
+def _schedule_servers(model: Model) -> None:
+    """Only they may have no schedule, and are then always on."""
+    name, schedule_field = f"{PREFIX} always on", FEEDS[SERVERS].schedule_field
+    if bare := [entry for entry in model.all(SERVERS) if not text(entry, schedule_field)]:
+        model.add("Schedule:Constant", name, ANY_NUMBER, 1)
+    for entry in bare:
+        entry.data[schedule_field] = name
 
 
 def _listed(manager: Any) -> list[dict[str, Any]]:
@@ -115,8 +162,8 @@ def _managed(model: Model, kind: str) -> set[str]:
 
 def _split(model: Model, kind: str, zones: Zones, selections_of: Any) -> list[tuple[Any, list[str]]]:
     pieces = []
-    for entry in model.all(kind):
-        place = next((name for name in entry.data if name.startswith("zone_or_zonelist")), "")
+    for entry in filter(is_electric, model.all(kind)):
+        place = next((name for name in entry.data if name.startswith(("zone_or_", "zone_name"))), "")
         members = zones.members(text(entry, place).upper())
         if len({selections_of(member) for member in members}) > 1:
             # Named as the engine names the parts of a list, so that the user's outputs keep their keys.

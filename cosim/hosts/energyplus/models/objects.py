@@ -2,7 +2,7 @@
 
 from cosim.equipment.shapes.engine import ANY_NUMBER, PREFIX, ZERO, Names, add_constant
 from cosim.hosts.energyplus.formats.document import Objects, text
-from cosim.hosts.energyplus.models.gains import Group
+from cosim.hosts.energyplus.models.gains import FEEDS, Group
 
 
 def write_meter_totals(model: Objects, meters: list[str]) -> None:
@@ -31,7 +31,7 @@ def add_dimmer(model: Objects, group: Group, number: int) -> Names:
     """
     copy = model.copy(group.schedule, f"{PREFIX} dimmer {number}")
     for entry in group.objects:
-        entry.schedule_name = copy.name
+        entry.data[FEEDS[group.kind].schedule_field] = copy.name
     return (copy.obj_type, "Schedule Value", copy.name)
 
 

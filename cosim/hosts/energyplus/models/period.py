@@ -18,12 +18,8 @@ from cosim.weather.epw import days_between, read_epw
 
 _WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DEFAULT_YEAR = 2017  # the engine's, for a run period that gives neither a year nor a weekday
-_READ_ALL_WEATHER = (
-    "SizingPeriod:WeatherFileDays",
-    "SizingPeriod:WeatherFileConditionType",
-    "Site:GroundTemperature:Undisturbed:FiniteDifference",
-    "Foundation:Kiva",
-)
+_NEED_A_YEAR = "Site:GroundTemperature:Undisturbed:FiniteDifference", "Foundation:Kiva"
+_READ_ALL_WEATHER = "SizingPeriod:WeatherFileDays", "SizingPeriod:WeatherFileConditionType", *_NEED_A_YEAR
 
 
 def set_period(model: Model, site: Site) -> tuple[Timeline, Weather]:
@@ -34,6 +30,11 @@ def set_period(model: Model, site: Site) -> tuple[Timeline, Weather]:
     wanted, days = read_calendar(model, epw), days_between(first, last)
     settings = set_calendar(model, epw, wanted, first, last)
     weather = weather_for(epw, first, last, step_minutes, settings.holidays, _reads_all_weather(model))
+    if not weather.has_whole_year and (kind := next(filter(model.all, _NEED_A_YEAR), None)):
+        raise InputError(
+            f"{model.path} has {kind}, whose ground temperatures need weather from 1 January to 31 December, and "
+            f"{epw.path.name} lacks some of {first.year}. Set building.weather to a file of the whole year."
+        )
     warn_of_clocks(site, epw, days, wanted.saving_on(days))
     _run_only(model, first, last, weather.is_actual and not settings.needs_typical_weather, settings.weekend_rule)
     return Timeline.of_days(first, last, step_minutes, site.timezone), weather

@@ -8,6 +8,7 @@ from typing import Any
 from cosim.equipment.shapes.engine import PREFIX
 from cosim.errors import InputError, suggest
 from cosim.hosts.energyplus.formats.document import text
+from cosim.hosts.energyplus.models.gains import FEEDS
 from cosim.hosts.energyplus.models.model import Model
 from cosim.hosts.energyplus.models.scripts import Scripts
 from cosim.hosts.energyplus.runtime.plugin_host import CALLING_POINTS, OUTPUT_VARIABLE, SETUP_CODE, reported_name
@@ -33,7 +34,6 @@ _READERS = {
     f"{_EMS}:Sensor": ("output_variable_or_output_meter_index_key_name", "output_variable_or_output_meter_name"),
 }
 _REPORTING_FIELDS = ("reporting_frequency", "schedule_name")
-_GAINS = ("Lights", "ElectricEquipment")
 
 
 def host_plugins(model: Model) -> list[Path]:
@@ -68,7 +68,11 @@ def host_plugins(model: Model) -> list[Path]:
         "setups": setups,
         "actuators": sorted(_actuators(model, scripts)),
         "renamed": dict(sorted(_renamed(model, scripts))),
-        "gain_schedules": sorted({text(e, "schedule_name").upper() for kind in _GAINS for e in model.all(kind)}),
+        "gain_kinds": [kind.upper() for kind in FEEDS],
+        "gain_schedules": sorted({text(e, f.schedule_field).upper() for k, f in FEEDS.items() for e in model.all(k)}),
+        "thermostat_schedules": sorted(
+            {str(name).upper() for entry in _setpoints(model) for name in entry.data.values()}
+        ),
         # These make a cached baseline follow the scripts and their data.
         "digests": {
             str(path): digest(read_bytes(path)) for path in sorted({*scripts.trees, *scripts.data_files(folders[-1])})
@@ -77,6 +81,11 @@ def host_plugins(model: Model) -> list[Path]:
     model.files[PLUGINS] = json.dumps(description, indent=1).encode()
     model.remove(*kinds)
     return list(scripts.trees)
+
+
+def _setpoints(model: Model) -> list[Any]:
+    kinds = (kind for kind in model.kinds() if kind.startswith("ThermostatSetpoint:") or "StagedDual" in kind)
+    return [entry for kind in kinds for entry in model.all(kind)]
 
 
 def without_scripts(model: Model) -> None:

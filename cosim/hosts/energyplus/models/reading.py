@@ -10,6 +10,7 @@ from cosim.hosts.energyplus.formats.epjson import EpjsonText
 from cosim.hosts.energyplus.formats.idf import IdfText
 from cosim.hosts.energyplus.formats.record import Record
 from cosim.hosts.energyplus.formats.validation import faults, listed
+from cosim.hosts.energyplus.models.openstudio import is_openstudio, translated
 from cosim.hosts.energyplus.upgrade import cache
 from cosim.hosts.energyplus.upgrade.report import Upgrade
 from cosim.hosts.energyplus.upgrade.transition import transition
@@ -40,6 +41,8 @@ def known_version(engine_version: str) -> Version:
 
 def read_model(path: Path, target: Version) -> Reading:
     content = read_text(path, _LIMIT_BYTES)
+    if is_openstudio(path, content):
+        content = translated(path, content)
     is_json = re.match(r"\s*[{\[/]", content) is not None
     place = cache.place_of(content, target)
     if entry := cache.load(place):

@@ -20,6 +20,8 @@ class Weather(NamedTuple):
     text: str
     is_actual: bool
     """Whether the engine must go by the records' years."""
+    has_whole_year: bool
+    """Whether it starts with a calendar year."""
 
 
 def weather_for(
@@ -75,7 +77,8 @@ def weather_for(
     dates = (f"{day.month}/{day.day}" + f"/{day.year}" * is_actual for day in span)
     weekday = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")[span[0].weekday()]
     header[_DATA_PERIODS] = ",".join(["DATA PERIODS", "1", str(per_hour), "Data", weekday, *dates])
-    return Weather("\n".join([*header, *map(",".join, rows)]) + "\n", is_actual)
+    has_whole_year = days[0] == date(first.year, 1, 1) and days[-1] >= date(first.year, 12, 31)
+    return Weather("\n".join([*header, *map(",".join, rows)]) + "\n", is_actual, has_whole_year)
 
 
 def _whole_years(epw: Epw, first: date, last: date, with_leap_day: bool) -> list[date]:

@@ -1,6 +1,7 @@
 """Finding the loops that can take heat or cooling, by the equipment on them."""
 
 import re
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -41,7 +42,7 @@ class Loop:
     """Where water enters the demand side."""
     is_steam: bool = False
     senses_return: bool = False
-    """Whether a control reads the water that enters the supply side. The link must then come after that sensor."""
+    """Whether the link must be on the supply side: after a control that reads the water there, or after preheaters."""
     source_inlets: frozenset[str] = frozenset()
     """The nodes between the supply side's splitter and its sources, in capitals."""
     is_set_at_outlet: bool = True
@@ -51,6 +52,10 @@ class Loop:
     """What heats its heat-driven chillers, from a loop that serves nothing else."""
     feeds: tuple[Component, ...] = ()
     """The heat exchangers and tanks through which it serves other loops that are used."""
+    preheaters: tuple[Component, ...] = ()
+    """Heat exchangers ahead of its own sources. What they pass is free, or another loop's load."""
+    link_node: str = ""
+    """Where water enters the link."""
 
     @property
     def is_read_from_sources(self) -> bool:
@@ -130,16 +135,16 @@ class _Plant:
         self.supply = {name: _components(model, loop, "plant") for name, loop in self.loops.items()}
         self.demand = {name: _components(model, loop, "demand") for name, loop in self.loops.items()}
 
-    def behind(self, name: str) -> list[str]:
+    def behind(self, name: str, but: Container[Component] = ()) -> list[str]:
         """The loop, and those that feed it through heat exchangers and tanks."""
         found = [name]
         for current in found:
-            links = [part for part in self.supply[current] if part[0].startswith(_LINKS)]
+            links = [part for part in self.supply[current] if part[0].startswith(_LINKS) and part not in but]
             found += [other for other, parts in self.demand.items() if other not in found and _shared(parts, links)]
         return found
 
-    def sources(self, name: str, kind: Kind) -> tuple[Component, ...]:
-        parts = (part for loop in self.behind(name) for part in self.supply[loop])
+    def sources(self, name: str, kind: Kind, but: Container[Component] = ()) -> tuple[Component, ...]:
+        parts = (part for loop in self.behind(name, but) for part in self.supply[loop])
         return tuple(dict.fromkeys(part for part in parts if kind in source_kinds(part[0])))
 
     def classify(self, name: str) -> Kind | str:
@@ -159,17 +164,20 @@ class _Plant:
         has_band = text(entry, "plant_loop_demand_calculation_scheme").lower() == "dualsetpointdeadband"
         edge = ("Low " if kind == "heating" else "High ") * has_band
         inlets = frozenset(node for branch in branches(self.model, entry, "plant")[1:-1] for node in _inlets(branch))
+        preheaters, link_node = self._preheaters(name, kind)
         return Loop(
             name=entry.name,
             kind=kind,
             is_service_water=any(use.startswith("wateruse:") for use, _ in self.demand[name]),
-            sources=self.sources(name, kind),
+            sources=self.sources(name, kind, preheaters),
             return_node=text(entry, "demand_side_outlet_node_name"),
             setpoint_node=text(entry, "loop_temperature_setpoint_node_name"),
             setpoint_variable=f"System Node Setpoint {edge}Temperature",
             supply_node=text(entry, "demand_side_inlet_node_name"),
             is_steam=text(entry, "fluid_type").lower() == "steam",
-            senses_return=self._senses_return(entry, inlets),
+            senses_return=bool(preheaters) or self._senses_return(entry, inlets),
+            preheaters=preheaters,
+            link_node=link_node or text(entry, "demand_side_outlet_node_name"),
             source_inlets=inlets,
             is_set_at_outlet=len(
                 {
@@ -179,6 +187,19 @@ class _Plant:
             )
             == 1,
         )
+
+    def _preheaters(self, name: str, kind: Kind) -> tuple[tuple[Component, ...], str]:
+        """Also the node after them. One whose heat is paid for counts only if the loop behind it is used itself."""
+        supply = branches(self.model, self.loops[name], "plant")
+        parts = supply[0].data.get("components", []) if len(supply) > 1 else []
+        first, later = self.supply[name][: len(parts)], self.supply[name][len(parts) :]
+        if any(source_kinds(what) for what, _ in first) or not any(kind in source_kinds(what) for what, _ in later):
+            return (), ""
+        found = []
+        for part in (part for part in first if part[0].startswith("heatexchanger:")):
+            feeders = [other for other, parts in self.demand.items() if _shared(parts, [part])]
+            found += [part] * all(self.classify(each) == kind or not self.sources(each, kind) for each in feeders)
+        return tuple(found), str(parts[-1].get("component_outlet_node_name")) if found else ""
 
     def _senses_return(self, entry: Any, inlets: frozenset[str]) -> bool:
         supply = branches(self.model, entry, "plant")
@@ -190,11 +211,12 @@ class _Plant:
     def connected(self, used: list[Loop]) -> list[Loop]:
         """The loops with each source counted once, for the loop nearest to it."""
         names, counted, found = [loop.name.upper() for loop in used], set[tuple[str, str, str]](), {}
-        for loop in sorted(used, key=lambda each: len(self.behind(each.name.upper()))):
+        for loop in sorted(used, key=lambda each: len(self.behind(each.name.upper(), each.preheaters))):
             name = loop.name.upper()
             own = [part for part in loop.sources if (loop.kind, part[0], part[1].upper()) not in counted]
             counted |= {(loop.kind, kind, part.upper()) for kind, part in own}
             fed = [part for other in used if other is not loop for part in self.supply[other.name.upper()]]
+            fed = [part for part in fed if not any(part in other.preheaters for other in used)]
             driven = [part for part in own if part[0].startswith(HEAT_DRIVEN)]
             driving = [other for other in self.loops if other not in names and _shared(self.demand[other], driven)]
             heaters = dict.fromkeys(part for other in driving for part in self.sources(other, "heating"))

@@ -1,9 +1,11 @@
 """What is read from the engine about a plant loop."""
 
+from collections.abc import Sequence
+
 from cosim.equipment.shapes.engine import Term
 from cosim.hosts.energyplus.plant.links import heat_meter
 from cosim.hosts.energyplus.plant.loops import Loop
-from cosim.hosts.energyplus.plant.sources import ELECTRIC
+from cosim.hosts.energyplus.plant.sources import ELECTRIC, Component
 from cosim.hosts.energyplus.runtime.engine import Probe
 from cosim.plant.fuels import GAS
 
@@ -36,11 +38,11 @@ def _delivered(loop: Loop) -> list[Term]:
     return outputs if loop.is_read_from_sources else balance
 
 
-def _less_passed_on(loop: Loop) -> list[Term]:
-    """A loop that this one feeds counts that heat as its own."""
+def _less_passed_on(loop: Loop, parts: Sequence[Component]) -> list[Term]:
+    """A loop that this one feeds counts that heat as its own, and so does one that preheats it."""
     return [
         (variable, name, -kw if loop.kind == "heating" else kw)
-        for kind, name in loop.feeds
+        for kind, name in parts
         for start, variables in _PASSED_ON.items()
         if kind.startswith(start)
         for variable, kw in variables
@@ -48,19 +50,29 @@ def _less_passed_on(loop: Loop) -> list[Term]:
 
 
 def loop_probes(loop: Loop) -> dict[str, Probe]:
-    """`load` is what the loop's own plant delivered, and `taken` what the building got. The rest are by carrier."""
+    """`load` is what the loop's own plant delivered, and `taken` what the building got.
+
+    `paid` is the heat from sources that use fuel or electricity. The rest are by carrier.
+    """
     sources = (*loop.metered, *loop.drivers)
     carriers = dict.fromkeys([GAS, ELECTRIC, *(carrier for source in sources for carrier, _ in source.inputs)])
     inputs = {each: _mean(*(term for source in sources for term in source.terms(each))) for each in carriers}
-    delivered, passed_on = _delivered(loop), _less_passed_on(loop)
+    delivered, passed_on = _delivered(loop), _less_passed_on(loop, loop.feeds)
+    preheated = _less_passed_on(loop, loop.preheaters)
+    paid = [term for source in loop.metered if source.inputs for term in source.output]
     taken = delivered if loop.is_steam else [heat_meter(loop)]
-    return {"load": _mean(*delivered, *passed_on), "taken": _mean(*taken, *passed_on), **inputs}
+    return {
+        "load": _mean(*delivered, *passed_on, *preheated * (not loop.is_read_from_sources)),
+        "taken": _mean(*taken, *passed_on, *preheated),
+        **({"paid": _mean(*paid)} if loop.kind == "heating" else {}),
+        **inputs,
+    }
 
 
 def baseline_loop_probes(loop: Loop) -> dict[str, Probe]:
     unmet = ("Plant Supply Side Unmet Demand Rate", loop.name, 1e-3 if loop.kind == "heating" else -1e-3)
     probes = {
-        "return": _mean(("System Node Temperature", loop.return_node, 1), required=True),
+        "return": _mean(("System Node Temperature", loop.link_node, 1), required=True),
         "setpoint": _mean((loop.setpoint_variable, loop.setpoint_node, 1), required=True),
         "unmet": _mean() if loop.is_steam else _mean(unmet),
     }

@@ -1,7 +1,5 @@
 """Simulations kept by content, shared safely between processes."""
 
-import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
@@ -46,16 +44,7 @@ def _from_disk(key: str, shape: tuple[int, int], compute: Callable[[], FloatArra
             with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
                 if (values := stored["values"]).shape == shape:
                     return np.asarray(values)
-        except (
-            OSError,
-            ValueError,
-            KeyError,
-            EOFError,
-            TypeError,
-            NotImplementedError,
-            zipfile.BadZipFile,
-            zlib.error,
-        ):
+        except Exception:  # damage shows as any of a dozen errors, from zipfile, zlib, NumPy and its header's parser
             pass
         values = compute()
         try:

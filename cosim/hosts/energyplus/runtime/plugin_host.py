@@ -250,11 +250,12 @@ class Host:
         """Warns of an actuator that a script holds and that we drive, or whose schedule we replace."""
         kind, _, key = held = [name.upper() for name in names]
         ours = [[name.upper() for name in output] for output, _ in self.link.spec["outputs"]]
-        is_gain = kind in ("LIGHTS", "ELECTRICEQUIPMENT") or (
-            kind.startswith("SCHEDULE:") and key in self.description["gain_schedules"]
-        )
-        is_dimmed = any("DIMMER" in output[-1] for output in ours) and held not in self.description["actuators"]
-        if held in ours or (is_gain and is_dimmed):
+        described, is_schedule = self.description, kind.startswith("SCHEDULE:")
+        is_gain = kind in described["gain_kinds"] or (is_schedule and key in described["gain_schedules"])
+        is_setpoint = kind == "ZONE TEMPERATURE CONTROL" or (is_schedule and key in described["thermostat_schedules"])
+        copies = [word for word, is_kind in (("DIMMER", is_gain), ("SETPOINT", is_setpoint)) if is_kind]
+        is_copied = any(word in output[-1] for output in ours for word in copies)
+        if held in ours or (is_copied and held not in described["actuators"]):
             self.notices.append(
                 f"PythonPlugin:Instance {self.running!r} drives the actuator {' / '.join(names)}, and dispatch acts on "
                 "the same equipment. One overrides the other, so the savings may be wrong. Keep that zone or "

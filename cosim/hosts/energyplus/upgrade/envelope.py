@@ -61,6 +61,15 @@ def split_internal_sources(draft: Draft) -> None:
         draft.retype(construction, "Construction", layers)
 
 
+def give_deep_ground_depth(draft: Draft) -> None:
+    """Later engines work it out only for a boundary that they select themselves. Earlier ones took 40 m."""
+    for settings in draft.all("Foundation:Kiva:Settings"):
+        is_selected = settings.text("deep_ground_boundary_condition").lower() in ("", "autoselect")
+        if not is_selected and not isinstance(settings.data.get("deep_ground_depth"), int | float):
+            settings.data["deep_ground_depth"] = 40.0
+            draft.note(settings, "Kiva's deep-ground depth is written out as the 40 m that EnergyPlus took")
+
+
 def bound_tube_spacing(draft: Draft) -> None:
     """22.2 limits the spacing to between 0.01 and 1 m. A one-dimensional solution does not use it."""
     for source in draft.all("ConstructionProperty:InternalHeatSource"):

@@ -235,7 +235,7 @@ STEPS = (
         },
         unused={"FuelFactors": ("units_of_measure", "energy_per_unit_factor")},
     ),
-    Step((23, 1)),
+    Step((23, 1), up=(envelope.give_deep_ground_depth,)),
     Step(
         (23, 2),
         up=(heat_pumps.move_cycling_to_coils,),
@@ -310,7 +310,12 @@ STEPS = (
     Step((25, 1), up=(equipment.blank_missing_limit_schedules,)),
     Step(
         (25, 2),
-        up=(equipment.bound_tank_deadbands, settings.keep_sizing_simulation, settings.name_report_periods),
+        up=(
+            envelope.give_deep_ground_depth,
+            equipment.bound_tank_deadbands,
+            settings.keep_sizing_simulation,
+            settings.name_report_periods,
+        ),
         down=(settings.unname_report_periods,),
         fields={
             "Coil:Cooling:DX:VariableSpeed": {
