@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -240,7 +240,7 @@ def bill(
     from cosim.sites.file import parse_settings
     from cosim.studies.tools.billing import bill_file
 
-    keys = parse_settings(settings or ()) | ({} if year is None else {"year": year})
+    keys: dict[str, Any] = parse_settings(settings or ()) | ({} if year is None else {"year": year})
     timezone = keys.pop("timezone", timezone)  # as the readers' errors advise it
     show_bills(bill_file(loads, [*tariff, *(more or ())], timezone, keys, against, meter or ()), as_json)
 

@@ -34,16 +34,9 @@ def save_often(site, folder):
 def test_two_processes_that_save_to_one_folder_leave_one_result(sites, tmp_path):
     files = [sites.static_file([kw] * 24) for kw in (10, 20)]
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        list(
-            pool.map(
-                eval,
-                [
-                    f"__import__('tests.studies.test_rough_use', fromlist=['x']).save_often({str(each)!r}, {str(tmp_path / 'out')!r})"
-                    for each in files
-                ],
-            )
-        )
+        list(pool.map(save_often, files, [tmp_path / "out"] * 2))
     found = cosim.load_result(tmp_path / "out")
+    assert not list((tmp_path / "out").glob(".*"))
     assert found.timeseries["grid_kw"].sum() == found.summary["grid_kwh"]
 
 

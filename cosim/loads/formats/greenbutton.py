@@ -110,7 +110,7 @@ def _beside(request: Request, feed: Feed, series: list[_Series], load: list[_Ser
     if own > wanted:
         request.warn(f"{series[0].address} has readings of {own} minutes, which are spread evenly over the load's.")
         fine = Timeline(frame.index[0], own, len(frame)).split(wanted)
-        return frame.iloc[np.arange(fine.steps) * wanted // own].set_axis(fine.index)
+        return frame.take(np.arange(fine.steps) * wanted // own).set_axis(fine.index)
     if own < wanted:
         return pd.DataFrame(frame.resample(f"{wanted}min").agg({"electric_kw": "mean", FILLED: "any"}))
     return frame

@@ -8,7 +8,7 @@ import pandas as pd
 from cosim.calendars.timeline import BoolArray, FloatArray, IntArray
 from cosim.loads.tables.numbers import TextArray
 from cosim.loads.tables.request import Request
-from cosim.loads.tables.series import selected, several
+from cosim.loads.tables.series import one_spelling, selected, several
 from cosim.loads.tables.units import unit_named
 
 SHEET = r"(?i)meter entries|bills|consumption"
@@ -33,6 +33,7 @@ def label_columns(names: list[str]) -> dict[str, int]:
 
 def electric_rows(request: Request, labels: dict[str, TextArray], count: int) -> tuple[BoolArray, TextArray]:
     """The rows of electricity from the grid that were asked for, and each one's meter."""
+    labels = {key: one_spelling(cells) for key, cells in labels.items()}
     keep, left_out = np.ones(count, bool), list[str]()
     for key, pattern in _NOT_FROM_GRID.items():
         if key in labels:

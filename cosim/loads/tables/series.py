@@ -1,6 +1,7 @@
 """Files whose rows hold several meters, nodes or zones."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -25,9 +26,15 @@ class NothingToSelect(InputError):
     """A meter was asked for, and the file's rows name none."""
 
 
+def one_spelling(names: TextArray) -> TextArray:
+    """Names that differ only in case, spaces or the form of an accent become the first of them."""
+    first: dict[str, str] = {}
+    return np.array([first.setdefault(_plain(name), name.strip()) for name in names], object)
+
+
 def _plain(name: object) -> str:
     """As a user would type it. Spreadsheets put marks in long numbers, and drop leading zeros."""
-    text = " ".join(str(name).strip("='\" ").casefold().split())
+    text = " ".join(unicodedata.normalize("NFC", str(name)).strip("='\" ").casefold().split())
     if number := re.fullmatch(r"(\d+)\.0|(\d{1,3}(?:[ .,]\d{3}){2,})", text):
         text = re.sub(r"\D", "", number[1] or number[2])
     return text.lstrip("0") or text if text.isdecimal() else text

@@ -5,7 +5,7 @@ import json
 import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -91,8 +91,12 @@ def write_folder(folder: Path, files: Mapping[str, str | Path], outdated: Sequen
 def _alone_in(folder: Path) -> Iterator[None]:
     """Another writer waits, so that the folder never holds some files of each."""
     folder.mkdir(parents=True, exist_ok=True)
-    with FileLock(folder / ".cosim.lock"):
-        yield
+    with FileLock(path := folder / ".cosim.lock"):
+        try:
+            yield
+        finally:
+            with suppress(OSError):  # Windows removes it on release. A waiting writer makes a new one
+                path.unlink()
 
 
 def _engine_files(source: Path | None) -> dict[str, str | Path]:
