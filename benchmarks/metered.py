@@ -150,7 +150,7 @@ def examples(pool):
 
 
 def tariffs(pool):
-    """The yardstick has a fixed outage history, so one seed serves."""
+    """The yardstick has a fixed history of failures, so one seed serves."""
     for name in json.loads((SHARED / "urdb" / "expected_bills.json").read_text()):
         tariff = {"tariff.file": str(SHARED / "urdb" / name)}
         against_rules(name[:-5], mean_savings(pool, YARDSTICK, ["stochastic", *RULES], [1], **tariff))

@@ -2,7 +2,7 @@
 
 python benchmarks/sizing.py [der-cam] [ornl] [speed] [estimate] [flores]
 
-DRAWS (4) is the number of outage histories, for the sizing and the enumeration alike. SKIP (0) is the number of sites
+DRAWS (4) is the number of draws of failures, for the sizing and the enumeration alike. SKIP (0) is the number of sites
 that an enumeration leaves out at its start.
 """
 

@@ -55,7 +55,7 @@ class DispatchEnv(gymnasium.Env[Vector, Vector]):
         self._result: Result | None = None
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Vector, dict[str, Any]]:
-        """`seed` changes neither loads nor outages. `options={"draw": n}` picks another outage history."""
+        """`seed` changes neither loads nor failures. `options={"draw": n}` picks another history of failures."""
         super().reset(seed=seed)
         self._paid, self._result = 0.0, None
         self.observation = self.simulation.reset((options or {}).get("draw"))

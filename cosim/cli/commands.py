@@ -108,6 +108,9 @@ def run(
     program_format: ProgramFormat = "lp",
     max_programs: MaxPrograms = 20,
     programs_from: ProgramsFrom = None,
+    draws: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Where a unit can fail: static runs for a range of savings.")
+    ] = 5,
 ) -> None:
     """Run a site: closed loop if it has [building], static if it has [loads]."""
     from cosim.cli import show
@@ -119,7 +122,7 @@ def run(
     programs = _writing_programs(write_programs, program_format, max_programs, programs_from)
     try:
         with programs, show.progress_bar() as progress:
-            result = runs.run(loaded, controller, static=static, progress=progress)
+            result = runs.run(loaded, controller, static=static, progress=progress, draws=draws)
     except RunError as error:
         if error.partial is not None:
             place, steps = error.partial.save(out), len(error.partial.timeseries)
@@ -252,12 +255,12 @@ def compare(
     strategies: Annotated[
         str | None, typer.Option(metavar="a,b", help="Yours is module:Class. Default: all that run quickly.")
     ] = None,
-    draws: Annotated[int, typer.Option(metavar="N", help="Outage histories to repeat over.")] = 1,
+    draws: Annotated[int, typer.Option(metavar="N", help="Histories of failures to repeat over.")] = 1,
     static: Static = False,
     workers: Workers = None,
     settings: Settings = None,
 ) -> None:
-    """Run strategies on the same loads and outages."""
+    """Run strategies on the same loads and failures."""
     from cosim.cli import show
     from cosim.studies.batch.compare import compare as run_strategies
     from cosim.studies.results.result import check_writable

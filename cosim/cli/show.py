@@ -64,13 +64,15 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
 
 
 @in_its_currency
-def run_summary(summary: Mapping[str, Any], folder: Path) -> None:
+def run_summary(whole: Mapping[str, Any], folder: Path) -> None:
     def pair(label: str, values: Mapping[str, Any], key: str, scale: float = 1) -> tuple[str, ...]:
         return label, f"{values[f'baseline_{key}'] * scale:,.0f}", f"{values[key] * scale:,.0f}"
 
-    from cosim.report.losses import why_it_loses
+    from cosim.report.certainty import savings_range
+    from cosim.report.losses import headline, why_it_loses
 
-    if loss := why_it_loses(summary):
+    summary = headline(whole)
+    if loss := why_it_loses(whole):
         print(loss, end="\n\n")
     before, after = summary["baseline_cost"]["total"], summary["cost"]["total"]
     rows = [(f"Bill ({currency()})", f"{before:,.2f}", f"{after:,.2f}"), pair("Peak import (kW)", summary, "peak_kw")]
@@ -85,23 +87,28 @@ def run_summary(summary: Mapping[str, Any], folder: Path) -> None:
     used = energy_totals() | {"recovered_heat_kw": "Heat used for heating"}
     rows += [(f"{title} (kWh)", "", f"{kwh:,.0f}") for name, title in used.items() if (kwh := summary.get(f"{name}h"))]
     if hours := summary["outage_hours"]:
-        rows.append(("Forced outages (hours)", "", f"{hours:,.0f}"))
-    resilience = summary.get("resilience", {})
-    if outages := resilience.get("outages"):
-        critical_kwh = sum(each["critical_kwh"] for each in outages)
-        rows.append(("Critical load unserved (kWh)", f"{critical_kwh:,.0f}", f"{resilience['unserved_kwh']:,.0f}"))
+        rows.append(("Generators down (unit-hours)", "", f"{hours:,.0f}"))
+    resilience = whole.get("resilience", {})
     if "reserve_cost_per_year" in resilience:
-        rows.append((f"The reserve's cost a year ({currency()})", "", f"{resilience['reserve_cost_per_year']:z,.0f}"))
+        scaled = ", scaled up" * (summary["period"]["days"] < 365)
+        rows.append(
+            (f"The reserve's cost a year{scaled} ({currency()})", "", f"{resilience['reserve_cost_per_year']:z,.0f}")
+        )
     for kind, moves in summary.get("thermal_mass", {}).items():
         rows.append((f"{kind.capitalize()} setpoints moved (hours)", "", f"{moves['moved_hours']:,.0f}"))
         if moves["held_out_error"] is not None:
             rows.append(("  the model's error on other days", "", f"{moves['held_out_error']:.0%}"))
     period, mode = summary["period"], "closed loop" if summary["mode"] == "energyplus" else "static"
+    mode += ", with no grid outage" * (summary is not whole)
     table(
         f"{summary['name']}: {period['start']} to {period['end']}, {mode}", rows, ("", "Baseline", summary["strategy"])
     )
     share = f" ({summary['savings'] / before:.1%})" if before > 0 else ""
-    print(f"Savings: {money(summary['savings'], 2)}{share}")
+    if outages := resilience.get("outages"):
+        _outage_table(whole, outages)
+    print(f"Savings: {money(summary['savings'], 2)}{share}" + ", with no grid outage" * (summary is not whole))
+    if drawn := summary.get("savings_by_draw"):
+        print(f"Savings are {savings_range(drawn)}.".replace("−", "-"))
     if forecast := summary.get("forecast"):
         print(forecast["description"])
     if check := summary.get("self_check"):
@@ -112,6 +119,22 @@ def run_summary(summary: Mapping[str, Any], folder: Path) -> None:
         payback = f"{years:.1f} years" if (years := economics["simple_payback_years"]) is not None else "never"
         print(f"NPV after tax: {money(economics['npv'])}; simple payback: {payback}")
     print(f"Results are in {folder}; open {folder / 'report.html'}")
+
+
+def _outage_table(summary: Mapping[str, Any], outages: Sequence[Mapping[str, Any]]) -> None:
+    def total(key: str) -> float:
+        return float(sum(each[key] for each in outages))
+
+    rows = [
+        ("Carried until the first shortfall (hours)", f"{total('hours_carried'):,.1f} of {total('hours'):,.1f}"),
+        ("Critical load unserved (kWh)", f"{total('unserved_kwh'):,.0f} of {total('critical_kwh'):,.0f}"),
+        ("Savings with the outages", money(summary["savings"], 2)),
+    ]
+    if "avoided_outage_cost" in outages[0]:
+        rows.append(("Value of the critical load served", money(total("avoided_outage_cost"))))
+    if zones := dict.fromkeys(filter(None, (each.get("worst_zone") for each in outages))):
+        rows.append(("Worst zone", ", ".join(zones)))
+    table("Grid outages", rows)
 
 
 def money(amount: float, decimals: int = 0) -> str:

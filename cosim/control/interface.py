@@ -44,7 +44,7 @@ class Observation:
     solar_heat_kw: float = 0.0
     """What the solar thermal collector could give."""
     generator_available: Sequence[bool] = ()
-    """For each of `site.units`: not on a forced outage."""
+    """For each of `site.units`: whether it is free of a failure."""
     potential_kw: Sequence[float] = ()
     """Closed loop: what each of `site.measures`, then `site.shifts`, could take away now."""
     announced_prices: Sequence[float] = ()
@@ -60,7 +60,7 @@ class Observation:
     grid_available: bool = True
     """False in a grid outage, when the host runs the plant and the command counts only for `carries_outage`."""
     failed: Collection[str] = ()
-    """The keys of the units besides generators that are on a forced outage, such as `"boiler"` or `"battery_east"`."""
+    """The keys of the units besides generators that have failed, such as `"boiler"` or `"battery_east"`."""
     source_shares: Mapping[str, float] = field(default_factory=dict)
     """By key, where a bus has several sources: each one's part of `pv_kw` or `solar_heat_kw`. Default: by rating."""
 
@@ -70,7 +70,7 @@ class Observation:
         return [*loads, self.solar_heat_kw, *self.potential_kw]
 
     def down(self, equipment: Equipment) -> frozenset[str]:
-        """The keys of all the units that are on a forced outage."""
+        """The keys of all the units that are down after a failure."""
         if all(self.generator_available):
             return frozenset(self.failed)
         each = zip(equipment.generators, self.generator_available, strict=False)

@@ -76,7 +76,7 @@ class Generator(MayExist, Converter):
     start_cost: NonNegative = 0
     """Cost of each start."""
     min_up_hours: Annotated[NonNegative, Field(le=168)] = 0
-    """The shortest run. An outage or a forbidden hour ends a run sooner."""
+    """The shortest run. A failure or a forbidden hour ends a run sooner."""
     min_down_hours: Annotated[NonNegative, Field(le=168)] = 0
     """The shortest rest."""
     ramp_kw_per_hour: Positive | None = None

@@ -1,4 +1,4 @@
-"""Forced outages as a two-state Markov process in continuous time.
+"""Failures as a two-state Markov process in continuous time.
 
 Mean outage E and mean time between outages E · A / (1 − A) give availability A at any step length.
 """
@@ -29,7 +29,7 @@ def availability_path(unit: BaseUnit, hours: FloatArray, random: np.random.Gener
 
 
 def actual_availability(site: Site, timeline: Timeline, draw: int = 0) -> BoolArray:
-    """The outage history that a run meets, as [interruptible unit, step]. It does not depend on the strategy."""
+    """The history of failures that a run meets, as [interruptible unit, step]. It does not depend on the strategy."""
     seed = site.control.seed if site.control.outage_seed is None else site.control.outage_seed
     hours = np.arange(timeline.steps) * timeline.step_hours
     paths = []

@@ -34,6 +34,7 @@ from cosim.loads.values.columns import REACTIVE
 from cosim.plant.fuels import GAS, OTHER_FUELS, label, other_column, shares_of
 from cosim.sites.site import MAX_YEARS, Site
 from cosim.system.case import SOURCE_COLUMNS, Case
+from cosim.system.critical_load import ZONES_LOAD, CriticalLoad
 from cosim.system.state import PlantState
 from cosim.tariffs.bill import reactive_of
 
@@ -48,7 +49,7 @@ class Inputs:
     case: Case
     loads: pd.DataFrame
     available: BoolArray
-    """[interruptible unit, step]: not on a forced outage."""
+    """[interruptible unit, step]: not failed."""
     timeline: Timeline
     data_minutes: int
     """The loads' own interval, which sets a tariff's default demand window."""
@@ -121,6 +122,11 @@ class Inputs:
     def is_grid_down(self) -> BoolArray:
         """For each simulation step."""
         return self.case.site.resilience.is_down(self.timeline)
+
+    @cached_property
+    def critical_load(self) -> CriticalLoad:
+        """For each simulation step."""
+        return CriticalLoad.of(self.case.site.resilience, self.loads)
 
     @cached_property
     def weather_forecast_c(self) -> FloatArray:
@@ -292,7 +298,14 @@ def _setpoint_shares(site: Site, loads: pd.DataFrame, control: Timeline, place: 
     return np.asarray(resample_frame(loads[names], control).to_numpy().T)
 
 
-def _warn_of_outages(site: Site, timeline: Timeline) -> None:
+def _check_outages(site: Site, loads: pd.DataFrame, timeline: Timeline, is_closed_loop: bool) -> None:
+    if site.resilience.critical_zones and ZONES_LOAD not in loads:
+        raise InputError(
+            f"{site.source}: resilience.critical_zones needs a [building], since a load file has no zones. "
+            "Give resilience.critical_fraction or critical_kw in its place."
+        )
+    if site.resilience.return_hours and site.resilience.outages and not is_closed_loop:
+        warn("resilience.return_hours is for the closed loop. Static loads return at once, with no restart peak.")
     for outage in site.resilience.outages:
         hours = timeline.overlaps(outage.start, outage.end).sum() * timeline.step_hours
         if abs(hours - outage.hours) > 1e-6:
@@ -343,7 +356,7 @@ def prepare(site: Site, all_loads: pd.DataFrame, place: str, is_closed_loop: boo
     known = [*fuels.columns, *(setpoint.share_column for setpoint in site.equipment.setpoints)]
     history = _history(site, all_loads, loads.drop(columns=known, errors="ignore"))
     check_weather(site, loads, history)
-    _warn_of_outages(site, timeline)
+    _check_outages(site, loads, timeline, is_closed_loop)
     before = all_loads[all_loads.index < timeline.start]
     usual_c, shares = usual_outdoor_c(site, history, loads, control), _setpoint_shares(site, loads, control, place)
     case = Case(site, control, history, window_minutes, grid_factors, fuels_kw, before, usual_c, shares)
@@ -351,7 +364,9 @@ def prepare(site: Site, all_loads: pd.DataFrame, place: str, is_closed_loop: boo
     for row, unit in zip(available, site.equipment.interruptible, strict=True):
         column = availability_column(unit, loads)
         if column and draw:
-            warn(f"Only the first outage history is that of {column}. The others come from the unit's availability.")
+            warn(
+                f"Only the first history of failures is that of {column}. The others come from the unit's availability."
+            )
         elif column:
             row[:] = loads[column] > 0.5
     return Inputs(case, loads, available, timeline, data.step_minutes, baseline_price, filled)

@@ -18,7 +18,8 @@ from cosim.system.state import PlantState
 
 Progress = Callable[[str, float], None]
 """Told a stage's name and the share of it that is done."""
-_TOTALS = ("import_kw", "export_kw", "gas_kw", "heating_kw", "islanded", "unserved_kw", "shed_kw", "outage_capacity_kw")
+_IN_OUTAGES = "critical_kw", "unserved_kw", "shed_kw", "hvac_shed_kw", "outage_capacity_kw"
+_TOTALS = ("import_kw", "export_kw", "gas_kw", "heating_kw", "islanded", *_IN_OUTAGES)
 _totals = attrgetter(*_TOTALS)
 _tables = attrgetter("output_kw", "intake_kw", "unmet_kw", "fuels_kw", "offset_c", "response_kw")
 

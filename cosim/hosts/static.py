@@ -18,12 +18,13 @@ class StaticSteps(Stepper):
     def observation(self) -> Observation:
         row = self.recorder.steps
         seen = self.inputs.observation(row, self.state, self._loads[row].tolist())
-        self._column, self._is_islanded = seen.column(self.case), not seen.grid_available
+        self._column = seen.column(self.case)
+        self._islanded = None if seen.grid_available else self.inputs.critical_load.at(row)
         return seen
 
     def advance(self, command: Command) -> None:
         at = self.case.conditions(self._column, self.timeline.step_hours)
-        flows = flows_for(self.case, self.state, at, self._check.checked(command), self._is_islanded)
+        flows = flows_for(self.case, self.state, at, self._check.checked(command), self._islanded)
         self._update.advance(self.state, flows, at)
         self.recorder.add(flows, self.state, self._column)
 

@@ -12,6 +12,7 @@ from cosim.maths.quantities import N, clipped
 from cosim.plant.fuels import FuelName
 
 EndUse = Literal["plant", "air_loops", "plugs", "lights", "refrigeration"]
+RECOVERY_HOURS = 24  # one cycle of the loads, so that a restart at night takes in the next day's peak
 END_USES: tuple[EndUse, ...] = get_args(EndUse)
 
 
@@ -39,6 +40,17 @@ class Resilience(Section):
     """The share of the electric load that must be carried. The rest is shed."""
     critical_kw: NonNegative | None = None
     """The most that the critical load can be."""
+    critical_zones: Annotated[tuple[str, ...], Listed] = ()
+    """Names or patterns of a building's zones. Their lights, plug loads and conditioning are the critical load, and
+    the two keys above apply to that. Indoor conditions are judged there."""
+    serve_spare: bool = False
+    """Whether other load gets the capacity that is left, of the sun and of fuel that is not limited."""
+    lost_load_per_kwh: NonNegative | None = None
+    """The value of critical load that is not served. It gives `avoided_outage_cost`, and is in no bill."""
+    min_off_hours: Annotated[NonNegative, Field(le=8784)] = 1
+    """Closed loop: how long an end use stays off once it is dropped."""
+    return_hours: Annotated[NonNegative, Field(le=24)] = 0
+    """Closed loop: after an outage, conditioning that was off returns in four stages of zones over this time."""
     shed_order: Annotated[tuple[EndUse, ...], AfterValidator(_each_once), Listed] = END_USES
     """Closed loop: the first to be shed comes first. Any that are left out follow, in the default order."""
     fuel_kwh: dict[FuelName, NonNegative] = Field(default_factory=dict)
@@ -61,6 +73,17 @@ class Resilience(Section):
     def critical_load_kw(self, electric_kw: N) -> N:
         most_kw = np.inf if self.critical_kw is None else self.critical_kw
         return cast(N, clipped(electric_kw * self.critical_fraction, 0.0, most_kw))
+
+    def describe_critical(self) -> str:
+        zones = ", ".join(self.critical_zones)
+        whole = f"the lights, plug loads and conditioning of {zones}" if zones else "the electric load"
+        most = "" if self.critical_kw is None else f", up to {self.critical_kw:,g} kW"
+        return f"{self.critical_fraction * 100:g}% of {whole}{most}"
+
+    def spans(self, timeline: Timeline) -> list[tuple[int, int, int]]:
+        """Each outage's first step, the step after its last, and that after its recovery. Those that touch are one."""
+        edges = np.flatnonzero(np.diff(self.is_down(timeline), prepend=False, append=False)).reshape(-1, 2)
+        return [(start, stop, stop + round(RECOVERY_HOURS / timeline.step_hours)) for start, stop in edges.tolist()]
 
     def is_down(self, timeline: Timeline) -> BoolArray:
         """The steps that an outage covers, in whole or in part."""

@@ -1,12 +1,13 @@
 """What bears on how sure a run's savings are. Only what the run itself shows: no error bars are made up."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from statistics import fmean
 from typing import Any
 
 import pandas as pd
 
 from cosim.io.schema import listed
-from cosim.report.losses import why_no_bound
+from cosim.report.losses import headline, why_no_bound
 from cosim.report.money import money
 from cosim.report.page import Note, Part, counted
 
@@ -18,6 +19,7 @@ def certainty_part(s: Summary, timeseries: pd.DataFrame) -> Part:
         *_period(s),
         *_failures(s, timeseries),
         *_other_failures(s),
+        *_draws(s),
         *_foresight(s),
         *_building(s),
         *_thermal_mass(s),
@@ -45,7 +47,7 @@ def _failures(s: Summary, timeseries: pd.DataFrame) -> Iterator[Note]:
     entries = [each for each in listed(s["site"].get("generator")) if isinstance(each, Mapping)]
     units = [each for each in entries if "availability" in each and each.get("capacity_kw") != 0]
     usual_hours = sum(each.get("count", 1) * (1 - each["availability"]) for each in units) * s["period"]["days"] * 24
-    at_stake = s["baseline_cost"]["demand"] - s["cost"]["demand"]
+    at_stake = headline(s)["baseline_cost"]["demand"] - headline(s)["cost"]["demand"]
     risk = f" Demand charges fall by {money(at_stake)}, and one failure at a peak can undo much of a month's part."
     risk *= at_stake >= 0.5
     if not (usual_hours or s["outage_hours"]):
@@ -58,15 +60,27 @@ def _failures(s: Summary, timeseries: pd.DataFrame) -> Iterator[Note]:
         text += f", touching {f'{hours:,.1f}' if hours else 'none'} of the demand-charge hours"
     if usual_hours:
         text += f". Their availability gives {usual_hours:,.1f} unit-hours on average"
-    more = " The compare command can draw more histories." * bool(usual_hours)
-    yield Note("One outage history", f"{text}.{risk}{more}")
+    yield Note("One history of failures", f"{text}.{risk}")
 
 
 def _other_failures(s: Summary) -> Iterator[Note]:
     each = (s.get("forced_outage_hours") or {}).items()
     if down := [f"{key.replace('_', ' ')} {hours:,.1f}" for key, hours in each if not key.startswith("generator_")]:
-        text = f"Hours on a forced outage: {', '.join(down)}. The compare command can draw more histories."
-        yield Note("One outage history of the other units", text)
+        yield Note("Failures of the other units", f"Hours down: {', '.join(down)}.")
+
+
+def savings_range(drawn: Sequence[float]) -> str:
+    return f"{money(min(drawn))} to {money(max(drawn))} over {len(drawn)} histories of failures, on static loads"
+
+
+def _draws(s: Summary) -> Iterator[Note]:
+    if drawn := s.get("savings_by_draw"):
+        text = f"Savings are {savings_range(drawn)}. The mean is {money(fmean(drawn))}."
+        if s["mode"] != "static":
+            text += f" This run's history gives {money(drawn[0])} there, against {money(headline(s)['savings'])} here."
+        yield Note("Other histories", f"{text} So few draws may miss a rare failure at a peak.")
+    elif s.get("forced_outage_hours"):
+        yield Note("Other histories", "None was tried. Run with draws above 1 for a range of savings.")
 
 
 def _foresight(s: Summary) -> Iterator[Note]:
@@ -125,4 +139,5 @@ def _data(s: Summary) -> Iterator[Note]:
     if gaps := s.get("filled_gaps"):
         yield Note("Gaps", f"The load file had {counted(len(gaps), 'gap')}, filled with estimates.")
     if (s.get("resilience") or {}).get("outages"):
-        yield Note("Grid outages", "The savings put no value on the load that was carried or lost.")
+        text = "The savings put no value on the load that was carried or lost."
+        yield Note("Grid outages", "Their cost stands apart, below. " * ("without_outages" in s) + text)

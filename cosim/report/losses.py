@@ -1,6 +1,6 @@
 """Why a run saved less than nothing, and where `perfect` is no bound on what can be saved."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from cosim.report.money import currency_of, money
@@ -22,8 +22,22 @@ def alarms(s: Summary) -> list[str]:
     return list(filter(None, (why_it_loses(s), *problems)))
 
 
+def headline(s: Summary) -> Summary:
+    """With the costs, peaks, emissions and comfort of a period that has no grid outage."""
+    return {**s, **s["without_outages"], "resilience": None, "without_outages": {}} if s.get("without_outages") else s
+
+
 def why_it_loses(s: Summary) -> str:
     """Nothing, unless it does."""
+    if s.get("without_outages"):
+        if loss := why_it_loses(headline(s)):
+            return f"{loss} That is with no grid outage."
+        if s["savings"] <= -HALF_CENT:
+            saved, lost = (money(abs(s[key]), 2, currency_of(s)) for key in ("savings_without_outages", "savings"))
+            return (
+                f"This run loses {lost} against the baseline through its grid outages, in which it pays to carry load "
+                f"that the baseline goes without. With no outage it saves {saved}."
+            )
     if s.get("savings", 0) > -HALF_CENT or "baseline_cost" not in s:
         return ""
     sign, old, new = currency_of(s), s["baseline_cost"], s["cost"]
@@ -79,6 +93,18 @@ def _usual_cause(s: Summary) -> str:
     if s["outage_hours"]:
         return "It paid to hold down peaks, and a generator's failure or a higher load may have set them anyway."
     return "It paid for savings that the forecast promised, and the loads or prices did not bring them."
+
+
+def idle_capacity(outages: Sequence[Summary]) -> str:
+    """Nothing, unless conditioning was lost while the plant had capacity to spare."""
+    found = [each["hvac_off_with_capacity"] for each in outages if "hvac_off_with_capacity" in each]
+    if not found:
+        return ""
+    hours, kwh, spare_kwh = (sum(each[key] for each in found) for key in ("hours", "kwh", "spare_kwh"))
+    return (
+        f"For {hours:,.1f} hours of grid outages, cooling or heating that draws {kwh / hours:,.0f} kW was off, with "
+        f"{spare_kwh / hours:,.0f} kW of capacity to spare, both on average."
+    )
 
 
 def why_no_bound(perfect: Summary) -> Iterator[str]:

@@ -5,10 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from cosim.report.certainty import certainty_part
-from cosim.report.losses import charge_name
+from cosim.report.certainty import certainty_part, savings_range
+from cosim.report.losses import charge_name, headline
 from cosim.report.money import money
 from cosim.report.operation import OFFSETS
+from cosim.report.outages import indoor_note
 from cosim.report.page import Card, Note, Part, counted, emissions_card, signed, warning_notes
 
 Summary = Mapping[str, Any]
@@ -20,11 +21,15 @@ def opening_parts(s: Summary, timeseries: pd.DataFrame) -> list[Part]:
     return [_saved(s), certainty_part(s, timeseries), _comfort(s, timeseries), _to_check(s)]
 
 
-def cards(s: Summary) -> Iterator[Card]:
+def cards(whole: Summary) -> Iterator[Card]:
+    s = headline(whole)
     before = s["baseline_cost"]["total"]
     share = f"{s['savings'] / before:.1%} of ".replace("-", "−") if before > 0 else "on "
     days = counted(s["period"]["days"], "day")
-    yield Card("Savings", money(s["savings"]), f"{share}{money(before)} in {days}, before capital")
+    note = f"{share}{money(before)} in {days}, before capital" + ", with no grid outage" * (s is not whole)
+    if drawn := s.get("savings_by_draw"):
+        note += f"; {savings_range(drawn)}"
+    yield Card("Savings", money(s["savings"]), note)
     key, hours = ("charged_peak_kw", ", in demand-charge hours") if "charged_peak_kw" in s else ("peak_kw", "")
     old_kw, new_kw = s[f"baseline_{key}"], s[key]
     yield Card(
@@ -41,7 +46,8 @@ def cards(s: Summary) -> Iterator[Card]:
         yield Card("Comfort", "Not simulated", "on static loads")
 
 
-def _saved(s: Summary) -> Part:
+def _saved(whole: Summary) -> Part:
+    s = headline(whole)
     old, new = s["baseline_cost"], s["cost"]
     changes = sorted(((old[name] - new[name], name) for name in new if name != "total"), key=lambda each: -abs(each[0]))
     sentences = [f"Running costs go from {money(old['total'])} to {money(new['total'])}."]
@@ -57,12 +63,16 @@ def _saved(s: Summary) -> Part:
         )
     else:
         sentences.append("Capital and fixed upkeep are not counted.")
+    if s is not whole:
+        sentences.append(
+            f"All this is with no grid outage. With those listed, the savings are {money(whole['savings'])}."
+        )
     return Part("What is saved", " ".join(sentences))
 
 
 def _comfort(s: Summary, timeseries: pd.DataFrame) -> Part:
     heading, notes = "What it does to comfort", list(_interventions(s, timeseries))
-    if not (comfort := s.get("comfort")):
+    if not (comfort := headline(s).get("comfort")):
         return Part(heading, "Not simulated: static mode has no indoor temperatures.", notes=notes)
     rows = []
     for stem, title in ("occupied_hours", "Occupied hours"), ("degree_hours", "Degree-hours (K·h)"):
@@ -71,6 +81,7 @@ def _comfort(s: Summary, timeseries: pd.DataFrame) -> Part:
                 old, new = comfort[f"baseline_{key}"], comfort[key]
                 rows.append((f"{title} {side} setpoint", f"{old:,.1f}", f"{new:,.1f}", signed(new - old, 1)))
     text = "For the worst occupied zone at each step, against the model's own heating and cooling setpoints."
+    text += " The table is for the period with no grid outage." * ("without_outages" in s)
     return Part(heading, text, header=("", "Baseline", "Run", "Change"), rows=rows, notes=notes)
 
 
@@ -85,18 +96,7 @@ def _interventions(s: Summary, timeseries: pd.DataFrame) -> Iterator[Note]:
                 f"{way} by at most {k:.1f}\N{NO-BREAK SPACE}K" for way, k in reach.items() if k > _MOVED_K
             )
             yield Note(title, f"Moved for {is_moved.sum() * s['period']['step_minutes'] / 60:,.1f} hours, {ways}.")
-    resilience = s.get("resilience") or {}
-    if felt := [each for each in resilience.get("outages", ()) if each.get("hours_above_heat_index") is not None]:
-        hot, cold, usual_hot, usual_cold = (
-            sum(each[f"{prefix}{key}"] for each in felt)
-            for prefix in ("", "baseline_")
-            for key in ("hours_above_heat_index", "hours_below_cold_limit")
-        )
-        yield Note(
-            "Grid outages",
-            f"{hot:,.1f} hours above a heat index of {resilience['heat_index_limit_c']:g} °C, and {cold:,.1f} below "
-            f"{resilience['cold_limit_c']:g} °C. With no equipment, {usual_hot:,.1f} and {usual_cold:,.1f}.",
-        )
+    yield from indoor_note(s.get("resilience") or {})
 
 
 def _to_check(s: Summary) -> Part:
@@ -110,7 +110,8 @@ def _to_check(s: Summary) -> Part:
         notes.append(Note("Missed limit", f"{each['limit']}, by {each['missed_by']:,.1f} {each['unit']}{when}.", True))
     if not s["missed_limits"]:
         notes.append(Note("Limits", "All were kept."))
-    if (unserved_kwh := (s.get("resilience") or {}).get("unserved_kwh", 0)) >= 0.05:
+    outages = (s.get("resilience") or {}).get("outages", ())
+    if (unserved_kwh := sum(each["unserved_kwh"] - each.get("nowcast_error_kwh", 0) for each in outages)) >= 0.05:
         notes.append(Note("Critical load", f"{unserved_kwh:,.1f} kWh was not carried in grid outages.", True))
     notes += warning_notes(s) or [Note("Warnings", "None.")] * (not check or check["passed"])
     return Part("What to check", notes=sorted(notes, key=lambda note: not note.needs_attention))

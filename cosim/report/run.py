@@ -21,7 +21,9 @@ _CHARGE_COLOURS = sorted(PALETTE, key=lambda colour: colour == SKY)  # last, sin
 
 
 @in_its_currency
-def run_page(summary: Mapping[str, Any], timeseries: pd.DataFrame, bills: pd.DataFrame) -> str:
+def run_page(
+    summary: Mapping[str, Any], timeseries: pd.DataFrame, bills: pd.DataFrame, zones: pd.DataFrame | None = None
+) -> str:
     period, step_minutes = summary["period"], summary["period"]["step_minutes"]
     mode = "in closed loop with EnergyPlus" if summary["mode"] == "energyplus" else "on static loads"
     lead = (
@@ -38,9 +40,9 @@ def run_page(summary: Mapping[str, Any], timeseries: pd.DataFrame, bills: pd.Dat
     moved = " Offsets are from the scheduled setpoints. Load moved is modelled; more load is positive."
     moved *= "thermal_mass_kw" in timeseries
     parts = [
+        *outage_parts(summary, timeseries, zones),
         _bills(summary, bills),
         *economics_parts(summary.get("economics")),
-        *outage_parts(summary, timeseries),
         Part("How the loads were met", f"{means}{moved}", operation.supply(thinned)),
         Part(
             "Load duration",
@@ -85,6 +87,9 @@ def _bills(summary: Mapping[str, Any], bills: pd.DataFrame) -> Part:
     ticks = {"tickvals": list(range(len(months)))[::every], "ticktext": months[::every], "zeroline": False}
     figure = chart(traces, "Month", in_money("Cost"), barmode="relative", xaxis=ticks | {"showgrid": False})
     text = "In each month the baseline is on the left, and paler. bills.csv has every line."
+    text += " These bills, and the charts and figures of operation below, have the grid outages in them." * (
+        "without_outages" in summary
+    )
     return Part("Monthly bills", text, figure, ("Charge", "Baseline", "Run", "Saved"), rows)
 
 
@@ -106,6 +111,7 @@ def _self_check(check: Mapping[str, Any] | None) -> Iterator[Part]:
             for each in check["comparisons"]
         ]
         text = "The run against the engine's own meters, against the baseline, and against physical limits."
+        text += " Heat and cooling delivered are what the coils and taps took, from all sources."
         yield Part("Self-check", text, header=("", "Run", "Expected", ""), rows=rows)
 
 
@@ -155,7 +161,7 @@ def _operation(s: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         "Exported": ("export_kwh", "kWh"),
         "Generators running": ("generator_hours", "unit-hours"),
         "Starts": ("generator_starts", ""),
-        "Forced outages": ("outage_hours", "unit-hours"),
+        "Generators down": ("outage_hours", "unit-hours"),
     }
     yield from ((title, f"{s[key]:,.0f} {unit}") for title, (key, unit) in figures.items() if round(s.get(key, 0)))
     if s["chp_efficiency"] is not None:

@@ -30,7 +30,7 @@ def npv_note(s: Mapping[str, Any]) -> str:
         return "no design pays as dispatched" if tried else "no design comes near paying, even by its estimate"
     low, high = s["npv_range"]
     draws, looped = s["dispatch"]["draws"], " and the closed loop" * bool(s["closed_loop"])
-    span = f", {money(low)} to {money(high)} over {draws} outage {'histories' if draws > 1 else 'history'}{looped}"
+    span = f", {money(low)} to {money(high)} over {draws} {'histories' if draws > 1 else 'history'} of failures{looped}"
     return f"as dispatched by {s['dispatch']['strategy']}" + span * (draws > 1 or bool(looped))
 
 
@@ -40,7 +40,7 @@ def short_list_table(s: Mapping[str, Any]) -> Table:
             words(each["equipment"])
             + " (chosen)" * each["is_chosen"]
             + " (pays back late)" * (not each["pays_back"])
-            + " (misses the outage requirement)" * each.get("misses_survival", False),
+            + " (misses the requirement on grid outages)" * each.get("misses_survival", False),
             *map(money, (each["capital_cost"], each["estimated_npv"], each["npv_by_draw"][0])),
             *(
                 (money(each["npv"]), money(min(npvs)), money(max(npvs)))
@@ -66,7 +66,7 @@ def short_list_table(s: Mapping[str, Any]) -> Table:
 def checks_table(s: Mapping[str, Any]) -> Table:
     rows = [("The method's estimate", money(s["estimated_npv"])), ("Dispatched on static loads, mean", money(s["npv"]))]
     if looped := s["closed_loop"]:
-        rows += [("Static, first outage history", money(looped["static_npv"]))]
+        rows += [("Static, first history of failures", money(looped["static_npv"]))]
         rows += [("Closed loop, the same history", money(looped["npv"]))]
     return ("", "NPV after tax"), [*rows]
 
@@ -111,7 +111,7 @@ def sizing_page(s: Mapping[str, Any]) -> str:
         cards.append(Card("Critical load carried in", percent(found["probability"]), note))
         parts.append(Part("Grid outages", rows=survival_rows(s)))
     if s["short_list"]:
-        text = "Each design met the same first outage history. Those near the best met the others too."
+        text = "Each design met the same first history of failures. Those near the best met the others too."
         parts.append(
             Part("Short list", f"{text} {s.get('forecast', {}).get('description', '')}", None, *short_list_table(s))
         )
@@ -181,7 +181,7 @@ def _figure_10(r: Mapping[str, Any]) -> Iterator[Part]:
     """In Hudson's units beside ours."""
     names = {"annual_kwh": "Annual (kWh)", "maximum_kw": "Maximum (kW)", "minimum_kw": "Minimum (kW)"}
     rows = [(name, *(f"{each[key]:,.0f}" for each in r["demands"].values())) for key, name in names.items()]
-    text = "This table and the next two are the method's estimate, at levelised loads and prices, with no outages."
+    text = "This table and the next two are the method's estimate, at levelised loads and prices, with no failures."
     yield Part("Demands", text, header=("", "Electricity", "Heating", "Cooling"), rows=rows)
     names = {
         "chp_system": "CHP system",

@@ -15,6 +15,8 @@ _MOST_MAPS = 8
 _FIGURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "total_cost": ("Cost", money),
     "savings": ("Savings", money),
+    "savings_without_outages": ("With no grid outage", money),
+    "unserved_kwh": ("Unserved (kWh)", "{:,.0f}".format),
     "share_of_possible": ("Of possible", "{:.1%}".format),
     "savings_min": ("Lowest", money),
     "savings_max": ("Highest", money),
@@ -43,8 +45,20 @@ def share_notes(table: pd.DataFrame, caveat: str = "") -> list[str]:
     return [caveat] * bool(caveat) + [f"{row['strategy']}: {row['above_perfect']}" for row in above]
 
 
+def _by_savings(table: pd.DataFrame) -> pd.DataFrame:
+    """The best comes last. A grid outage's cost does not count."""
+    calm = table.get("savings_without_outages", table["savings"]).fillna(table["savings"])
+    return table.loc[calm.sort_values().index]
+
+
 def _cards(best: Mapping[Any, Any], title: str, name: str) -> Iterator[Card]:
-    yield Card(title, money(best["savings"]), name)
+    calm = best.get("savings_without_outages")
+    is_calm = pd.notna(calm)
+    yield Card(
+        title,
+        money(best["savings_without_outages" if is_calm else "savings"]),
+        name + ", with no grid outage" * is_calm,
+    )
     yield Card("Its peak reduction", f"{best['baseline_peak_kw'] - best['peak_kw']:,.0f} kW", "over all hours")
     yield emissions_card("Its emissions", best["baseline_emissions_kg"], best["emissions_kg"])
     if pd.notna(hours := best.get("occupied_hours_above_setpoint")):
@@ -53,12 +67,12 @@ def _cards(best: Mapping[Any, Any], title: str, name: str) -> Iterator[Card]:
 
 @in_its_currency
 def compare_page(summary: Mapping[str, Any], table: pd.DataFrame) -> str:
-    draws, ranked = summary["draws"], table.sort_values("savings")
+    draws, ranked = summary["draws"], _by_savings(table)
     period, mode = summary["period"], "in closed loop" if summary["mode"] == "energyplus" else "on static loads"
-    lead = f"{period['start']} to {period['end']}, {mode}. Each strategy meets the same loads and outages. " + (
-        f"Figures are means over {draws} outage histories."
+    lead = f"{period['start']} to {period['end']}, {mode}. Each strategy meets the same loads and failures. " + (
+        f"Figures are means over {draws} histories of failures."
         if draws > 1
-        else "One outage history can mislead; --draws repeats it."
+        else "One history of failures can mislead; --draws repeats it."
     )
     if forecast := summary.get("forecast"):
         lead += f" {forecast['description']}"
@@ -166,7 +180,7 @@ def sweep_page(summary: Mapping[str, Any], table: pd.DataFrame) -> str:
     keys, done = list(summary["vary"]), table[table["error"] == ""]
     cards, parts = [], []
     if len(done):
-        best = done.sort_values("savings").to_dict("records")[-1]
+        best = _by_savings(done).to_dict("records")[-1]
         cards = list(_cards(best, "Best savings", ", ".join(f"{key} = {best[key]}" for key in keys)))
         parts = [*_sweep_charts(done, keys), Part("Cases", "", None, *figures_table(done, keys))]
     if len(failed := table[table["error"] != ""]):

@@ -25,7 +25,10 @@ def durations_table(s: Mapping[str, Any]) -> tuple[tuple[str, str], list[tuple[s
 
 
 def method_note(s: Mapping[str, Any]) -> str:
-    note = f"Outages start at each of {s['starts']:,} steps from {s['period']['start']} to {s['period']['end']}"
+    note = f"Every outage of up to {duration(s['longest_outage_hours'])} is carried. " * (
+        min(s["probability_by_hours"].values()) == 1
+    )
+    note += f"Outages start at each of {s['starts']:,} steps from {s['period']['start']} to {s['period']['end']}"
     note += f", from the state that {s['strategy']} dispatch leaves." if s["strategy"] else "."
     if not s["sampled_histories"]:
         return f"{note} Nothing is sampled."

@@ -35,7 +35,7 @@ class Information:
     """What is known now beyond the loads seen so far."""
 
     down: frozenset[str] = frozenset()
-    """The keys of the units that are on a forced outage."""
+    """The keys of the units that are down after a failure."""
     announced_prices: Sequence[float] = ()
     """Real-time prices already published, from the present control step on."""
     outdoor_forecast_c: Sequence[float] = ()

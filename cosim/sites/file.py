@@ -6,6 +6,7 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import tomli_w
 
@@ -112,9 +113,9 @@ def set_key(data: dict[str, Any], key: str, value: Any) -> None:
 def _entry(entries: list[dict[str, Any]], section: str, rest: list[str], key: str) -> dict[str, Any]:
     if not entries:
         entries.append({})
-    names = [str(entry.get("name", number)) for number, entry in enumerate(entries, 1)]
-    if len(rest) > 1 and rest[0] in names:
-        return entries[names.index(rest.pop(0))]
+    names = [normalize("NFC", str(entry.get("name", number))) for number, entry in enumerate(entries, 1)]
+    if len(rest) > 1 and normalize("NFC", rest[0]) in names:
+        return entries[names.index(normalize("NFC", rest.pop(0)))]
     if len(rest) > 1 and rest[0].isdecimal() and 1 <= int(rest[0]) <= len(entries):
         return entries[int(rest.pop(0)) - 1]
     if len(entries) == 1:

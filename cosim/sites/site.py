@@ -40,7 +40,7 @@ MAX_SCENARIOS = 500
 STRATEGIES = {
     "stochastic": "Least expected cost for the rest of the month, over scenarios. The default.",
     "stochastic-full": "The papers' whole-month program, solved at every step. Slow; for checks.",
-    "deterministic": "As stochastic, on one mean forecast with no outages.",
+    "deterministic": "As stochastic, on one mean forecast with no failures.",
     "perfect": "Knows the future: a bound on savings.",
     "economic": "Demand reduction, demand shifting and energy replacement (Flores et al. 2014).",
     "threshold": "Holds a monthly import limit, chosen on the forecast.",
@@ -122,9 +122,9 @@ class Control(Section):
     scenarios: Annotated[Whole, Field(ge=1, le=MAX_SCENARIOS)] = 10
     """Futures that the stochastic strategies weigh."""
     seed: Seed = 1
-    """For scenarios and outages, which use separate streams."""
+    """For scenarios and failures, which use separate streams."""
     outage_seed: Seed | None = None
-    """For the outages alone. Default: `seed`."""
+    """For the failures alone. Default: `seed`."""
     step_minutes: Literal[5, 6, 10, 12, 15, 20, 30, 60] | None = None
     """Time between decisions. Default: the loads' interval, or 60 in closed loop."""
     present_load: Literal["known", "unknown"] = "known"
@@ -280,6 +280,11 @@ class Site(_Equipped, SiteAliases):
     @cached_property
     def plans_for_outages(self) -> bool:
         return self.resilience != Resilience() or any(store.reserve_kwh for store in self.equipment.stores)
+
+    def without_outages(self) -> "Site":
+        if not self.resilience.outages:
+            return self
+        return self.changed(resilience=self.resilience.model_copy(update={"outages": ()}))
 
     @cached_property
     def follows_weather(self) -> bool:

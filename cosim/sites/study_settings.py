@@ -104,7 +104,7 @@ class Sizing(Section):
     max_payback_years: Positive | None = None
     """The longest simple payback of the whole design."""
     draws: Annotated[Whole, Field(ge=1, le=1000)] = 4
-    """Outage histories on which the best designs are dispatched."""
+    """Histories of failures on which the best designs are dispatched."""
     max_dispatched_years: Annotated[Whole, Field(ge=1, le=10_000)] = 21
     """The effort of the search, beside the further draws. A year with a store counts as 2.5."""
     survival_hours: Annotated[Whole, Field(ge=1, le=8784)] | None = None

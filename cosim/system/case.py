@@ -91,9 +91,8 @@ class Case:
 
     def for_controller(self) -> "Case":
         """A case that shares nothing with this one, and shows neither the grid outages nor the loads to come."""
-        site, timeline, known, rows = copy.deepcopy(self.site), copy.deepcopy(self.timeline), self.known, self.rows
-        if site.resilience.outages:
-            site = site.changed(resilience=site.resilience.model_copy(update={"outages": ()}))
+        site, timeline = copy.deepcopy(self.site).without_outages(), copy.deepcopy(self.timeline)
+        known, rows = self.known, self.rows
         history = with_days_mixed(self.history, timeline) if is_in_sample(site) and len(self.history) else self.history
         before = None if self.before is None else self.before.copy()
         outdoor_c = known[rows.outdoor.start] if site.follows_weather else None

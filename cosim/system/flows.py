@@ -60,10 +60,14 @@ class Flows(Generic[_Q_co]):
     """In a program, by the key of a converter that recovers heat: the part of it that is vented, where that matters."""
     islanded: Numbers = 0.0
     """1 in a grid outage."""
+    critical_kw: Numbers = 0.0
+    """In a grid outage."""
     unserved_kw: Numbers = 0.0
     """Critical load that an outage leaves without power."""
     shed_kw: Numbers = 0.0
     """The other load that it does."""
+    hvac_shed_kw: Numbers = 0.0
+    """The power of the heating, cooling and fans that are off in it."""
     outage_capacity_kw: Numbers = 0.0
     """The most load that the plant could carry in an outage."""
 

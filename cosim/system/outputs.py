@@ -68,6 +68,8 @@ def _of_site(site: Site) -> Iterator[Output]:
     yield Output("unserved_kw", "kW", "Critical load that is not carried", lambda s: s.flows.unserved_kw, has_outages)
     if has_outages:
         yield Output("shed_kw", "kW", "Other load that is shed in an outage", lambda s: s.flows.shed_kw, True)
+        yield Output("critical_kw", "kW", "The critical load in an outage", lambda s: s.flows.critical_kw)
+        yield Output("hvac_shed_kw", "kW", "Heating, cooling and fans that are off", lambda s: s.flows.hvac_shed_kw)
         most = "The most load that the plant could carry in an outage"
         yield Output("outage_capacity_kw", "kW", most, lambda s: s.flows.outage_capacity_kw)
         yield Output("grid_available", "1", "0 in a grid outage", lambda s: 1 - s.flows.islanded)

@@ -64,7 +64,7 @@ def test_run(browser, sites, tmp_path):
 
 def test_an_outage_and_precooling(browser, tmp_path):
     text = opened(browser, made_up.with_outage_and_precooling(name=HOSTILE).save(tmp_path / "out"))[0]
-    drawn = ("Unserved", "Restart peak, 260 kW", "Heat index limit", "Cold limit", "Grid down", "Offset (K)")
+    drawn = ("Unserved", "Restart peak, 260 kW", "Heat index limit", "Grid down", "Offset (K)")
     assert [words for words in drawn if words not in text] == []
 
 

@@ -182,6 +182,12 @@ def test_several_electric_meters_are_added_or_chosen(tmp_path):
         assert read_utility_bills(path, [name]) == THEIRS
 
 
+def test_a_meter_with_a_repeated_bill_is_refused(tmp_path):
+    rows = [*entries("East"), *entries("West"), entries("West")[0]]
+    with pytest.raises(cosim.InputError, match="the meter and dates of an earlier one"):
+        read_utility_bills(exported(tmp_path, rows))
+
+
 def test_only_what_was_compared_is_said_to_agree(files, tmp_path):
     loads, tariff, theirs = files()
     theirs.write_text("start,end,total\n2018-01-05,2018-02-03,8200\n")

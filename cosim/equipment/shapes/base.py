@@ -67,11 +67,11 @@ class BaseUnit(Section):
     allowed_hours: Times | None = None
     """When it may run: `"07:00-22:00"`, or tables of `months`, `days` and `hours`."""
     maintenance: Annotated[tuple[Maintenance, ...], Listed] = ()
-    """Planned outages, which the controller knows of."""
+    """Planned stops, which the controller knows of."""
     availability: Efficiency = 1
-    """The share of time that it is not on a forced outage."""
+    """The share of time that it is not down after a failure."""
     mean_outage_hours: Annotated[Positive, Field(ge=0.1)] = 5
-    """Mean length of a forced outage. The default is that of Firestone and Marnay 2007, for engines."""
+    """Mean length of a failure. The default is that of Firestone and Marnay 2007, for engines."""
 
     @cached_property
     def key(self) -> str:

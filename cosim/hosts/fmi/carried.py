@@ -35,6 +35,8 @@ def carried_files(building: Building, baseline: Baseline, inputs: Inputs) -> dic
     frames = {"readings": baseline.idle[used], "loads": inputs.loads}
     if building.has_outages:
         frames["dark"] = baseline.readings[used]
+    if baseline.critical is not None:
+        frames["critical"] = baseline.critical.filter(used)
     arrays: dict[str, Any] = {name: frame.to_numpy(float) for name, frame in frames.items()}
     arrays |= {name: getattr(baseline, name) for name in _BASELINE_ARRAYS}
     arrays |= {"available": inputs.available, "other_fuels_kw": case.known[case.rows.other_fuels]}
@@ -73,7 +75,7 @@ class CarriedBuilding:
 
         timeline = site.tariff.in_billing_periods(building.timeline)
         with np.load(folder / "baseline.npz", allow_pickle=False) as arrays:
-            names = (name for name in ("readings", "dark", "loads") if name in described)
+            names = (name for name in ("readings", "dark", "critical", "loads") if name in described)
             frames = {name: pd.DataFrame(arrays[name], timeline.index, described[name]) for name in names}
             idle, loads, series = frames["readings"], frames["loads"], [arrays[name] for name in _BASELINE_ARRAYS]
             fits = Fits.from_data(described["fits"], building.existing) if "fits" in described else Fits()
@@ -89,6 +91,7 @@ class CarriedBuilding:
                 {},
                 idle,
                 fits,
+                critical=frames.get("critical"),
             )
             # Earlier releases had a row for each generator only.
             available = np.ones((len(site.equipment.interruptible), timeline.steps), dtype=bool)

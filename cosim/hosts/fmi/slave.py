@@ -21,6 +21,7 @@ from cosim.hosts.outdoors import outdoor_forecast_c
 from cosim.io.files import digest
 from cosim.loads.clean import LOAD_COLUMNS, OUTDOOR
 from cosim.system import format1
+from cosim.system.critical_load import CriticalLoad, CriticalStep
 from cosim.system.outputs import Step
 from cosim.system.state import PlantState
 
@@ -132,11 +133,19 @@ class Slave:
             step = case.step_at(state.seconds)
             piece_s = min(end_s, (step + 1) * case.step_seconds) - state.seconds
             observation = self._observation(given, step, piece_s / 3600)
-            at, is_islanded = observation.conditions(case), not observation.grid_available
-            flows = flows_for(case, state, at, command_of(self._controller, observation, self._check), is_islanded)
+            at, islanded = observation.conditions(case), None if observation.grid_available else self._critical(given)
+            flows = flows_for(case, state, at, command_of(self._controller, observation, self._check), islanded)
             self._account.advance(flows, at)
             pieces.append((piece_s / length_s, Step(flows, at, state.stored_kwh)))
         return output_values(self._variables, self._account, pieces)
+
+    def _critical(self, given: dict[str, float]) -> CriticalStep:
+        if (resilience := self._case.site.resilience).critical_zones:
+            raise InputError(
+                "resilience.critical_zones needs EnergyPlus as the master, since other masters give only the whole "
+                "load. Export the FMU with critical_fraction or critical_kw in its place."
+            )
+        return CriticalLoad.of(resilience, {"electric_kw": given["electric_kw"]}).at(0)
 
     def _checked_end_s(self, start_s: float, step_s: float) -> float:
         if not (math.isfinite(step_s) and step_s >= 0):

@@ -76,14 +76,14 @@ def _inputs(bundle: Bundle) -> Iterator[Variable]:
     yield Variable("electric_kw", "input", "kW", "The whole building's load, with none of the site's equipment")
     yield Variable("heating_kw", "input", "kW", "Heating load")
     yield Variable("cooling_kw", "input", "kW", "Cooling load")
-    yield Variable("generator_available", "input", "1", "0 while the generators are on a forced outage", 1)
+    yield Variable("generator_available", "input", "1", "0 while the generators are down after a failure", 1)
     yield Variable("other_gas_kw", "input", "kW", "Gas that recovered heat cannot replace")
     if site.plans_for_outages:
         yield Variable("grid_available", "input", "1", "0 in a grid outage that the site file does not list", 1)
     making = site.equipment.converters_on[ELECTRICITY]
     for unit in site.equipment.interruptible:
         if len(making) > 1 if unit in making else unit.can_fail:
-            yield Variable(f"{unit.key}_available", "input", "1", "0 while this unit is on a forced outage", 1)
+            yield Variable(f"{unit.key}_available", "input", "1", "0 while this unit is down after a failure", 1)
     for bus in site.equipment.source_buses:
         yield Variable(SOURCE_INPUTS[bus], "input", "kW", f"The {bus} that the sun could give")
     if LOAD_COLUMNS.index("price_per_kwh") in fitted.varies and not len(bundle.prices):

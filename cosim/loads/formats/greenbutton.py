@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from cosim.loads.tables.request import Request
 from cosim.loads.tables.series import selected, several
 from cosim.loads.values.channels import channel_frame, netted, with_reactive
 
-_LAST_SECOND = 7e9
+_LAST_SECOND, _DAY_SECONDS = 7e9, 86400
 
 
 class _Series(NamedTuple):
@@ -65,14 +65,30 @@ def _in_kw(request: Request, kind: dict[str, str], meant: Meaning, rows: FloatAr
     return rows
 
 
-def _best(series: list[_Series], *flows: Flow) -> list[_Series]:
-    """Means before samples, the whole before its parts, and only then the finest. The first flow wins a tie."""
-    own = [each for each in series if each.meaning.flow in flows]
-    ranks = [
-        (m.is_instant, rows[0, 1] > 3600, bool(m.part), rows[0, 1], not m.is_energy, m.is_register, flows.index(m.flow))
-        for _, _, m, rows in own
-    ]
-    return [each for each, rank in zip(own, ranks, strict=True) if rank == min(ranks)]
+def _best(request: Request, series: list[_Series], *flows: Flow) -> list[_Series]:
+    """Means before samples, the whole before its parts, more days, and only then the finest. The first flow wins a tie.
+
+    Parts are of one kind, such as phases, since two kinds hold the load twice.
+    """
+    groups: dict[tuple[Any, ...], list[_Series]] = {}
+    for each in (each for each in series if each.meaning.flow in flows):
+        m, seconds = each.meaning, each.rows[0, 1]
+        kind = m.is_instant, seconds > 3600, re.sub(r" \d+", "", m.part)
+        groups.setdefault((kind, seconds, not m.is_energy, m.is_register, flows.index(m.flow)), []).append(each)
+    alike = [groups[rank] for rank in sorted(groups) if rank[0] == min(groups)[0]]
+    if not alike:
+        return []
+    first, last = _span([each for group in alike for each in group])
+    for group in alike:
+        start, end = _span(group)
+        if (last - first) - (end - start) < _DAY_SECONDS:
+            return group
+    raise several(request, "series that cover different days", [each.address for group in alike for each in group])
+
+
+def _span(series: list[_Series]) -> tuple[float, float]:
+    rows = np.concatenate([each.rows for each in series])
+    return rows[:, 0].min(), (rows[:, 0] + rows[:, 1]).max()
 
 
 def _overlap(one: _Series, other: _Series) -> bool:
@@ -94,6 +110,8 @@ def _meter_frame(request: Request, feed: Feed, series: list[_Series]) -> pd.Data
         once = np.concatenate([each.rows[np.unique(each.rows[:, 0], return_index=True)[1]] for each in series])
         start_seconds, places = np.unique(once[:, 0], return_inverse=True)
         kw = np.bincount(places, once[:, 2])
+        if series[0].meaning.part.startswith("phase"):  # periods and tiers take turns, but phases do not
+            kw[np.bincount(places) < len({each.meaning.part for each in series})] = np.nan
     minutes, offset_minutes = np.round(start_seconds / 60).astype(np.int64), round((feed.offset_seconds or 0) / 60)
     return channel_frame(request, "IntervalReading", minutes, offset_minutes, kw, int(durations[0]))
 
@@ -157,7 +175,16 @@ def read_green_button(request: Request, text: str) -> pd.DataFrame:
         used = [each for each in own if each.meaning.flow in (Flow.FORWARD, Flow.NET, Flow.TOTAL)]
         if any(one.meter != other.meter and _overlap(one, other) for one, other in combinations(used, 2)):
             raise several(request, "electric meters", [each.meter or each.address for each in used])
-        load, reverse = _best(own, Flow.NET, Flow.FORWARD) or _best(own, Flow.TOTAL), _best(own, Flow.REVERSE)
+        reverse = _best(request, own, Flow.REVERSE)
+        load = _best(request, own, Flow.NET, Flow.FORWARD) or _best(request, own, Flow.TOTAL)
+        net = _best(request, own, Flow.NET)
+        if (
+            not reverse
+            and net
+            and net[0].rows[0, 1] <= 3600
+            and np.ptp(_span(net)) > np.ptp(_span(load)) - _DAY_SECONDS
+        ):
+            load = net  # only it has the exports
         if load:
             imports[name] = _meter_frame(request, feed, load)
         # A total holds the exports once already.
@@ -170,8 +197,8 @@ def read_green_button(request: Request, text: str) -> pd.DataFrame:
     _report(request, read)
 
     found = [each for each in series if each.meter == read[0].meter and len(imports) == 1]
-    lagging = _best(found, Flow.NET_REACTIVE, Flow.LAGGING)
-    leading = _best(found, Flow.LEADING) if lagging and lagging[0].meaning.flow is Flow.LAGGING else []
+    lagging = _best(request, found, Flow.NET_REACTIVE, Flow.LAGGING)
+    leading = _best(request, found, Flow.LEADING) if lagging and lagging[0].meaning.flow is Flow.LAGGING else []
 
     def reactive(quiet: Request) -> list[tuple["pd.Series[float]", int]]:
         each = (lagging, 1), (leading, -1)

@@ -11,7 +11,7 @@ from cosim.loads.tables.request import Request
 from cosim.loads.tables.series import one_spelling, selected, several
 from cosim.loads.tables.units import unit_named
 
-SHEET = r"(?i)meter entries|bills|consumption"
+SHEET = r"(?i)^(?!.*non.?electric).*(meter entries|bills|consumption)"
 _LABELS = {
     "type": r"(meter|fuel|energy|utility) type|fuel|commodity",
     "unit": r"(usage |meter |quantity )?(units?|uom|unit of measure)",

@@ -91,6 +91,8 @@ def read_utility_bills(path: Path, meters: Sequence[str] = ()) -> list[UtilityBi
     values = {key: read_numbers(request, table.name(at), cells[at], lines, mark) for key, at in figures.items()}
     if "kwh" in values and "unit" in labels:
         values["kwh"] *= kwh_per_unit(request, cells[labels["unit"]], lines)
+    elif "kwh" in values and (heat := re.search(r"\w*btu.*", table.name(figures["kwh"]), re.IGNORECASE)):
+        values["kwh"] *= kwh_per_unit(request, np.array([heat[0]], object), lines[:1])
     elif "kwh" in values and (unit := unit_in(re.sub(r"\((thousand|million) watt.*", "", names[figures["kwh"]]))):
         values["kwh"] *= unit.scale
     # Portfolio Manager's costs are optional.
@@ -127,6 +129,11 @@ def _meters_added(
     if any(later[0] < earlier[1] for earlier, later in pairwise(spans)):
         raise several(request, "electric meters that are read on different days", by_meter)
     request.warn(f"the bills of {' and '.join(by_meter)} are added. To compare one alone, give it as --meter.")
+    if (is_repeated := pd.DataFrame({"meter": owners, "span": dates}).duplicated().to_numpy()).any():
+        raise request.error("the bill has the meter and dates of an earlier one. Keep one.", lines[is_repeated][0])
+    for name, own in by_meter.items():
+        if lacking := [str(start) for start, end in spans if (start, end) not in own]:
+            request.warn(f"{name} has no bill from {', '.join(lacking)}, so only the other meters are billed there.")
     places = np.array([spans.index(span) for span in dates])
     added = {key: np.bincount(places, each).astype(float) for key, each in values.items() if key in ("kwh", "total")}
     return spans, lines[np.unique(places, return_index=True)[1]], added

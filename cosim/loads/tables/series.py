@@ -96,10 +96,12 @@ def _hits(request: Request, coded: Mapping[str, Any], name: str, rows: int) -> d
     header, _, own = name.partition("=")
     if own and (named := {column: each for column, each in coded.items() if _plain(column) == _plain(header)}):
         coded, name = named, own
-    hits = {
-        column: np.array([_plain(each) == _plain(name) for each in distinct], bool)[codes]
-        for column, (codes, distinct) in coded.items()
-    }
+    hits = {}
+    for column, (codes, distinct) in coded.items():
+        is_exact = np.array([each.strip("='\" ") == name for each in distinct], bool)
+        is_alike = np.array([_plain(each) == _plain(name) for each in distinct], bool)
+        # Meters 001 and 1 may be two.
+        hits[column] = (is_exact if is_exact.any() and name.isdecimal() else is_alike)[codes]
     if not (hits := {column: hit for column, hit in hits.items() if hit.any()}):
         raise _unknown(request, name, [list(distinct) for _, distinct in coded.values()], rows)
     # A small number may be in any column.

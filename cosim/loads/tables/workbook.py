@@ -67,7 +67,10 @@ def _choose(request: Request, sheets: list[Any], likely: str) -> Any:
         for sheet, table in tables
         if table and len(table.sample) > (int(not likely) if set(table.kinds) & set(TIME_KINDS) else 23)
     ]
-    series = [sheet for sheet in series if likely and re.search(likely, sheet.title)] or series
+    named = [sheet for sheet in series if likely and re.search(likely, sheet.title)]
+    if len(named) == 1 and (others := [repr(sheet.title) for sheet in series if sheet not in named]):
+        request.warn(f"only the sheet {named[0].title!r} is read, and not {', '.join(others)}.")
+    series = named or series
     if len(series) > 1:
         raise request.error(
             f"the sheets {', '.join(repr(sheet.title) for sheet in series)} all hold values. "

@@ -33,7 +33,7 @@ def compare(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> StudyResult:
-    """A row for each strategy, with means over `draws` outage histories. `perfect` always runs, for the shares.
+    """A row for each strategy, with means over `draws` histories of failures. `perfect` always runs, for the shares.
 
     Among `strategies`, a controller of your own is an object, of which each run gets a copy, or "module:Class".
     """

@@ -1,11 +1,12 @@
 """A run's costs, worked out from its timeseries."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from cosim.calendars.timeline import Timeline
+from cosim.calendars.timeline import FloatArray, Timeline
 from cosim.equipment.shapes.base import ELECTRICITY
 from cosim.hosts.inputs import Inputs
 from cosim.loads.values.columns import REACTIVE
@@ -42,14 +43,15 @@ def _electricity(
     tariff: Tariff,
     grid_kw: "pd.Series[float]",
     price: "pd.Series[float] | None",
-    flows: Flows[Numbers] | None,
+    run: pd.DataFrame | None,
     existing_kw: "pd.Series[float] | None" = None,
+    has_grid: Numbers = 1.0,
 ) -> list[Line]:
-    """Without `flows`, it is the baseline's, in which the existing generators make `existing_kw`."""
+    """Without the `run`'s series, it is the baseline's, in which the existing generators make `existing_kw`."""
     site, loads = inputs.case.site, inputs.loads
-    generation_kw = pd.Series(flows.supplied_kw(ELECTRICITY) if flows else 0.0, grid_kw.index)
+    generation_kw = pd.Series(0.0, grid_kw.index) if run is None else run["supplied_kw"]
     if existing_kw is not None:
-        generation_kw += existing_kw
+        generation_kw = generation_kw + existing_kw
     # The simulation step may be finer than the data, which must not shorten the default window.
     keys = {"demand_window_minutes": tariff.window_minutes(inputs.data_minutes), "currency": site.currency_sign}
     return itemise(
@@ -57,23 +59,44 @@ def _electricity(
         grid_kw,
         site.timezone,
         price,
-        pd.Series(flows.made_kw(ELECTRICITY), grid_kw.index) if flows else existing_kw,
-        site.generator_capacity_kw if flows else sum(unit.capacity_kw for unit in existing_generators(site)),
+        existing_kw if run is None else run["made_kw"],
+        sum(unit.capacity_kw for unit in existing_generators(site)) if run is None else site.generator_capacity_kw,
         # Nothing is sold in a grid outage.
-        generation_kw=(generation_kw + loads.get("existing_pv_kw", 0.0)) * ~inputs.is_grid_down,
+        generation_kw=(generation_kw + loads.get("existing_pv_kw", 0.0)) * has_grid,
         reactive_kvar=loads.get(REACTIVE),
-        checks_fit=flows is None,
+        checks_fit=run is None,
     )
 
 
 def baseline_electricity(
-    inputs: Inputs, grid_kw: "pd.Series[float]", existing_kw: "pd.Series[float] | None" = None
+    inputs: Inputs, grid_kw: "pd.Series[float]", existing_kw: "pd.Series[float] | None" = None, has_grid: Numbers = 1.0
 ) -> list[Line]:
-    return _electricity(inputs, baseline_tariff(inputs.case.site), grid_kw, inputs.baseline_price, None, existing_kw)
+    tariff = baseline_tariff(inputs.case.site)
+    return _electricity(inputs, tariff, grid_kw, inputs.baseline_price, None, existing_kw, has_grid)
 
 
-def bill_lines(inputs: Inputs, timeseries: pd.DataFrame, flows: Flows[Numbers], at: Conditions) -> pd.DataFrame:
-    """Every line of every month, for the run and for the baseline."""
+@dataclass
+class Billed:
+    """All that the bills depend on, so that parts of two runs can be billed together."""
+
+    inputs: Inputs
+    series: pd.DataFrame
+
+    @classmethod
+    def of(cls, inputs: Inputs, timeseries: pd.DataFrame, flows: Flows[Numbers], at: Conditions) -> "Billed":
+        more = {
+            "supplied_kw": flows.supplied_kw(ELECTRICITY),
+            "made_kw": flows.made_kw(ELECTRICITY),
+            "dropped_kw": flows.output_of(inputs.case.site.flexible),
+            "om_cost": om_cost(flows, at),
+            "flexibility_cost": flexibility_cost(flows, at),
+            "grid_available": ~inputs.is_grid_down * 1.0,
+        }
+        return cls(inputs, timeseries.assign(**more))
+
+
+def bill_lines(inputs: Inputs, timeseries: pd.DataFrame) -> pd.DataFrame:
+    """Every line of every month, for the run and for the baseline, from `Billed.series`."""
     site, timeline = inputs.case.site, inputs.timeline
 
     def other_lines(prefix: str) -> Iterator[Line]:
@@ -90,14 +113,21 @@ def bill_lines(inputs: Inputs, timeseries: pd.DataFrame, flows: Flows[Numbers], 
                 cost = kwh * getattr(site.district, f"{kind}_per_kwh")
                 yield from _monthly(timeline, "district", f"District {kind}", kwh, "kWh", cost)
 
-    generator_kw, price = timeseries["generator_kw"].to_numpy(), timeseries.get("price_per_kwh")
-    run = [*_electricity(inputs, site.tariff, timeseries["grid_kw"], price, flows), *other_lines("")]
-    run += _monthly(timeline, "om", "O&M and starts", generator_kw * at.hours, "kWh", om_cost(flows, at))
-    dropped_kwh = flows.output_of(site.flexible) * at.hours
-    run += _monthly(timeline, "curtailment", "Load shed or put off", dropped_kwh, "kWh", flexibility_cost(flows, at))
+    def each(name: str) -> FloatArray:
+        return timeseries[name].to_numpy()
+
+    price, has_grid, hours = timeseries.get("price_per_kwh"), each("grid_available"), timeline.step_hours
+    run = [
+        *_electricity(inputs, site.tariff, timeseries["grid_kw"], price, timeseries, None, has_grid),
+        *other_lines(""),
+    ]
+    run += _monthly(timeline, "om", "O&M and starts", each("generator_kw") * hours, "kWh", each("om_cost"))
+    dropped_kwh = each("dropped_kw") * hours
+    run += _monthly(timeline, "curtailment", "Load shed or put off", dropped_kwh, "kWh", each("flexibility_cost"))
     existing_kw = baseline_generation_kw(site, timeseries)
-    baseline = [*baseline_electricity(inputs, timeseries["baseline_grid_kw"], existing_kw), *other_lines("baseline_")]
-    made_kwh = 0.0 if existing_kw is None else existing_kw.to_numpy() * at.hours
+    baseline = baseline_electricity(inputs, timeseries["baseline_grid_kw"], existing_kw, has_grid)
+    baseline += other_lines("baseline_")
+    made_kwh = 0.0 if existing_kw is None else existing_kw.to_numpy() * hours
     baseline += _monthly(
         timeline, "om", "O&M and starts", made_kwh, "kWh", baseline_om_cost(site, timeseries, timeline.step_hours)
     )

@@ -124,7 +124,7 @@ def _lost_reserves(case: Case, flows: Flows[Numbers], stored_kwh: Mapping[str, F
 
 
 def _forced_stops(case: Case, timeline: Timeline, flows: Flows[Numbers], at: Conditions) -> Iterator[Missed]:
-    """Stops of an available unit that came too soon or too fast: the load fell below what it had to make."""
+    """Stops of an available unit that came too soon or too fast, each with its cause."""
     hours, is_on_grid = timeline.step_hours, np.asarray(flows.islanded) == 0
     for unit in flows.equipment.independent:
         kw, most_kw = np.asarray(flows.output_kw[unit.key]), np.zeros(timeline.steps) + at.most_kw[unit.key]
@@ -133,8 +133,20 @@ def _forced_stops(case: Case, timeline: Timeline, flows: Flows[Numbers], at: Con
         short_hours = unit.limits.min_up_hours - (stops - np.flatnonzero(change > 0)[: len(stops)]) * hours
         steep_kw = kw[stops - 1] - (unit.most_change_kw(hours, 0.0) if unit.limits.ramp_kw_per_hour else np.inf)
         is_free = (most_kw[stops] >= max(unit.min_kw, TOLERANCE)) & is_on_grid[stops]
+        # Had it gone on, the import would have fallen by this much.
+        least_kw = np.maximum(unit.min_kw, np.maximum(steep_kw, 0))
+        would_export = (flows.grid_kw + at.max_export_kw + np.zeros(timeline.steps))[stops] < least_kw + TOLERANCE
+        is_planned = ~would_export & (unit.has_budget | ~is_on_grid[stops - 1])
         for limit, over, measure in ("minimum up time", short_hours, "h"), ("ramp limit", steep_kw, "kW"):
-            if len(over := over[(over > 20 * (unit.trace_kw if measure == "kW" else TOLERANCE)) & is_free]):
-                name = f"{limit} of {unit.label}"
-                warn(f"The {name} was broken {len(over)} times ({over.sum():,.1f} {measure} in all), to avoid export.")
-                yield _of_the_run(name, float(over.sum()), measure)
+            if (is_over := (over > 20 * (unit.trace_kw if measure == "kW" else TOLERANCE)) & is_free).any():
+                name, total = f"{limit} of {unit.label}", float(over[is_over].sum())
+                causes = {
+                    "to avoid export": ~is_planned,
+                    "to keep its limit on hours or fuel": is_planned & is_on_grid[stops - 1],
+                    "since a grid outage left it running, with too few hours or too little fuel allowed to wind down": (
+                        is_planned & ~is_on_grid[stops - 1]
+                    ),
+                }
+                why = " or ".join(cause for cause, is_so in causes.items() if (is_so & is_over).any())
+                warn(f"The {name} was broken {is_over.sum()} times ({total:,.1f} {measure} in all), {why}.")
+                yield _of_the_run(name, total, measure)

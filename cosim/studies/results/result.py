@@ -21,7 +21,7 @@ FORMAT = 1
 SUMMARY = "summary.json"
 _STAMP = "%Y-%m-%d %H:%M"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_OPTIONAL = ("cash_flow.csv",)
+_OPTIONAL = ("cash_flow.csv", "zones.csv")
 _UNFINISHED = "unfinished"
 
 
@@ -118,6 +118,10 @@ class Result:
     energyplus_folder: Path | None = None
     """Closed loop: the engine's files. They are temporary until `save` copies them."""
     scratch: Any = field(default=None, repr=False, compare=False)
+    zones: pd.DataFrame | None = None
+    """Closed loop: a row for each grid outage, `case` and zone."""
+    billed: Any = field(default=None, repr=False, compare=False)
+    """What the bills came from, until the run is complete."""
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Writes `summary.json` last. Other files in the folder are left alone."""
@@ -128,7 +132,8 @@ class Result:
             "timeseries.csv": timeseries_csv(self.timeseries),
             "bills.csv": table_csv(self.bills),
             **({"cash_flow.csv": table_csv(pd.DataFrame(economics["cash_flow"]))} if economics else {}),
-            "report.html": run_page(self.summary, self.timeseries, self.bills),
+            **({} if self.zones is None else {"zones.csv": table_csv(self.zones)}),
+            "report.html": run_page(self.summary, self.timeseries, self.bills, self.zones),
             SUMMARY: summary_json(self.summary),
         }
         write_folder(Path(folder), files, [name for name in _OPTIONAL if name not in files])
@@ -159,10 +164,14 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
             raise InputError(f"{place} has format {summary['format']}, from a later cosim. Upgrade cosim to open it.")
         timeseries = pd.read_csv(place / "timeseries.csv", index_col="timestamp", parse_dates=True).astype(float)
         bills = pd.read_csv(place / "bills.csv", keep_default_na=False, dtype={"item": str}).map(_from_text_cell)
+        zones = None
+        if (place / "zones.csv").is_file():
+            zones = pd.read_csv(place / "zones.csv", converters={"zone": _from_text_cell})
         if read_text(place / SUMMARY) != text:  # another run was saved meanwhile
             return load_result(folder)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{place} is not the whole result of a run ({error}). Run it again.") from None
-    return Result(summary, timeseries, bills, place / "energyplus" if summary["mode"] == "energyplus" else None)
+    engine_folder = place / "energyplus" if summary["mode"] == "energyplus" else None
+    return Result(summary, timeseries, bills, engine_folder, zones=zones)

@@ -11,7 +11,7 @@ Summaries = Sequence[Mapping[str, Any]]
 
 
 def why_above_perfect(excess: float, runs: Summaries, perfect: Summaries) -> str:
-    """`excess` is the difference of the mean savings. The summaries are one for each outage history."""
+    """`excess` is the difference of the mean savings. The summaries are one for each history of failures."""
     gap = fmean(run["solver"].get("gap", 0.0) for run in perfect)
     sign = currency_of(perfect[0])
     reasons = list(_of_these_runs(runs, perfect))

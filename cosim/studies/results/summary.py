@@ -20,7 +20,7 @@ from cosim.hosts.record import Recorder
 from cosim.maths.quantities import Numbers
 from cosim.plant.fuels import GAS, other_column
 from cosim.sites.site import Site
-from cosim.studies.results.costs import bill_lines, totals
+from cosim.studies.results.costs import Billed, bill_lines, totals
 from cosim.studies.results.existing import warn_of_unlike_baseline, with_metered_fuel
 from cosim.studies.results.finance import system_efficiency
 from cosim.studies.results.missed_limits import missed_limits
@@ -37,7 +37,7 @@ from cosim.version import __version__
 def baseline_columns(inputs: Inputs, recorded: FloatArray, metered: pd.DataFrame | None = None) -> pd.DataFrame:
     """The loads with nothing running. Fuel is worked out from them, unless it was `metered`.
 
-    `recorded` is the run's table of conditions, whose outages of the boiler and the chiller the baseline meets too.
+    `recorded` is the run's table of conditions, whose failures of the boiler and the chiller the baseline meets too.
     """
     case, loads, timeline = inputs.case, inputs.loads, inputs.timeline
     table = case.known[:, (timeline.minute - timeline.first_minute) // case.timeline.step_minutes]
@@ -79,6 +79,9 @@ def build_result(
             frame[name] = inputs.loads[name]
     if "existing_pv_kw" in frame:
         frame["electric_kw"] += frame["existing_pv_kw"]
+        # With no grid, the array gives only what the load and the batteries take.
+        used_kw = frame["existing_pv_kw"] + flows.grid_balance_kw(at) - flows.unserved_kw - flows.shed_kw
+        frame["existing_pv_kw"] = frame["existing_pv_kw"].mask(inputs.is_grid_down, used_kw.clip(lower=0))
     if np.ptp(table[CARBON]):
         frame["grid_kg_per_kwh"] = table[CARBON]
     if more is not None:
@@ -86,7 +89,8 @@ def build_result(
     if site.existing:
         frame = with_metered_fuel(site, frame, flows)
         warn_of_unlike_baseline(site, frame, timeline.step_hours)
-    bills = bill_lines(inputs, frame, flows, at)
+    billed = Billed.of(inputs, frame, flows, at)
+    bills = bill_lines(inputs, billed.series)
 
     def kwh(name: str) -> float:
         return float(frame[name].sum() * timeline.step_hours) if name in frame else 0.0
@@ -127,13 +131,13 @@ def build_result(
         **({"forecast": describe_fit(site, case.timeline, case.history, shown.fitted)} if has_forecast else {}),
         **({"forced_outage_hours": hours} if (hours := _forced_outage_hours(inputs)) else {}),
         **({"filled_gaps": inputs.filled.split()} if inputs.filled else {}),
-        **({"resilience": outage_summary(inputs, frame)} if site.plans_for_outages else {}),
+        **({"resilience": outage_summary(inputs, frame, flows, at)} if site.plans_for_outages else {}),
         **({"thermal_mass": _moves(site, frame, timeline.step_hours)} if site.equipment.setpoints else {}),
         "solver": simplified | {key: value for key, value in asdict(counts).items() if value is not None},
         "site": site.model_dump(mode="json"),
         "versions": versions(),
     }
-    return Result(summary, frame, bills)
+    return Result(summary, frame, bills, billed=billed)
 
 
 def _forced_outage_hours(inputs: Inputs) -> dict[str, float]:

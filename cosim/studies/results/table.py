@@ -34,6 +34,9 @@ def figures(summary: Mapping[str, Any]) -> dict[str, Any]:
         "fallbacks": summary["solver"]["fallbacks"],
         "missed_limits": len(summary["missed_limits"]),
     }
+    if "savings_without_outages" in summary:
+        row |= {"savings_without_outages": summary["savings_without_outages"]}
+        row |= {"unserved_kwh": summary["resilience"]["unserved_kwh"]}
     comfort = (("comfort", f"occupied_hours_{side}_setpoint") for side in ("above", "below"))
     for section, name in *comfort, ("economics", "npv"):
         if summary.get(section):

@@ -209,8 +209,8 @@ def _outages(site: Site) -> Iterator[tuple[str, str]]:
         return
     resilience = site.resilience
     yield from ((f"{each.start:%a %Y-%m-%d %H:%M}", f"{each.hours:g} hours") for each in resilience.outages)
-    most = "" if resilience.critical_kw is None else f", and at most {resilience.critical_kw:g} kW"
-    yield "Critical load", f"{resilience.critical_fraction:.0%} of the electric load{most}"
+    yield "Critical load", resilience.describe_critical()
+    yield "Other load", "gets any spare capacity" if resilience.serve_spare else "is shed"
     if site.building:
         yield "Shed in this order", ", ".join(resilience.full_shed_order)
     for fuel in site.equipment.fuels:

@@ -37,7 +37,7 @@ class Elsewhere(Controller):
 
 
 def static_source(site: Site, progress: Progress | None = None) -> tuple[Callable[[int], Inputs], dict[str, Any]]:
-    """The inputs of each outage history, from the load file or the baseline. Also what the summary says of a model."""
+    """The inputs of each draw, from the load file or the baseline. Also what the summary says of a model."""
     if site.loads is not None:
         loads, place = read_site_loads(site), str(site.loads.file)
         return lambda draw: prepare(site, loads, place, draw=draw), {}
@@ -78,7 +78,7 @@ class PreparedLoop:
 
     def result(self, steps: "EngineSteps", controller: Controller, folder: Path | None) -> Result:
         """`folder` holds the engine's outputs, if it is known where they went."""
-        from cosim.hosts.energyplus.checks import effects
+        from cosim.hosts.energyplus.checks import effects, indoors
         from cosim.hosts.energyplus.checks.selfcheck import SelfCheck
         from cosim.hosts.energyplus.plant.free_heat import displacing_share
 
@@ -92,6 +92,11 @@ class PreparedLoop:
         result = build_result(steps.inputs, steps.recorder, controller, "energyplus", columns)
         frame, hours = result.timeseries, steps.timeline.step_hours
         result.summary["comfort"] = effects.comfort(frame, hours) | effects.rebound(frame, hours)
+        if building.has_outages and building.zones.names:
+            result.zones = indoors.zone_table(building, baseline, readings)
+            result.timeseries = frame.join(indoors.charted_columns(building, result.zones, readings))
+            for outage in result.summary["resilience"]["outages"]:
+                outage |= indoors.worst_figures(building, result.zones, outage["start"])
         check = SelfCheck(building, baseline, readings, frame)
         result.summary |= {"self_check": check.summary(folder, bool(self.loop.written))} | baseline.about
         result.summary["versions"]["energyplus"] = building.version

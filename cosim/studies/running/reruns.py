@@ -3,13 +3,14 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 from cosim.control.interface import Controller
 from cosim.errors import muted, warn
 from cosim.sites.site import Site
+from cosim.studies.results.result import Result
 
-Summary = dict[str, Any]
+Run = Callable[[Site, Controller | None], Result]
 
 
 class NoRerun(Exception):
@@ -32,16 +33,18 @@ class Reruns:
         except Exception as error:  # it may hold anything, such as an open file
             return cls(obstacle=f"the controller cannot be copied ({error})")
 
-    def summary(self, run: Callable[[Site, Controller | None], Summary], site: Site) -> Summary:
+    def result(self, run: Run, site: Site) -> Result:
         if self.obstacle:
             raise NoRerun(self.obstacle)
         with muted():
-            summary = run(site, None) if self.controller is None else self._with_controller(run, site)
-        if fallbacks := summary["solver"]["fallbacks"]:
-            warn(f"In a further run, for the economics or reserve_cost, the safe rule decided {fallbacks:,} steps.")
-        return summary
+            result = run(site, None) if self.controller is None else self._with_controller(run, site)
+        if fallbacks := result.summary["solver"]["fallbacks"]:
+            warn(f"In a further run that some figures come from, the safe rule decided {fallbacks:,} steps.")
+        if not result.summary.get("self_check", {}).get("passed", True):
+            warn("A further run that some figures come from failed its self-check.")
+        return result
 
-    def _with_controller(self, run: Callable[[Site, Controller | None], Summary], site: Site) -> Summary:
+    def _with_controller(self, run: Run, site: Site) -> Result:
         try:
             return run(site, copy.deepcopy(self.controller))
         except Exception as error:

@@ -1,8 +1,9 @@
 """One run of a site, in either mode."""
 
 import os
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -21,7 +22,7 @@ from cosim.report.losses import alarms, why_it_loses
 from cosim.sites.file import load_site
 from cosim.sites.site import Control, Site
 from cosim.studies.results.finance import appraise
-from cosim.studies.results.outages import add_reserve_cost
+from cosim.studies.results.outages import add_calm_period, reserve_cost
 from cosim.studies.results.purchases import owned_only, purchases, saved_by, warn_of_idle_incentives
 from cosim.studies.results.result import Result
 from cosim.studies.results.summary import build_result
@@ -58,12 +59,14 @@ def run(
     static: bool = False,
     draw: int = 0,
     progress: Progress | None = None,
+    draws: int = 1,
 ) -> Result:
     """Closed loop if the site has a building, static if it has loads.
 
     `controller`, or its name as "module:Class", takes the place of the site's strategy.
-    `static` dispatches a building's baseline loads with no
-    feedback. `draw` picks another outage history. `progress` is told a stage and the share of it that is done.
+    `static` dispatches a building's baseline loads with no feedback. `draw` picks another history of failures. Where a
+    unit can fail, `draws` above 1 adds `savings_by_draw`, from that many static runs. `progress` is told a stage and
+    the share of it that is done.
     """
     if is_class_name(strategy):
         controller, strategy = controller or strategy, None
@@ -72,12 +75,15 @@ def run(
     site = with_strategy(as_site(site), Perfect.name if isinstance(given, Perfect) else strategy)
     with collect_warnings() as warnings, keeping_engine_files():
         warn_of_oddities(site)
-        reruns = Reruns.of(given) if needs_reruns(site) else Reruns()
-        return completed(site, _run(site, given, static, draw, progress), warnings, reruns, static, draw, progress)
+        reruns = Reruns.of(given) if needs_reruns(site) or draws > 1 else Reruns()
+        result = _run(site, given, static, draw, progress)
+        return completed(site, result, warnings, reruns, static, draw, progress, draws)
 
 
 def needs_reruns(site: Site) -> bool:
-    return any(unit.owned for unit in site.equipment.units) or any(each.reserve_kwh for each in site.equipment.stores)
+    equipment = site.equipment
+    is_kept = any(unit.owned for unit in equipment.units) or any(each.reserve_kwh for each in equipment.stores)
+    return is_kept or bool(site.resilience.outages)
 
 
 def completed(
@@ -88,31 +94,55 @@ def completed(
     static: bool = False,
     draw: int = 0,
     progress: Progress | None = None,
+    draws: int = 1,
 ) -> Result:
-    """With its economics and its warnings. `warnings` is still being collected."""
+    """With the figures that take further runs, and with its warnings. `warnings` is still being collected."""
 
-    def summary_with(other: Site, controller: Controller | None) -> dict[str, Any]:
-        return _run(other, controller, static, draw, progress).summary
+    def rerun(other: Site, stage: str, by: Reruns = reruns, static: bool = static, draw: int = draw) -> Result:
+        told = progress and (lambda own, done: progress(f"{stage}: {own.lower()}", done))
+        return by.result(lambda each, controller: _run(each, controller, static, draw, told), other)
 
     def owned_summary(other: Site) -> dict[str, Any]:
         try:
-            return reruns.summary(summary_with, other)
+            return rerun(other, "Owned units").summary
         except NoRerun as error:
             warn(
                 f"The economics count what the owned units save by themselves under {site.control.strategy}, and not "
                 f"under this run's controller, since {error}."
             )
-            return Reruns().summary(summary_with, other)
+            return rerun(other, "Owned units", Reruns()).summary
 
-    _add_economics(site, result.summary, owned_summary)
-    try:
-        add_reserve_cost(site, result.summary, partial(reruns.summary, summary_with))
-    except NoRerun as error:
-        warn(f"reserve_cost is left out. It takes a run with no reserve, and {error}.")
-    if loss := why_it_loses(result.summary):
+    summary, calm_site, calm = result.summary, site, result
+    if site.resilience.outages:
+        with _left_out("savings_without_outages", "with no grid outage", " The headline and the economics have them."):
+            has_any = summary["resilience"]["outages"]
+            calm = rerun(site.without_outages(), "No outages") if has_any else result
+            calm_site = site.without_outages()
+            add_calm_period(result, calm)
+    if economics := _economics(calm_site, calm.summary, owned_summary):
+        summary["economics"] = economics
+    if reserve_kwh := sum(store.reserve_kwh for store in site.equipment.stores):
+        with _left_out("reserve_cost", "with no reserve"):
+            spent = rerun(calm_site.with_each(lambda unit: unit.without_reserve()), "No reserve")
+            summary["resilience"] |= reserve_cost(reserve_kwh, calm.summary, spent.summary)
+    if draws > 1 and "forced_outage_hours" in summary:
+        with _left_out("savings_by_draw", "for each history of failures"):
+            known = [calm] if summary["mode"] == "static" else []
+            others = (rerun(calm_site, f"Draw {n + 1}", static=True, draw=draw + n) for n in range(len(known), draws))
+            summary["savings_by_draw"] = [each.summary["savings"] for each in chain(known, others)]
+    if loss := why_it_loses(summary):
         warn(loss)
-    result.summary["warnings"] = list(dict.fromkeys([*alarms(result.summary), *site.read_warnings, *warnings]))
+    summary["warnings"] = list(dict.fromkeys([*alarms(summary), *site.read_warnings, *warnings]))
+    result.billed = None
     return result
+
+
+@contextmanager
+def _left_out(figure: str, run: str, more: str = "") -> Iterator[None]:
+    try:
+        yield
+    except NoRerun as error:
+        warn(f"{figure} is left out. It takes a run {run}, and {error}.{more}")
 
 
 def _run(site: Site, controller: Controller | None, static: bool, draw: int, progress: Progress | None) -> Result:
@@ -124,17 +154,19 @@ def _run(site: Site, controller: Controller | None, static: bool, draw: int, pro
     return result
 
 
-def _add_economics(site: Site, summary: dict[str, Any], summary_of: Callable[[Site], dict[str, Any]]) -> None:
+def _economics(
+    site: Site, summary: dict[str, Any], summary_of: Callable[[Site], dict[str, Any]]
+) -> dict[str, Any] | None:
     """What owned equipment would save by itself is no return on a purchase, so it takes a run of its own."""
     if not any(unit.capital_cost or unit.om_per_year for unit in purchases(site)):
-        return
+        return None
     years = summary["period"]["days"] / 365.25
     if years < 0.995 or abs(years - round(years)) >= 0.005:
         warn("Capital costs and om_per_year count only in the economics, which need a period of whole years.")
-        return
+        return None
     warn_of_idle_incentives(site.economics, purchases(site))
     present = summary_of(owned_only(site)) if any(unit.owned for unit in site.equipment.units) else None
-    summary["economics"] = appraise(site, saved_by(summary, present), round(years), summary["output_kwh"])
+    return appraise(site, saved_by(summary, present), round(years), summary["output_kwh"])
 
 
 def static_inputs(site: Site, draw: int = 0, progress: Progress | None = None) -> Inputs:

@@ -79,7 +79,7 @@ class Simulation:
             self._steps = None
 
     def reset(self, draw: int | None = None) -> Observation:
-        """Starts the period afresh, and gives its first step. `draw` picks another outage history."""
+        """Starts the period afresh, and gives its first step. `draw` picks another history of failures."""
         self.close()
         self._steps, self._warnings, self._closed_cost = None, list(self._early_warnings), 0.0
         with self._ending_on_failure():

@@ -101,7 +101,7 @@ def dispatched(
     if looped and abs(looped["npv"] - looped["static_npv"]) > _NOTABLE * winner.design.capital_cost:
         warn(
             f"In closed loop the NPV is {looped['npv']:,.0f}, against {looped['static_npv']:,.0f} on static loads with "
-            "the same outages, since the building's own plant responds otherwise than it was fitted. Quote the former."
+            "the same failures, since the building's own plant responds otherwise than it was fitted. Quote the former."
         )
     means = {key: first[key] and fmean(run[key] for run in winner.runs) for key in _MEANS}
     dispatch = {"strategy": first["strategy"], "draws": len(winner.runs), "savings": found["savings"], **means}
@@ -185,17 +185,17 @@ def _cause(trial: Trial) -> str:
     sums = {name: [sum(saved.get(key, 0.0) for key in keys) for saved in each] for name, keys in _PARTS.items()}
     name, (estimate, real) = max(sums.items(), key=lambda part: abs(part[1][0] - part[1][1]))
     hours = fmean(run["outage_hours"] for run in trial.runs)
-    outages = f"meets {hours:,.0f} unit-hours of outages a year, and " * (hours > 0)
+    failures = f"meets {hours:,.0f} unit-hours of failures a year, and " * (hours > 0)
     if _loads_grow(trial.site) and trial.site.sizing.method == "ornl":
-        cause = f"{outages}has the first year's loads, not the levelised ones"
+        cause = f"{failures}has the first year's loads, not the levelised ones"
     elif not (trial.site.equipment.converters or trial.site.stores):
         cause = "meets each day's own sun and load, not a month's mean"
     elif real > estimate:
         cause = "runs the plant better than the method's model of the year does"
     elif name == "demand charges":
-        cause = f"{outages}cannot see a peak coming"
+        cause = f"{failures}cannot see a peak coming"
     else:
-        cause = f"{outages}runs whole units on each day's own loads, without knowing them ahead"
+        cause = f"{failures}runs whole units on each day's own loads, without knowing them ahead"
     return f"Most of that is in {name}: {real:,.0f} saved a year, not {estimate:,.0f}. The dispatch {cause}."
 
 

@@ -1,4 +1,4 @@
-"""The demand savings that forced outages take back. One in a peak hour undoes a unit's whole month."""
+"""The demand savings that failures take back. One in a peak hour undoes a unit's whole month."""
 
 from collections.abc import Sequence
 from functools import cache

@@ -14,7 +14,7 @@ from cosim.sites.site import Site
 from cosim.studies.running.run import static_inputs
 from cosim.studies.sizing.design import CriticalLoad, Design, Point
 from cosim.studies.survival.curve import Curve, survival_curve
-from cosim.studies.survival.exposure import Exposure, after_dispatch, before_dispatch, needs_dispatch, without_outages
+from cosim.studies.survival.exposure import Exposure, after_dispatch, before_dispatch, needs_dispatch
 
 
 class Requirement:
@@ -39,7 +39,7 @@ class Requirement:
         self.load = CriticalLoad(float(critical_kw.mean()), float(critical_kw.max()), hours)
 
     def _as_run(self, site: Site) -> Site:
-        return without_outages(site.changed(**self._settings))
+        return site.changed(**self._settings).without_outages()
 
     def _idle(self, site: Site) -> Exposure:
         # Designs with the same arrays have the same loads and sun.

@@ -1,6 +1,6 @@
 """Choosing among a method's designs by dispatching each for a year.
 
-1. The method's alternatives meet the first outage history.
+1. The method's alternatives meet the first history of failures.
 2. The leader's neighbours meet it too, in ever smaller steps.
 3. Those still within reach of the leader meet the other histories, and the best mean NPV wins.
 """
@@ -26,13 +26,13 @@ _STORE_YEARS = 2.5  # what a year with a store counts as, since it takes that mu
 _FIRST_ROUND, _LATER_ROUNDS, _FINALISTS = 5, 4, 3  # designs
 _STEPS = (0.5, 0.25)  # the logarithms of the factors between neighbours
 # Shares of the capital.
-_REACH = 0.1  # behind the leader: about three times what one outage history moves the difference of two designs
+_REACH = 0.1  # behind the leader: about three times what one history of failures moves the difference of two designs
 _SLACK = 0.02  # by which a dispatch may beat its estimate, and below which two designs are the same
 
 
 @dataclass
 class Trial:
-    """A design's years, one for each outage history that it has met."""
+    """A design's years, one for each history of failures that it has met."""
 
     design: Design
     site: Site

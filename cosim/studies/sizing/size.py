@@ -173,7 +173,7 @@ def _settings(site: Site) -> dict[str, Any]:
 
 
 def _closed_loop(trial: Trial, progress: Progress | None) -> dict[str, Any] | None:
-    """The year of the first outage history. `mean_npv` moves the static mean by as much as that year moves."""
+    """The year of the first history of failures. `mean_npv` moves the static mean by as much as that year moves."""
     try:
         summary = run(trial.site, progress=progress).summary
     except RunError as error:

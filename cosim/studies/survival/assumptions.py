@@ -13,9 +13,8 @@ from cosim.studies.survival.exposure import Exposure
 def assumptions(exposure: Exposure) -> dict[str, str]:
     site, critical_kw = exposure.site, exposure.critical_kw
     resilience = site.resilience
-    most = "" if resilience.critical_kw is None else f", up to {resilience.critical_kw:,g} kW"
     found = {
-        "critical load": f"{resilience.critical_fraction * 100:g}% of the electric load{most}; "
+        "critical load": f"{resilience.describe_critical()}; "
         f"mean {critical_kw.mean():,.1f} kW, peak {critical_kw.max():,.1f} kW"
     }
     for row, unit in enumerate(exposure.units):
@@ -37,10 +36,12 @@ def assumptions(exposure: Exposure) -> dict[str, str]:
         )
     if (sun_kw := np.asarray(exposure.all_up.pv_kw)).any():
         found["PV"] = f"mean {sun_kw.mean():,.1f} kW, peak {sun_kw.max():,.1f} kW"
+    if (own_kw := exposure.load.own_supply_kw).any():
+        found["existing generation"] = f"mean {own_kw.mean():,.1f} kW, as with the grid; taken to work without it"
     relieving = (*site.equipment.converters_on[HEAT], *site.equipment.converters_on[COOLING])
     for unit in (each for each in relieving if not each.can_fail and not each.runs_with):
         found[label(unit.key)] = f"{unit.capacity_kw:,.1f} kW; no random failures"
-    if relieving or site.equipment.stores_on[COOLING]:
+    if (relieving or site.equipment.stores_on[COOLING]) and not resilience.critical_zones:
         found["heating and cooling"] = "the critical load has the same share of them as of the whole electric load"
     return found
 

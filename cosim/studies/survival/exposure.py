@@ -18,6 +18,7 @@ from cosim.loads.clean import LOAD_COLUMNS, OUTDOOR
 from cosim.maths.quantities import Numbers, Truth
 from cosim.sites.site import Site
 from cosim.system.conditions import OTHER_GAS, Conditions, Rows
+from cosim.system.critical_load import CriticalLoad
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,7 @@ class Exposure:
 
     site: Site
     steps_per_hour: int
-    critical_kw: FloatArray
-    critical_share: FloatArray
+    load: CriticalLoad
     table: list[Numbers]
     """Of conditions, with units available outside maintenance and known outages. A row that is constant is a number."""
     units: tuple[BaseUnit, ...]
@@ -40,6 +40,10 @@ class Exposure:
     """[unit, step]: the probability that it is available, and runs or starts."""
     stored_kwh: FloatArray
     """[store, step]: before the step, for each of `equipment.island_stores`."""
+
+    @property
+    def critical_kw(self) -> FloatArray:
+        return self.load.critical_kw
 
     @property
     def steps(self) -> int:
@@ -58,14 +62,19 @@ class Exposure:
     def _rows(self) -> Rows:
         return Rows(self.site)
 
+    @cached_property
+    def _net_kw(self) -> FloatArray:
+        """What is left to the site's plant."""
+        return self.critical_kw - self.load.own_supply_kw
+
     def conditions(self, steps: IntArray, is_up: Sequence[Truth], hours: Numbers) -> Conditions:
         """With the critical load of some steps, and with only some of `units` up."""
         table, rows = [row.take(steps) if isinstance(row, np.ndarray) else row for row in self.table], self._rows
         for unit, each in zip(self.units, is_up, strict=True):
             row = rows.available.start + rows.available_keys.index(unit.key)
             table[row] = table[row] * each
-        share = self.critical_share.take(steps) if _has_thermal_relief(self.site) else 0.0
-        return Conditions(self.site, rows, table, hours).reduced(self.critical_kw.take(steps), share)
+        share = self.load.thermal_share.take(steps) if _has_thermal_relief(self.site) else 0.0
+        return Conditions(self.site, rows, table, hours).reduced(self._net_kw.take(steps), share)
 
     @cached_property
     def all_up(self) -> Conditions:
@@ -76,12 +85,6 @@ def _has_thermal_relief(site: Site) -> bool:
     """Whether the heating and cooling loads bear on the electric load that can be carried."""
     equipment = site.equipment
     return bool(equipment.heat_saves_power or equipment.cooling_makers or equipment.stores_on[COOLING])
-
-
-def without_outages(site: Site) -> Site:
-    if not site.resilience.outages:
-        return site
-    return site.changed(resilience=site.resilience.model_copy(update={"outages": ()}))
 
 
 def _known_service(unit: BaseUnit, loads: pd.DataFrame) -> BoolArray:
@@ -112,19 +115,18 @@ def _table(site: Site, inputs: Inputs) -> list[Numbers]:
 
 def before_dispatch(site: Site, inputs: Inputs) -> Exposure:
     """With stores at their reserve and generators at rest. `inputs` need only have the site's loads and sun."""
-    resilience, equipment, load_kw = site.resilience, site.equipment, inputs.loads["electric_kw"].to_numpy(float)
+    resilience, equipment = site.resilience, site.equipment
     starting = equipment.converters_on[ELECTRICITY]
     failing = (unit for unit in equipment.interruptible if unit not in equipment.backups)
     units = tuple(unit for unit in failing if unit.can_fail or unit in starting)
     availability = np.array([unit.availability for unit in units])
     starts = np.array([1 - resilience.failure_to_start * (unit in starting) for unit in units])
     repairs_per_hour = np.array([1 / unit.mean_outage_hours for unit in units])
-    critical_kw, each_step = resilience.critical_load_kw(load_kw), np.ones(len(load_kw))
+    each_step = np.ones(len(inputs.loads))
     return Exposure(
         site=site,
         steps_per_hour=60 // inputs.timeline.step_minutes,
-        critical_kw=critical_kw,
-        critical_share=critical_kw / np.where(load_kw > 0, load_kw, 1),
+        load=inputs.critical_load,
         table=_table(site, inputs),
         units=units,
         failures_per_hour=repairs_per_hour * (1 - availability) / availability,

@@ -18,7 +18,7 @@ from cosim.studies.running.prepared import static_source
 from cosim.studies.running.run import as_site
 from cosim.studies.survival.assumptions import assumptions, warn_of_optimism
 from cosim.studies.survival.curve import survival_curve
-from cosim.studies.survival.exposure import after_dispatch, needs_dispatch, without_outages
+from cosim.studies.survival.exposure import after_dispatch, needs_dispatch
 
 _QUOTED_HOURS = (1, 2, 4, 8, 12, 24, 48, 72, 96, 168, 336)
 _QUOTED_PROBABILITIES = (0.99, 0.95, 0.9, 0.5)
@@ -46,7 +46,7 @@ def survive(site: Site | str | os.PathLike[str], *, progress: Progress | None = 
     site = as_site(site)
     with collect_warnings() as warnings:
         warn_of_oddities(site)
-        inputs = static_source(without_outages(site), progress)[0](0)
+        inputs = static_source(site.without_outages(), progress)[0](0)
         exposure, timeline = after_dispatch(inputs, progress), inputs.timeline
         warn_of_optimism(exposure)
         if (days := timeline.steps * timeline.step_hours / 24) < 364:

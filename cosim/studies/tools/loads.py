@@ -7,8 +7,9 @@ from cosim.hosts.inputs import cut_to_period, read_site_loads, with_sources
 from cosim.hosts.record import Progress
 from cosim.plant.fuels import FUELS, other_column
 from cosim.sites.site import Site
+from cosim.system.critical_load import OWN_GENERATION, ZONES_LOAD, ZONES_THERMAL
 
-_OF_THE_SITE = "_potential_kw", "_available_kw", "_setpoint_share"
+_OF_THE_SITE = "_potential_kw", "_available_kw", "_setpoint_share", OWN_GENERATION, ZONES_LOAD, ZONES_THERMAL
 
 
 def site_loads(site: Site, progress: Progress | None = None) -> tuple[Site, pd.DataFrame]:

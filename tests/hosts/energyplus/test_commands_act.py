@@ -116,6 +116,21 @@ def test_curtailment_raises_a_setpoint_under_a_cutout(sites):
     assert midday_change_k(raised) == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.parametrize("kind", ["cutout", "staged"])
+def test_a_program_on_one_setpoints_schedule_leaves_us_the_other(sites, kind):
+    def program(schedule):
+        return (
+            f"EnergyManagementSystem:Actuator,Own,{schedule},Schedule:Compact,Schedule Value;"
+            f"EnergyManagementSystem:Program,P,SET Own = {16 if 'Heating' in schedule else 24};"
+            "EnergyManagementSystem:ProgramCallingManager,M,BeginTimestepBeforePredictor,P;"
+        )
+
+    plant = {"controller": Fixed(offsets_c={"cooling": 1}), "thermal_mass": {"raise_c": 1}}
+    assert 0.6 < midday_change_k(run(sites, THERMOSTATS[kind] + program("Heating Setpoint"), **plant)) < 1.6
+    with pytest.raises(cosim.InputError, match="no cooling setpoint to move"):
+        run(sites, THERMOSTATS[kind] + program("Cooling Setpoint"), **plant)
+
+
 def test_a_setpoint_that_the_engine_ignores_fails_the_self_check(sites, monkeypatch):
     monkeypatch.setattr(Thermostats, "actuators", lambda _, mode, zone: [zone_actuator(mode, zone)])
     summary = run(sites, THERMOSTATS["cutout"], Fixed(offsets_c={"cooling": 1}), thermal_mass={"raise_c": 1}).summary

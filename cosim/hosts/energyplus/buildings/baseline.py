@@ -14,7 +14,7 @@ from cosim.errors import EngineFailed, warn
 from cosim.hosts.energyplus.buildings.building import Building
 from cosim.hosts.energyplus.buildings.runs import read_run
 from cosim.hosts.energyplus.buildings.series import columns, setpoints_c, with_scheduled_setpoints
-from cosim.hosts.energyplus.buildings.shedding import Switches
+from cosim.hosts.energyplus.buildings.switches import Switches
 from cosim.hosts.energyplus.buildings.thermostats import Offsets, setpoint_outputs
 from cosim.hosts.energyplus.buildings.unswitched import warn_of_undimmed, warn_of_unshed
 from cosim.hosts.energyplus.existing.drive import unit_columns
@@ -34,6 +34,7 @@ from cosim.loads.clean import OUTDOOR
 from cosim.plant.fuels import GAS, OTHER_FUELS, other_column
 from cosim.sites.site import Site
 from cosim.system.case import SOURCE_COLUMNS
+from cosim.system.critical_load import OWN_GENERATION, ZONES_LOAD, ZONES_THERMAL
 
 _PULSE_EVERY_HOURS = 7  # shares no factor with 24, so that pulses fall on every hour of the day
 _RELIED_ON = 0.9  # of what a loop delivers; a judgement, well beyond the self-check's tolerance
@@ -62,6 +63,8 @@ class Baseline:
     fits: Fits
     own_scheme: pd.DataFrame | None = None
     """For a site with existing units: the readings with those under the model's own scheme, and no grid outage."""
+    critical: pd.DataFrame | None = None
+    """For a site with critical zones: the readings with all else switched off throughout."""
 
     def own_scheme_columns(self) -> pd.DataFrame | None:
         """What a static run counts its savings against, where that is not its loads."""
@@ -112,11 +115,34 @@ def _run_dark(site: Site, progress: Progress | None) -> pd.DataFrame:
     if (made_kwh := readings["produced_kw"][is_down].clip(lower=0).sum() * building.timeline.step_hours) > 0.5:
         warn(
             f"The model's own generation goes on through the baseline's outages, and makes {made_kwh:,.0f} kWh for a "
-            "building that is dark. Where the site file does not name it as existing, the critical and unserved loads "
-            "are net of it."
+            "building that is dark. Unless the site file names it as existing, the run's outages count on what it "
+            "makes with the grid."
         )
     warn_of_unshed(readings[is_down])
     return readings
+
+
+def _run_critical(site: Site, progress: Progress | None) -> pd.DataFrame:
+    """The engine measures what the critical zones take, since they share fans and chillers with the others."""
+    building = _bare(site)
+    plan = Switches(building).dark(np.ones(building.timeline.steps, dtype=bool), keeps_critical=True)
+    try:
+        return read_run(building, building.baseline_probes(), plan, "Critical zones", progress)
+    except EngineFailed as error:
+        error.args = (
+            "The model runs as it stands, but not with all but resilience.critical_zones switched off. Most often a "
+            f"heat gain that has no switch goes on with no cooling. Add its zone to the critical ones. {error}",
+        )
+        raise
+
+
+def _critical_columns(
+    site: Site, loops: Sequence[Loop], usual: pd.DataFrame, own: pd.DataFrame
+) -> dict[str, FloatArray]:
+    weights = [1.0 if loop.kind == "cooling" else site.boiler.electric_share for loop in loops]
+    own_kw, usual_kw = (columns(each, "loop", range(len(loops)), "load").clip(0) @ weights for each in (own, usual))
+    share = np.minimum(own_kw / np.maximum(usual_kw, 1e-9), 1)
+    return {ZONES_LOAD: (own["grid_kw"] + own["produced_kw"]).to_numpy(), ZONES_THERMAL: share}
 
 
 def run_baseline(site: Site, progress: Progress | None = None) -> Baseline:
@@ -184,12 +210,17 @@ def run_baseline(site: Site, progress: Progress | None = None) -> Baseline:
 
         responses, shares = identify(building, readings, at_rest(building.existing, building.timeline), progress)
         fitted, loads = fitted.with_each(lambda unit: unit.identified(responses)), loads.assign(**shares)
+    if (readings["produced_kw"] > 0).any():
+        loads[OWN_GENERATION] = readings["produced_kw"].clip(lower=0)
+    critical = _run_critical(building.site, progress) if building.critical_zones else None
+    if critical is not None:
+        loads = loads.assign(**_critical_columns(fitted, loops, readings, critical))
     own_scheme = as_it_stands if building.existing else None
     if building.has_outages:
         as_it_stands = _run_dark(building.site, progress)
     about = building.about()
     series = loop_kw, setpoint_shed_kw, power_kw
-    return Baseline(fitted, as_it_stands, loads, *series, loops, about, readings, fits, own_scheme)
+    return Baseline(fitted, as_it_stands, loads, *series, loops, about, readings, fits, own_scheme, critical)
 
 
 def _try_existing(building: Building, probes: dict[str, Probe], progress: Progress | None) -> tuple[pd.DataFrame, Fits]:
@@ -289,6 +320,11 @@ def _setpoint_shed_kw(
     writes = dict(zip(setpoint_outputs(building), plan.T, strict=True)) | at_rest(building.existing, timeline)
     pulsed = read_run(building, {"grid_kw": building.probes()["grid_kw"]}, writes, "Setpoint test", progress)
     shed_kwh = (readings["grid_kw"] - pulsed["grid_kw"])[in_pulse].sum()
+    if shed_kwh <= 0:
+        warn(
+            f"In a test, raising the cooling setpoints of {measure.label} for an hour at a time saved no electricity, "
+            "so dispatch does not raise them. A single setpoint for heating and cooling, for one, starts the heating."
+        )
     return np.asarray(cooling_kw * max(shed_kwh, 0) / max(cooling_kw[in_pulse].sum(), 1e-9))
 
 

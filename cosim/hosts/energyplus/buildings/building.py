@@ -18,7 +18,7 @@ from cosim.hosts.energyplus.models.model import Model
 from cosim.hosts.energyplus.models.objects import add_shared
 from cosim.hosts.energyplus.models.period import set_period
 from cosim.hosts.energyplus.models.plugins import plugin_actuators
-from cosim.hosts.energyplus.models.thermostats import Thermostats, zone_actuator
+from cosim.hosts.energyplus.models.thermostats import Thermostats
 from cosim.hosts.energyplus.plant.links import Link, add_link
 from cosim.hosts.energyplus.plant.loops import Loop, find_loops
 from cosim.hosts.energyplus.plant.probes import baseline_loop_probes, loop_probes
@@ -52,12 +52,14 @@ class Building:
         self.scripts = connect_interfaces(self.model)
         self.loops = find_loops(self.model, self.settings)
         self.zones = Zones(self.model)
-        selections = sorted({measure.zones for measure in site.flexible})
+        chosen = site.resilience.critical_zones
+        self.critical_zones = self.zones.select(chosen, "resilience.critical_zones")
+        selections = sorted({measure.zones for measure in site.flexible} | {chosen} - {()})
         self.held_actuators = held = self.model.ems_actuators() | plugin_actuators(self.model)
         kinds = _FIRST_KINDS if is_format_3 else FEEDS
         self.groups, self.held_gains = find_groups(self.model, self.zones, kinds, selections, held)
         self.thermostats = Thermostats(self.model, self.zones, held, by_schedule=not is_format_3)
-        self.held_zones = [z for z in self.zones.names if self._holds("cooling", z)]
+        self.held_zones = [z for z in self.zones.names if "cooling" in self.thermostats.of[z].held]
         self.moved_zones = {each.mode: self._zones_of(each) for each in site.equipment.setpoints}
         raised = (zone for measure in site.measures for zone in self.raised_zones(measure))
         self.moved_setpoints: list[tuple[Mode, str]] = [
@@ -111,10 +113,9 @@ class Building:
     def _zones_of(self, setpoint: Setpoint) -> list[str]:
         """Less those whose setpoint the model's own controls drive."""
         chosen = self.zones.select(setpoint.zones)
-        return [zone for zone in self.zones.names if zone in chosen and not self._holds(setpoint.mode, zone)]
-
-    def _holds(self, mode: Mode, zone: str) -> bool:
-        return tuple(map(str.upper, zone_actuator(mode, zone))) in self.held_actuators
+        return [
+            zone for zone in self.zones.names if zone in chosen and setpoint.mode not in self.thermostats.of[zone].held
+        ]
 
     def check_connections(self) -> None:
         """Refuse equipment that has nothing to connect to, and say what the model's own controls keep from us."""
@@ -153,7 +154,7 @@ class Building:
             key = next(key for key in SERVICE_KEYS if key in backup.model_fields_set)
             yield (
                 f"{backup.section}.{key} is for static mode, since the engine runs the model's own {backup.section} by "
-                "the model's schedules. Put its outages there, or use --static."
+                "the model's schedules. Put its downtime there, or use --static."
             )
         for section, bus in dict.fromkeys((unit.section, unit.bus) for unit in site.equipment.units):
             if bus == COOLING and not self.loops.of("cooling"):
@@ -173,8 +174,8 @@ class Building:
         for measure, shares in zip(site.flexible, fractions, strict=True):
             if not any(shares) and not (isinstance(measure, Sheddable) and self.raised_zones(measure)):
                 yield (
-                    f"{measure.key.replace('_', ' ', 1)} has no lights or plug loads in its zones "
-                    "(those that the model itself drives do not count). Change its zones or fractions, or drop it."
+                    f"{measure.key.replace('_', ' ', 1)} has no lights or plug loads in its zones, nor a setpoint "
+                    "to raise (those that the model drives do not count). Change its zones or fractions, or drop it."
                 )
         if any(sum(shares) > 1 + 1e-9 for shares in zip(*fractions, strict=True)):
             yield "the measures' lights_fraction or plugs_fraction add up to more than 1 in some zone. Lower them."
@@ -234,7 +235,7 @@ class Building:
             probes |= {f"loop {number} {name}": probe for name, probe in baseline_loop_probes(loop).items()}
         if self.has_outages:
             probes |= {f"meter {use}": self.meter(f"{use}:Electricity") for use in END_USE_METERS}
-            probes["produced_kw"] = self.meter("ElectricityProduced:Facility")
+        probes["produced_kw"] = self.meter("ElectricityProduced:Facility")
         for number, group in enumerate(self.groups):
             probes[f"group {number} power"] = Probe("end", tuple(group.terms), required=False)
             probes[f"group {number} schedule"] = Probe("end", (("Schedule Value", group.schedule.name, 1),))

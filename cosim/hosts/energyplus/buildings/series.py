@@ -21,8 +21,10 @@ def with_scheduled_setpoints(readings: pd.DataFrame, thermostats: Thermostats) -
     for zone, own in thermostats.of.items():
         control_type = readings[f"zone {zone} control type"].to_numpy()
         for mode, name, unused in ("cooling", "setpoint", HEATING_ONLY), ("heating", "heating setpoint", COOLING_ONLY):
-            values_c = np.where(bool(own.scheduled) | (control_type == unused), 0.0, readings[f"zone {zone} {name}"])
-            for each in (each for each in own.scheduled if mode in each.modes):
+            scheduled = [each for each in own.scheduled if mode in each.modes]
+            is_reported = not scheduled and (mode in own.held or not own.scheduled)
+            values_c = np.where(is_reported & (control_type != unused), readings[f"zone {zone} {name}"], 0.0)
+            for each in scheduled:
                 is_used = (control_type == each.control_type) | (each.control_type == STAGED)
                 values_c = np.where(is_used, readings[f"schedule {each.schedule.name}"], values_c)
             found[f"zone {zone} {name}"] = values_c

@@ -1,132 +1,37 @@
-"""Switching the building's own loads off in a grid outage."""
+"""Which of the building's circuits stay on in a grid outage, and how they return."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import filterfalse
-from typing import Any
+import math
+from collections.abc import Set
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cosim.calendars.timeline import BoolArray, FloatArray
-from cosim.equipment.shapes.engine import ANY_NUMBER, PREFIX, Names
+from cosim.calendars.timeline import FloatArray
+from cosim.control.operation.islanding import OutageStep
+from cosim.hosts.energyplus.buildings.baseline import Baseline
 from cosim.hosts.energyplus.buildings.building import Building
 from cosim.hosts.energyplus.buildings.series import columns
-from cosim.hosts.energyplus.formats.document import text
-from cosim.hosts.energyplus.models.gains import LIGHTS, SERVERS, Group, is_electric, schedules_of
-from cosim.hosts.energyplus.models.objects import add_dimmer
+from cosim.hosts.energyplus.buildings.switches import CIRCUITS, STAGES, Circuit, Levels, use_of
 from cosim.hosts.energyplus.plant.fit import plant_input_kw
 from cosim.hosts.energyplus.plant.sources import ELECTRIC
-from cosim.hosts.energyplus.runtime.engine import RELEASE, Output
-from cosim.plant.resilience import END_USES, EndUse
+from cosim.hosts.inputs import Inputs
+from cosim.plant.resilience import END_USES, RECOVERY_HOURS, EndUse
+from cosim.system.critical_load import ZONES_THERMAL
 
-_FORCE_OFF, _LOOP_OFF = 1.0, 0.0  # the engine's codes for an air loop and for a plant loop
-_BY_AVAILABILITY: dict[str, EndUse] = {
-    "ZoneHVAC:": "air_loops",
-    "Fan:": "air_loops",
-    "AirLoopHVAC:Unitary": "air_loops",  # a humidistat runs their coils with the loop and the fan off
-    "AirConditioner:VariableRefrigerantFlow": "air_loops",
-    "AvailabilityManager:Night": "air_loops",  # they start fans whatever the fans' own schedules say
-    "AvailabilityManager:OptimumStart": "air_loops",
-    "Humidifier:": "air_loops",
-    "HeatExchanger:AirToAir": "air_loops",
-    "EvaporativeCooler:": "air_loops",
-    "ZoneCoolTower": "air_loops",
-    "WaterHeater:HeatPump": "plant",
-    "Refrigeration:": "refrigeration",
-}
-_AVAILABILITY = "availability_schedule_name", "applicability_schedule_name"
-_HEATERS = {
-    "WaterHeater:Mixed": ("setpoint_temperature_schedule_name",),
-    "WaterHeater:Stratified": tuple(f"heater_{number}_setpoint_temperature_schedule_name" for number in (1, 2)),
-}
-_VENTILATION = {"ZoneVentilation:DesignFlowRate": "ventilation_type", "ZoneEarthtube": "earthtube_type"}
-_OUTSIDE: dict[EndUse, str] = {"lights": "Lights", "plugs": "Equipment"}
-_APPLIANCES = "GasEquipment", "HotWaterEquipment", "SteamEquipment"
-_TRACE_KW = 1e-3
-
-Levels = dict[EndUse, float]
-"""The share of each end use that stays on."""
-
-
-def _use_of(group: Group) -> EndUse:
-    """Servers go with the air loops, or they would heat their rooms until the engine stops."""
-    return "air_loops" if group.kind == SERVERS else "lights" if group.meter == LIGHTS else "plugs"
-
-
-class Switches:
-    """Adds what sheds each end use to the model. `dimmers` are those of its groups, if it has them already."""
-
-    def __init__(self, building: Building, dimmers: Sequence[Names] = ()) -> None:
-        self._model = model = building.model
-        dimmers = dimmers or [add_dimmer(model, group, number) for number, group in enumerate(building.groups)]
-        self._group_uses = [_use_of(group) for group in building.groups]
-        self._schedules = schedules_of(model)
-        self._held = {key for _, _, key in building.held_actuators}
-        self._copies: dict[tuple[EndUse, str], Names] = {}
-        self._switches = list(dict.fromkeys(self._found()))
-        self.outputs: list[Output] = [(names, True) for names in dimmers]
-        self.outputs += [(names, False) for _, names, _ in self._switches]
-
-    def _found(self) -> Iterator[tuple[EndUse, Names, float]]:
-        """(end use, actuator, its value for off)"""
-        model = self._model
-        for entry in model.all("AirLoopHVAC"):
-            yield "air_loops", ("AirLoopHVAC", "Availability Status", entry.name), _FORCE_OFF
-        for entry in (*model.all("PlantLoop"), *model.all("CondenserLoop")):
-            yield "plant", ("Plant Loop Overall", "On/Off Supervisory", entry.name), _LOOP_OFF
-        for kind in model.kinds():
-            # A loop that is off does not stop its fans and pumps.
-            for entry in model.all(kind) if kind.startswith(("Pump:", "HeaderedPumps:")) else ():
-                yield "plant", ("Pump", "Pump Mass Flow Rate", entry.name), 0.0
-            use = next((use for start, use in _BY_AVAILABILITY.items() if kind.startswith(start)), None)
-            if use and (field := next((name for name in model.fields(kind) if name.endswith(_AVAILABILITY)), None)):
-                yield from self._through_schedule(use, model.all(kind), field)
-        for kind, fields in _HEATERS.items():
-            heaters = [entry for entry in model.all(kind) if text(entry, "heater_fuel_type").lower() == "electricity"]
-            for field in fields:
-                yield from self._through_schedule("plant", heaters, field)
-        for kind, field in _VENTILATION.items():
-            fanned = [entry for entry in model.all(kind) if text(entry, field).lower() not in ("", "natural")]
-            yield from self._through_schedule("air_loops", fanned, "schedule_name")
-        yield from self._through_schedule("lights", model.all("Exterior:Lights"), "schedule_name")
-        outside = [e for e in model.all("Exterior:FuelEquipment") if text(e, "fuel_use_type").lower() == "electricity"]
-        # Other appliances need power too, and would overheat rooms whose fans have stopped.
-        others = [
-            *(e for kind in _APPLIANCES for e in model.all(kind)),
-            *filterfalse(is_electric, model.all("OtherEquipment")),
-        ]
-        yield from self._through_schedule("plugs", [*outside, *others], "schedule_name")
-
-    def _through_schedule(self, use: EndUse, entries: list[Any], field: str) -> Iterator[tuple[EndUse, Names, float]]:
-        """Each gets a copy of its schedule, since the schedule may serve others too."""
-        for entry in entries:
-            if entry.name.startswith(PREFIX) or (key := text(entry, field).upper()) in self._held:
-                continue
-            if (use, key) not in self._copies:
-                name, schedule = f"{PREFIX} switch {len(self._copies)}", self._schedules.get(key)
-                if schedule is None:
-                    self._model.add("Schedule:Constant", name, ANY_NUMBER, 1)
-                else:
-                    self._model.copy(schedule, name)
-                self._copies[use, key] = schedule.obj_type if schedule else "Schedule:Constant", "Schedule Value", name
-            setattr(entry, field, self._copies[use, key][2])
-            yield use, self._copies[use, key], 0.0
-
-    def values(self, levels: Mapping[EndUse, float], schedules: Sequence[float]) -> list[float]:
-        """In the order of `outputs`, from the groups' usual schedule values. What has no dimmer is on or off."""
-        each = zip(self._group_uses, schedules, strict=True)
-        dimmed = [value * levels[use] if levels[use] < 1 else RELEASE for use, value in each]
-        return dimmed + [off if levels[use] < 1 else RELEASE for use, _, off in self._switches]
-
-    def dark(self, is_down: BoolArray) -> dict[Output, FloatArray]:
-        """The plan for a building that has no power of its own."""
-        values = self.values(dict.fromkeys(END_USES, 0.0), [0.0] * len(self._group_uses))
-        return {output: np.where(is_down, value, RELEASE) for output, value in zip(self.outputs, values, strict=True)}
+_OUTSIDE: dict[EndUse, str] = {"lights": "ExteriorLights", "plugs": "ExteriorEquipment"}
+"""The end uses that can be dimmed, with the meter of what stops at their first cut."""
+_AIR, _PLANT = Circuit("air_loops"), Circuit("plant")
+_OTHER_AIR, _OTHER_PLANT = Circuit("air_loops", False), Circuit("plant", False)
+_HVAC = _AIR, _PLANT, _OTHER_AIR, _OTHER_PLANT
+_LUMPS = tuple(circuit for circuit in CIRCUITS if circuit.use not in _OUTSIDE)
+_TRACE_KW, _NEARLY_ALL = 1e-3, 1 - 1e-9
+_UNSEEN_RESTART = 2.0  # times the usual peak, where the period ends before the dark baseline shows one. A judgement
 
 
 def _end_uses_kw(building: Building, readings: pd.DataFrame) -> dict[EndUse, FloatArray]:
     power_kw = columns(readings, "group", range(len(building.groups)), "power")
-    found = {use: power_kw @ [_use_of(group) == use for group in building.groups] for use in END_USES}
+    found = {use: power_kw @ [use_of(group) == use for group in building.groups] for use in END_USES}
 
     def metered_kw(*uses: str) -> FloatArray:
         return np.asarray(columns(readings, "meter", uses).sum(axis=1))
@@ -139,69 +44,164 @@ def _end_uses_kw(building: Building, readings: pd.DataFrame) -> dict[EndUse, Flo
     return found
 
 
+class Choice(NamedTuple):
+    levels: Levels
+    load_kw: float
+    """What is expected."""
+    thermal_share: float
+    is_spare: bool
+    """Whether some of the load is there by `serve_spare` alone."""
+    is_short: bool
+    """Whether critical load is off for lack of supply."""
+    hvac_shed_kw: float
+
+
 class Shedding:
-    """Chooses what stays on, from each end use's power in `readings`. `dark` is the baseline with the outages."""
+    """Chooses from each circuit's power in the baseline's runs. Steps come in turn."""
 
-    def __init__(self, building: Building, readings: pd.DataFrame, dark: pd.DataFrame) -> None:
-        self._kept_first = building.site.resilience.full_shed_order[::-1]
-        self._kw, self._dark_kw = _end_uses_kw(building, readings), _end_uses_kw(building, dark)
-        self._outside_kw = {use: readings[f"meter Exterior{name}"].to_numpy() for use, name in _OUTSIDE.items()}
-        self._total_kw = readings["grid_kw"].to_numpy()
-        self.levels: Levels = dict.fromkeys(END_USES, 1.0)
-        self._drift_kw, self._steps = 0.0, 0
-        self._share_off = dict.fromkeys(END_USES, 0.0)
+    def __init__(self, building: Building, baseline: Baseline, inputs: Inputs) -> None:
+        self._inputs, self._resilience, readings = inputs, building.site.resilience, baseline.idle
+        order = self._resilience.full_shed_order[::-1]
+        self._kept_first = [Circuit(use, is_critical) for is_critical in (True, False) for use in order]
+        usual_kw, dark_kw = _end_uses_kw(building, readings), _end_uses_kw(building, baseline.readings)
+        zones_kw = usual_kw if baseline.critical is None else _end_uses_kw(building, baseline.critical)
+        self._kw = {c: zones_kw[c.use] if c.is_critical else usual_kw[c.use] - zones_kw[c.use] for c in CIRCUITS}
+        self._surge_kw = {
+            c: (dark_kw[c.use] - usual_kw[c.use])
+            * (kw.sum() / total if (total := usual_kw[c.use].sum()) else c.is_critical)
+            for c, kw in self._kw.items()
+        }
+        """How far each lies above its usual power in the dark baseline."""
+        for each in self._kw, self._surge_kw:  # other zones load the critical zones' plant, which cannot refuse them
+            each[_OTHER_AIR], each[_OTHER_PLANT] = each[_OTHER_AIR] + each[_OTHER_PLANT], each[_OTHER_PLANT] * 0
+        self._outside_kw = {
+            Circuit(use, baseline.critical is None): readings[f"meter {name}"].to_numpy()
+            for use, name in _OUTSIDE.items()
+        }
+        self._zones_share = np.zeros(len(readings)) + np.asarray(inputs.loads.get(ZONES_THERMAL, 1.0))
+        self._chilled_kw = inputs.loads["cooling_kw"].to_numpy()
+        self._cooling_kw = self._chilled_kw + readings["meter Cooling"].to_numpy()
+        self._unswitched_kw = inputs.critical_load.whole_kw - sum(usual_kw.values()) - sum(self._outside_kw.values())
+        self._first = self._last = -2
+        self._levels: Levels = dict.fromkeys(CIRCUITS, 1.0)
+        self._share_off = dict.fromkeys(CIRCUITS, 0.0)
 
-    def restart_kw(self, step: int) -> float:
-        """The further load to expect after an outage: each end use's in the dark baseline, by how long it was off."""
-        each = self._share_off.items()
-        return float(sum(share * (self._dark_kw[use].item(step) - self._kw[use].item(step)) for use, share in each))
+    def _steps(self, hours: float) -> int:
+        return math.ceil(hours / self._inputs.timeline.step_hours - 1e-9)
 
-    def choose(self, step: int, limit_kw: float, plant_off_limit_kw: float) -> float:
-        """Sets `levels`, so that the load stays within a limit if it can. Returns the load that is expected.
+    def _begin(self, step: int) -> None:
+        is_down, day = self._inputs.is_grid_down, self._steps(RECOVERY_HOURS)
+        end = step + int(np.append(is_down[step:], False).argmin())
+        days = slice(max(step - day, 0), end + day)
+        least = _UNSEEN_RESTART if end + self._steps(1) > len(is_down) else 1.0
+        self._restart_kw = {
+            c: float(np.maximum(least * kw[days], kw[days] + self._surge_kw[c][days]).max())
+            for c, kw in self._kw.items()
+        }
+        self._cools = {"air_loops": self._cooling_kw[days].any(), "plant": self._chilled_kw[days].any()}
+        self._first, self._drift_kw, self._owed = step, 0.0, set[Circuit]()
+        self._levels = self.returning(step) or dict.fromkeys(CIRCUITS, 1.0)
+        self._off_until, self._cut_until = dict.fromkeys(CIRCUITS, 0), dict.fromkeys(CIRCUITS, 0)
 
-        With the plant off the limit may be lower, since recovered heat and stored cooling then carry no load.
-        """
-        before, levels = self.levels, self._fitting(step, limit_kw, frozenset())
-        if not levels["plant"] and plant_off_limit_kw < limit_kw:
-            levels = self._fitting(step, plant_off_limit_kw, frozenset({"plant"}))
-        self.levels = levels
-        if not levels["air_loops"]:  # the plant then has nothing to serve
-            self.levels = self._fitting(step, plant_off_limit_kw, frozenset({"plant", "air_loops"}))
-        if self._has_switched(before):
-            self._drift_kw = 0.0
-        self._steps += 1
-        for use, share in self._share_off.items():
-            self._share_off[use] = 0.0 if self.levels[use] else (share * (self._steps - 1) + 1) / self._steps
-        return max(self._usual_kw(step, self.levels) + self._drift_kw, 0.0)
+    def choose(self, step: int, outage: OutageStep) -> Choice:
+        if step != self._last + 1:
+            self._begin(step)
+        off = {circuit for circuit, until in self._off_until.items() if step < until}
+        while True:
+            # With the plant off, recovered heat and stored cooling carry no load, so the others must fit again.
+            share = self._thermal_share(step, off)
+            levels = self._fitting(step, outage, share, off)
+            lost = {circuit for circuit in _HVAC if not levels[circuit]}
+            lost |= {circuit._replace(use="plant") for circuit in lost}  # it then has nothing to serve
+            if lost <= off:
+                break
+            off |= lost
+        self._remember(step, levels)
+        load, load_kw = outage.load, max(self._usual_kw(step, levels) + self._drift_kw, 0.0)
+        lacks_supply = outage.most_supply_kw(max(share, load.thermal_share)) < load.critical_kw - _TRACE_KW
+        cut = {c for c in CIRCUITS if c.is_critical and levels[c] < 1 and self._restart_kw[c] > _TRACE_KW}
+        dropped = {circuit for circuit in _LUMPS if self._off_until[circuit] == step + self._hold_steps}
+        self._owed = cut & (self._owed | dropped if lacks_supply else self._owed)
+        is_short = lacks_supply or bool(self._owed if load.is_capped else cut)
+        is_spare = outage.spare_limit_kw(share) > max(load.critical_kw, load_kw - 2 * _TRACE_KW)
+        hvac_kw = sum(self._kw[circuit].item(step) * (1 - levels[circuit]) for circuit in _HVAC)
+        return Choice(levels, load_kw, share, is_spare, is_short, max(hvac_kw, 0.0))
 
-    def _fitting(self, step: int, limit_kw: float, off: frozenset[EndUse]) -> Levels:
-        levels = dict.fromkeys(END_USES, 0.0)
-        room_kw = limit_kw - self._usual_kw(step, levels) - self._drift_kw + _TRACE_KW
-        for use in self._kept_first:
-            if use in off or room_kw <= 0 or limit_kw <= 0:
+    @property
+    def _hold_steps(self) -> int:
+        return max(self._steps(self._resilience.min_off_hours), 1)
+
+    def _thermal_share(self, step: int, off: Set[Circuit]) -> float:
+        share = float(self._zones_share[step])
+        return 0.0 if _PLANT in off else share if _OTHER_AIR in off else 1.0
+
+    def _fitting(self, step: int, outage: OutageStep, share: float, off: Set[Circuit]) -> Levels:
+        levels, spare_kw = dict.fromkeys(CIRCUITS, 0.0), outage.spare_limit_kw(share)
+        running_kw, starting_kw = (outage.critical_limit_kw(share, h) for h in (0.0, self._resilience.min_off_hours))
+        load_kw = self._unswitched_kw.item(step) + self._drift_kw - _TRACE_KW
+        for circuit in self._kept_first:
+            if not circuit.is_critical and any(levels[each] < 1 for each in CIRCUITS if each.is_critical):
+                break
+            is_on, kw = bool(self._levels[circuit]), self._kw[circuit].item(step)
+            limit_kw = (running_kw if is_on else starting_kw) * circuit.is_critical
+            if circuit.use != "plugs" or not (lost := self._lost_cooling(circuit, off)):
+                limit_kw = max(limit_kw, spare_kw)
+            elif outage.load.is_capped and min(map(self._kept_first.index, lost)) < self._kept_first.index(circuit):
+                continue  # it is not critical, and would only fill the room that the cooling left
+            if circuit in off or limit_kw <= max(load_kw, 0):
                 continue
-            kw = self._kw[use].item(step)
-            if use in self._outside_kw:
-                whole_kw = kw + self._outside_kw[use].item(step)
-                levels[use] = 1.0 if whole_kw <= room_kw else min(room_kw / max(kw, _TRACE_KW), 1 - 1e-9)
-                room_kw -= whole_kw if levels[use] == 1 else kw * levels[use]
+            if circuit.use in _OUTSIDE:
+                outside_kw = self._outside_kw[circuit].item(step) if circuit in self._outside_kw else 0.0
+                is_whole = load_kw + kw + outside_kw <= limit_kw and step >= self._cut_until[circuit]
+                levels[circuit] = 1.0 if is_whole else min((limit_kw - load_kw) / max(kw, _TRACE_KW), _NEARLY_ALL)
+                load_kw += kw * levels[circuit] + outside_kw * is_whole
             # What has been off starts at full power, as the zones have drifted.
-            elif (kw if self.levels[use] else self._kw[use].max()) <= room_kw:
-                levels[use], room_kw = 1.0, room_kw - kw
+            elif load_kw + (kw := kw if is_on else self._restart_kw[circuit]) <= limit_kw:
+                levels[circuit], load_kw = 1.0, load_kw + kw
         return levels
 
-    def _usual_kw(self, step: int, levels: Levels) -> float:
-        shed_kw = sum(self._kw[use].item(step) * (1 - level) for use, level in levels.items())
-        shed_kw += sum(self._outside_kw[use].item(step) for use in ("lights", "plugs") if levels[use] < 1)
-        return float(self._total_kw[step] - shed_kw)
+    def _lost_cooling(self, circuit: Circuit, off: Set[Circuit]) -> list[Circuit]:
+        """The circuits that are off, and that would cool the same zones."""
+        return [c for c in _HVAC if c in off and c.is_critical == circuit.is_critical and self._cools[c.use]]
 
-    def _has_switched(self, before: Levels) -> bool:
-        return any(self.levels[use] != before[use] for use in self._kw if use not in self._outside_kw)
+    def _remember(self, step: int, levels: Levels) -> None:
+        before, count = self._levels, step - self._first + 1
+        if self._differ(before, levels):
+            restarted = (circuit for circuit in _LUMPS if levels[circuit] and not before[circuit])
+            self._drift_kw = sum(self._restart_kw[each] - self._kw[each].item(step) for each in restarted)
+        for circuit, level in levels.items():
+            if level < 1 <= before[circuit]:
+                self._cut_until[circuit] = step + self._hold_steps
+            if before[circuit] and not level:
+                self._off_until[circuit] = step + self._hold_steps
+            self._share_off[circuit] = 0.0 if level else (self._share_off[circuit] * (count - 1) + 1) / count
+        self._levels, self._last = levels, step
+
+    def _differ(self, one: Levels, other: Levels) -> bool:
+        return any(one[circuit] != other[circuit] for circuit in _LUMPS if self._restart_kw[circuit] > _TRACE_KW)
+
+    def _usual_kw(self, step: int, levels: Levels) -> float:
+        load_kw = sum(self._kw[circuit].item(step) * level for circuit, level in levels.items())
+        load_kw += sum(kw.item(step) for circuit, kw in self._outside_kw.items() if levels[circuit] == 1)
+        return float(self._unswitched_kw[step] + load_kw)
 
     def correct(self, step: int, levels: Levels, metered_kw: float) -> None:
         """`levels` are those of that step, which under an FMU is not the last that was chosen."""
-        if not self._has_switched(levels):
+        if not self._differ(levels, self._levels):
             self._drift_kw = metered_kw - self._usual_kw(step, levels)
 
-    def restore(self) -> None:
-        self.levels, self._drift_kw, self._steps = dict.fromkeys(END_USES, 1.0), 0.0, 0
+    def returning(self, step: int) -> Levels | None:
+        """After an outage, while some conditioning still waits for its stage."""
+        hours, span = (step - self._last - 1) * self._inputs.timeline.step_hours, self._resilience.return_hours
+        staged = _OTHER_AIR if self._resilience.critical_zones else _AIR
+        if not 0 <= hours < span - 1e-9 or self._levels[staged]:
+            return None
+        return dict.fromkeys(CIRCUITS, 1.0) | {staged: (int(hours / span * (STAGES - 1) + 1e-9) + 1) / STAGES}
+
+    def restart_kw(self, step: int) -> float:
+        """The further load to expect after an outage: each circuit's in the dark baseline, by how long it was off."""
+        levels, total_kw = self.returning(step) or {}, 0.0
+        for circuit, share in self._share_off.items():
+            kw = self._kw[circuit].item(step)
+            total_kw += (kw + share * self._surge_kw[circuit].item(step)) * levels.get(circuit, 1.0) - kw
+        return total_kw

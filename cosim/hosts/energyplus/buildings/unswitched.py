@@ -13,7 +13,7 @@ from cosim.errors import EngineFailed, muted, warn
 from cosim.hosts.energyplus.buildings.building import END_USE_METERS, Building
 from cosim.hosts.energyplus.buildings.runs import key_of, running
 from cosim.hosts.energyplus.buildings.series import columns
-from cosim.hosts.energyplus.buildings.shedding import Switches
+from cosim.hosts.energyplus.buildings.switches import Switches
 from cosim.hosts.energyplus.models.gains import LIGHTS, PLUGS
 from cosim.hosts.energyplus.models.plugins import without_scripts
 from cosim.hosts.energyplus.runtime.engine import Probe

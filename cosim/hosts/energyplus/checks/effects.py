@@ -23,6 +23,7 @@ _ROTHFUSZ = (
     (-0.00683783, 0.00122874, -1.99e-6),
 )
 """By the powers of °F, and of percent humidity."""
+_HOTTEST_AIR_F, _HIGHEST_INDEX_F = 112, 137  # where the Service's adjustments end, and its chart
 REBOUND_HOURS = 3  # a judgement: the time in which cooling pulls a warmed zone back to its setpoint
 
 
@@ -52,23 +53,36 @@ def building_columns(building: Building, baseline: Baseline, readings: pd.DataFr
     if building.has_outages:
         frame["grid_meter_kw"] = readings["grid_kw"]
     if building.has_outages and zones:
-        has_people = is_occupied.any(axis=0) & is_conditioned
-        used = has_people if has_people.any() else np.ones(len(zones), dtype=bool)
-        used_c, humidity = temperatures_c[:, used], columns(readings, "zone", zones, "humidity")[:, used]
-        frame["zone_max_c"], frame["zone_min_c"] = used_c.max(axis=1), used_c.min(axis=1)
-        frame["heat_index_c"] = heat_index_c(used_c, humidity).max(axis=1)
+        judged = [zones[place] for place in np.flatnonzero(judged_zones(building, baseline))]
+        air_c, humidity = (columns(readings, "zone", judged, name) for name in ("temperature", "humidity"))
+        frame["zone_max_c"], frame["zone_min_c"] = air_c.max(axis=1), air_c.min(axis=1)
+        frame["heat_index_c"] = heat_index_c(air_c, humidity).max(axis=1)
     bought = [name for name in ("district_heating_kw", "district_cooling_kw") if baseline.readings[name].any()]
     return frame.join(readings[["district_heating_kw", "district_cooling_kw"]]) if bought else frame
 
 
+def judged_zones(building: Building, baseline: Baseline) -> BoolArray:
+    """Where an outage's indoor conditions count: the critical zones, or else the conditioned ones that have people."""
+    zones = list(building.zones.names)
+    if building.critical_zones:
+        return np.isin(zones, list(building.critical_zones))
+    has_people = columns(baseline.readings, "zone", zones, "people").any(axis=0)
+    judged = has_people & np.isfinite(baseline.setpoints_c(zones)).any(axis=(0, 1))
+    return np.asarray(judged if judged.any() else ~judged)
+
+
 def heat_index_c(air_c: FloatArray, humidity_percent: FloatArray) -> FloatArray:
-    """The US National Weather Service's: Steadman's line in mild air, and else Rothfusz's fit with its adjustments."""
+    """The US National Weather Service's: Steadman's line in mild air, and else Rothfusz's fit with its adjustments.
+
+    It is NaN beyond the range of that fit.
+    """
     t, rh = air_c * 1.8 + 32, humidity_percent
     mild = 0.5 * (t + 61 + (t - 68) * 1.2 + rh * 0.094)
     hot = np.polynomial.polynomial.polyval2d(t, rh, _ROTHFUSZ)
     hot -= (13 - rh).clip(0) / 4 * np.sqrt((1 - np.abs(t - 95) / 17).clip(0)) * (t > 80)
     hot += (rh - 85).clip(0) / 10 * (87 - t).clip(0) / 5 * (t > 80)
-    return np.asarray((np.where((mild + t) / 2 < 80, mild, hot) - 32) / 1.8)
+    index_f = np.where((mild + t) / 2 < 80, mild, hot)
+    return np.asarray((np.where((t > _HOTTEST_AIR_F) | (index_f > _HIGHEST_INDEX_F), np.nan, index_f) - 32) / 1.8)
 
 
 def comfort(timeseries: pd.DataFrame, step_hours: float) -> dict[str, Any]:

@@ -123,7 +123,7 @@ def _filled(site: Site, unit: MayExist, own: Own, fits: Fits) -> MayExist:
     if limits := [key for key in given if key in _DISPATCH_ONLY or key.startswith("max_")]:
         warn(
             f"Only dispatch is held to the {', '.join(limits)} of {own.name}. "
-            "The baseline runs it under the model's own scheme, with no outages or limits but the model's."
+            "The baseline runs it under the model's own scheme, with no failures or limits but the model's."
         )
     return validate(type(unit), found | given, f"{place_of(site, unit)}, with the model's other figures")
 

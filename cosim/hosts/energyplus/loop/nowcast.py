@@ -11,6 +11,7 @@ from cosim.hosts.energyplus.buildings.baseline import Baseline
 from cosim.hosts.energyplus.buildings.building import Building
 from cosim.hosts.energyplus.buildings.series import columns
 from cosim.hosts.inputs import Inputs
+from cosim.plant.resilience import RECOVERY_HOURS
 from cosim.system.conditions import COOLING_LOAD, ELECTRIC, HEATING, OTHER_GAS, Conditions
 from cosim.system.flows import Flows
 from cosim.system.state import PlantState
@@ -19,7 +20,6 @@ from cosim.system.state import PlantState
 _ERROR_GROWS_HOURS, _ERROR_FADES_HOURS = 1.5, 6  # errors come in spells, so their mean rises faster than it falls
 _MARGIN_PER_ERROR = 2.0
 _DOUBT_FADES_HOURS = 24  # one cycle of the loads
-_RECOVERY_HOURS = 24  # after a grid outage, in which the plant pulls the zones back
 _TRACE_KW = 0.01
 _BANDS = 4  # of chiller power, since chillers stage and cycle differently in each
 _CHILLER_MAY_STOP = 0.6
@@ -116,7 +116,7 @@ class Nowcast:
     ) -> None:
         """Turn `at` and `column` into the loads as they were, by adding our own effects back to the meters."""
         if flows.islanded:  # the loads are then the baseline's, which the building would have drawn
-            self._recovers_until = step + round(_RECOVERY_HOURS / self._hours)
+            self._recovers_until = step + round(RECOVERY_HOURS / self._hours)
             return
         heating_load_kw = cooling_load_kw = heater_kw = chiller_kw = 0.0
         for number, heats, load, delivered, electric in self._loops:

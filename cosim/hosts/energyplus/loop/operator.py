@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from cosim.control.interface import Command, Observation
 from cosim.control.operation.islanding import OutageStep
 from cosim.hosts.energyplus.buildings.baseline import Baseline
-from cosim.hosts.energyplus.buildings.shedding import Levels, Shedding
+from cosim.hosts.energyplus.buildings.shedding import Choice, Shedding
 from cosim.hosts.energyplus.existing.drive import stored_kwh
 from cosim.hosts.energyplus.loop.nowcast import Nowcast
 from cosim.hosts.energyplus.loop.wiring import Wiring
@@ -32,7 +32,7 @@ class Order:
     values: list[float]
     """Of the wiring's actuators."""
     outage: OutageStep | None = None
-    levels: Levels | None = None
+    choice: Choice | None = None
     """What stays on in a grid outage."""
 
 
@@ -40,7 +40,7 @@ class Operator:
     def __init__(self, wiring: Wiring, baseline: Baseline, inputs: Inputs) -> None:
         building, self._inputs, self._fits = wiring.building, inputs, baseline.fits
         self._wiring, self._nowcast = wiring, Nowcast(building, baseline, inputs)
-        self._shedding = Shedding(building, baseline.idle, baseline.readings) if building.has_outages else None
+        self._shedding = Shedding(building, baseline, inputs) if building.has_outages else None
 
     def observation(self, step: int, state: PlantState) -> Observation:
         restart_kw = self._shedding.restart_kw(step) if self._shedding and self._nowcast.is_recovering(step) else 0.0
@@ -49,34 +49,34 @@ class Operator:
     def order(self, step: int, state: PlantState, column: list[float], command: Command) -> Order:
         """For the step that was last observed."""
         at = self._inputs.case.conditions(column, self._inputs.timeline.step_hours)
-        outage = levels = None
+        outage = choice = None
         if self._shedding and self._inputs.is_grid_down[step]:
-            outage = OutageStep(state, at, command)
-            load_kw = self._shedding.choose(step, outage.load_limit_kw(1.0), outage.load_limit_kw(0.0))
-            levels = self._shedding.levels
-            asked = outage.flows(load_kw, levels["plant"])
+            outage = OutageStep(state, at, command, self._inputs.critical_load.at(step))
+            choice = self._shedding.choose(step, outage)
+            asked = outage.flows(choice.load_kw, choice.thermal_share, choice.is_spare)
+            asked.hvac_shed_kw = choice.hvac_shed_kw
         else:
-            if self._shedding:
-                self._shedding.restore()
             asked = self._nowcast.project(state, at, command)
+        # With no equipment to run, the building is the baseline's, and so returns at once.
+        levels = self._shedding.returning(step) if self._shedding and command.carries_outage else None
+        levels = choice.levels if choice else levels
         spare_kw = _spare_heat_kw(asked, at, command)
         values = self._wiring.values(step, asked, at, self._nowcast.loop_kw, spare_kw, state.stored_kwh, levels)
-        return Order(step, column, at, asked, values, outage, levels)
+        return Order(step, column, at, asked, values, outage, choice)
 
     def measured(self, order: Order, reading: Mapping[str, float], state: PlantState) -> Flows[float]:
         """The flows as the engine took them. `state` is that before the step."""
         flows = self._wiring.measured(order.step, order.asked, reading)
         flows.mark_switches(state.runs)
-        if order.outage:
-            # What the engine still takes from the grid is load that could be neither shed nor carried.
-            short_kw = reading["grid_kw"]
-            order.outage.book(flows, _carried_kw(flows, order.at) + min(short_kw, 0.0), max(short_kw, 0.0))
+        if order.outage and order.choice:
+            order.outage.book_metered(flows, _carried_kw(flows, order.at), reading["grid_kw"], order.choice.is_short)
         return flows
 
     def learn(self, order: Order, flows: Flows[float], reading: dict[str, float]) -> None:
         """From the step that was last observed. The order's conditions become the loads as they were."""
-        if self._shedding and order.levels:
-            self._shedding.correct(order.step, order.levels, _carried_kw(flows, order.at) + reading["grid_kw"])
+        if self._shedding and order.outage and order.choice:
+            drawn_kw = _carried_kw(flows, order.at) + order.outage.load.own_supply_kw + reading["grid_kw"]
+            self._shedding.correct(order.step, order.choice.levels, drawn_kw)
         self._nowcast.correct(order.step, order.asked, flows, reading, order.at, order.column)
 
     def take_levels(self, state: PlantState, reading: Mapping[str, float]) -> None:

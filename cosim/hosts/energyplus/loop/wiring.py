@@ -14,7 +14,7 @@ from cosim.errors import InputError
 from cosim.hosts.energyplus.buildings.baseline import Baseline
 from cosim.hosts.energyplus.buildings.building import Building
 from cosim.hosts.energyplus.buildings.series import columns
-from cosim.hosts.energyplus.buildings.shedding import Levels, Switches
+from cosim.hosts.energyplus.buildings.switches import Levels, Switches
 from cosim.hosts.energyplus.buildings.thermostats import Offsets, setpoint_outputs
 from cosim.hosts.energyplus.existing.drive import outputs_kw, piped_heat_kw, requests_w
 from cosim.hosts.energyplus.existing.lookup import take_over
@@ -122,7 +122,7 @@ class Wiring:
     ) -> list[float]:
         """In the order of `outputs`. Loops whose load turns out higher may take `spare_heat_kw` more.
 
-        `levels` is what stays on in a grid outage.
+        `levels` is what stays on in a grid outage, or has returned from one.
         """
         now, equipment = Step(flows, at, stored_kwh), flows.equipment
         values = [float(value(now)) * factor for value, factor in self._reported]
@@ -150,7 +150,7 @@ class Wiring:
         switched = self._unswitched
         if levels and self._switches:
             shed, count = self._switches.values(levels, self._schedule[step].tolist()), len(self._dimmed)
-            flexed, switched = shed[:count], shed[count:]
+            flexed, switched = np.fmin(flexed, shed[:count]).tolist(), shed[count:]
         moved = self.offsets.values(step, flows.offset_c, rises_c) if self.offsets else []
         return values + flexed + moved + switched
 

@@ -68,7 +68,7 @@ class Zones:
     def members(self, place: str) -> list[str]:
         return [member for member in self.lists.get(place, [place]) if self.zone_of.get(member) in self.names]
 
-    def select(self, patterns: Selection) -> set[str]:
+    def select(self, patterns: Selection, key: str = "zones") -> set[str]:
         """The zones that match, by their own name, a space's or a list's."""
         places, chosen = [*self.zone_of, *self.lists], set[str]()
         for pattern in patterns:
@@ -76,7 +76,7 @@ class Zones:
             if not matches:
                 names = list(self.names.values())
                 hint = suggest(pattern, names) or f" Its zones include: {', '.join(names[:6])}."
-                raise InputError(f"zones has {pattern!r}, which matches no zone, space or list of the model.{hint}")
+                raise InputError(f"{key} has {pattern!r}, which matches no zone, space or list of the model.{hint}")
             chosen |= {self.zone_of[member] for place in matches for member in self.members(place)}
         return chosen
 

@@ -48,7 +48,11 @@ class Thermostat:
     entries: dict[str, Any] = field(default_factory=dict)
     """By kind."""
     scheduled: list[Scheduled] = field(default_factory=list)
-    """Empty where the setpoints come from elsewhere, such as a comfort model or the model's own programs."""
+    """Empty where the setpoints come from elsewhere, such as a comfort model."""
+    driven: set[Mode] = field(default_factory=set)
+    """Where the model's own programs set a schedule, which a copy would not follow."""
+    held: set[Mode] = field(default_factory=set)
+    """Where they leave us no way to move the setpoint."""
     senses_operative: bool = False
     cutout_k: float = 0.0
     component: str = "Zone Temperature Control"
@@ -76,11 +80,19 @@ class Thermostats:
             sensor = plain and (operative.get(plain.name.upper()) or operative.get(f"{zone} {plain.name.upper()}"))
             is_adaptive = sensor and text(sensor, "adaptive_comfort_model_type").lower() not in ("", "none")
             scheduled = list(self._scheduled(own))
+            is_elsewhere = is_adaptive or zone in by_comfort or any(each.schedule is None for each in scheduled)
             if by_schedule and zone in by_comfort and not plain:
                 own.component = "Zone Comfort Control"
-            if not (is_adaptive or zone in by_comfort or _is_held(zone, scheduled, held)):
-                own.scheduled, own.senses_operative = scheduled, bool(sensor)
+            own.held = {mode for mode in _BOTH if _is_held(zone_actuator(mode, zone), held)}
+            if not is_elsewhere:
+                own.scheduled = [each for each in scheduled if own.held.isdisjoint(each.modes)]
+                own.senses_operative = bool(sensor) and not own.held
+                own.driven = {
+                    m for each in own.scheduled for m in each.modes if _is_held(_value_of(each.schedule), held)
+                }
             own.cutout_k = number(plain, "temperature_difference_between_cutout_and_setpoint") if plain else 0.0
+            if own.cutout_k or own.senses_operative or _STAGED in own.entries:
+                own.held |= own.driven
 
     def _placed(self, kind: str) -> Iterator[tuple[Any, str]]:
         for entry in self._model.all(kind):
@@ -105,7 +117,7 @@ class Thermostats:
     def actuators(self, mode: Mode, zone: str) -> list[Names]:
         """Adds what is needed to the model. A single setpoint has the same actuator for both modes."""
         own = self.of[zone]
-        if not own.scheduled:
+        if not own.scheduled or mode in own.driven:
             return [zone_actuator(mode, self._zones.names[zone], own.component)]
         return [self._copy(zone, each) for each in own.scheduled if mode in each.modes]
 
@@ -144,9 +156,9 @@ class Thermostats:
         return self.of[zone].entries[kind]
 
 
-def _is_held(zone: str, scheduled: list[Scheduled], held: Container[tuple[str, ...]]) -> bool:
-    """Whether the model's own programs or an outside interface set its setpoints."""
-    if any(each.schedule is None for each in scheduled):
-        return True
-    names = [(each.schedule.obj_type, "Schedule Value", each.schedule.name) for each in scheduled]
-    return any(tuple(map(str.upper, each)) in held for each in (*names, *(zone_actuator(m, zone) for m in _BOTH)))
+def _value_of(schedule: Any) -> Names:
+    return schedule.obj_type, "Schedule Value", schedule.name
+
+
+def _is_held(names: Names, held: Container[tuple[str, ...]]) -> bool:
+    return tuple(map(str.upper, names)) in held
