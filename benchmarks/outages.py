@@ -3,10 +3,8 @@
 python benchmarks/outages.py [BUILDING ...]
 
 Each has a generator of 60% of its peak and half of its load critical, and loses the grid for a July day.
-SPARE=1 sets `serve_spare`.
 """
 
-import os
 import sys
 from datetime import date
 
@@ -26,7 +24,6 @@ for name in sys.argv[1:] or BUILDINGS:
     data["building"]["model"] = name if "_" in name else f"RefBldg{name}New2004_Chicago"
     data["period"] = {"start": date(2018, 7, 16), "end": date(2018, 7, 19)}
     data["resilience"] = {"outages": data["resilience"]["outages"], "critical_fraction": 0.5, "shed_order": ORDER}
-    data["resilience"] |= {"serve_spare": bool(os.environ.get("SPARE"))}
     del data["battery"]
     peak_kw = site_loads(site_from(data))[1]["electric_kw"].max()
     result = cosim.run(site_from(data, overrides={"generator.capacity_kw": round(0.6 * peak_kw)}))
@@ -34,8 +31,8 @@ for name in sys.argv[1:] or BUILDINGS:
     meter_kw, load_kw = during["grid_meter_kw"], during["electric_kw"].sum()
     shares = meter_kw.clip(lower=0), -meter_kw.clip(upper=0), during["baseline_grid_meter_kw"]
     cells = [f"{kw.sum() / load_kw:.1%}" for kw in shares]
-    index_c, is_off = found["highest_heat_index_c"], (during["hvac_shed_kw"] > 0.01)
-    cells += [f"{found['hours_carried']:g}", str((is_off & ~is_off.shift(fill_value=False)).sum())]
+    index_c = found["highest_heat_index_c"]
+    cells += [f"{found['hours_carried']:g}", f"{found['critical_kwh'] / found['stated_critical_kwh']:.0%}"]
     cells += [f"{'off the scale' if index_c is None else f'{index_c:.0f} °C'}, {found['hottest_zone']}"]
     cells += [f"{found['restart_peak_kw'] / found['usual_peak_kw']:.2f}"]
     print(f"| {name} | {' | '.join(cells)} | {result.summary['self_check']['passed']} |", flush=True)

@@ -191,12 +191,13 @@ class Shedding:
             self._drift_kw = metered_kw - self._usual_kw(step, levels)
 
     def returning(self, step: int) -> Levels | None:
-        """After an outage, while some conditioning still waits for its stage."""
+        """After an outage, while some conditioning still waits for its stage. Plug loads wait for the last."""
         hours, span = (step - self._last - 1) * self._inputs.timeline.step_hours, self._resilience.return_hours
         staged = _OTHER_AIR if self._resilience.critical_zones else _AIR
         if not 0 <= hours < span - 1e-9 or self._levels[staged]:
             return None
-        return dict.fromkeys(CIRCUITS, 1.0) | {staged: (int(hours / span * (STAGES - 1) + 1e-9) + 1) / STAGES}
+        plugs, stage = staged._replace(use="plugs"), int(hours / span * (STAGES - 1) + 1e-9) + 1
+        return dict.fromkeys(CIRCUITS, 1.0) | {staged: stage / STAGES, plugs: self._levels[plugs]}
 
     def restart_kw(self, step: int) -> float:
         """The further load to expect after an outage: each circuit's in the dark baseline, by how long it was off."""

@@ -156,7 +156,7 @@ class Switches:
         each = zip(self._group_circuits, schedules, strict=True)
         values = [value * levels[circuit] if levels[circuit] < 1 else RELEASE for circuit, value in each]
         for names, off, circuit, least_level in self._switches:
-            lacks_air = names in self._vented and not levels[circuit._replace(use="air_loops")]
+            lacks_air = names in self._vented and levels[circuit._replace(use="air_loops")] < 1
             values.append(off if levels[circuit] < least_level or lacks_air else RELEASE)
         return values
 

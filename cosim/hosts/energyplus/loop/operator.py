@@ -34,6 +34,8 @@ class Order:
     outage: OutageStep | None = None
     choice: Choice | None = None
     """What stays on in a grid outage."""
+    is_shed: bool = False
+    """Whether some load is off, then or in the return from one."""
 
 
 class Operator:
@@ -62,11 +64,11 @@ class Operator:
         levels = choice.levels if choice else levels
         spare_kw = _spare_heat_kw(asked, at, command)
         values = self._wiring.values(step, asked, at, self._nowcast.loop_kw, spare_kw, state.stored_kwh, levels)
-        return Order(step, column, at, asked, values, outage, choice)
+        return Order(step, column, at, asked, values, outage, choice, bool(levels))
 
     def measured(self, order: Order, reading: Mapping[str, float], state: PlantState) -> Flows[float]:
         """The flows as the engine took them. `state` is that before the step."""
-        flows = self._wiring.measured(order.step, order.asked, reading)
+        flows = self._wiring.measured(order.step, order.asked, reading, order.is_shed)
         flows.mark_switches(state.runs)
         if order.outage and order.choice:
             order.outage.book_metered(flows, _carried_kw(flows, order.at), reading["grid_kw"], order.choice.is_short)

@@ -171,8 +171,11 @@ class Wiring:
         rise_c = (shares[:, None] * self._rise_c).max(axis=0)
         return list(schedules), dict(zip(self._raised, rise_c.tolist(), strict=True))
 
-    def measured(self, step: int, asked: Flows[float], reading: Mapping[str, float]) -> Flows[float]:
-        """The flows as the engine took them. A loop may take less than it was offered."""
+    def measured(self, step: int, asked: Flows[float], reading: Mapping[str, float], is_shed: bool) -> Flows[float]:
+        """The flows as the engine took them. A loop may take less than it was offered.
+
+        While load `is_shed` for an outage, the meters cannot tell what curtailment took.
+        """
         site, flows = self.site, asked.copy()
         if site.existing:
             reading = {**reading, **outputs_kw(self._fits, reading)}
@@ -189,7 +192,7 @@ class Wiring:
             left_kw = max(piped_heat_kw(self._fits, flows, reading) + taken_kw, 0.0)
             delivered_kw["heating"] += min(left_kw, float(self._piped_load_kw[step])) - taken_kw
         _take_delivered(flows, delivered_kw["heating"], delivered_kw["cooling"])
-        if _is_flexing(asked):
+        if _is_flexing(asked) and not is_shed:
             self._meter_flexed(step, flows, reading["lights_kw"] + reading["plugs_kw"])
         if site.other_fuels:
             flows.fuels_kw = {fuel: reading[f"{fuel}_kw"] for fuel in site.other_fuels}
