@@ -210,7 +210,7 @@ def loads(site: SiteName, out: File, settings: Settings = None) -> None:
     from cosim.studies.tools.loads import plant_settings, site_loads
 
     loaded = _site(site, settings)
-    if loaded.loads and out.resolve() == loaded.loads.file.resolve():
+    if any(out.resolve() == each.file.resolve() for each in loaded.load_files):
         raise InputError(f"{out} is the site's own load file. Give another name.")
     check_writable(out.parent)
     with show.progress_bar() as progress:
@@ -259,6 +259,7 @@ def compare(
     static: Static = False,
     workers: Workers = None,
     settings: Settings = None,
+    timeseries: Annotated[bool, typer.Option("--timeseries", help="Keep each run's, in timeseries/.")] = False,
 ) -> None:
     """Run strategies on the same loads and failures."""
     from cosim.cli import show
@@ -268,7 +269,9 @@ def compare(
     loaded, names = _site(site, settings), (strategies or "").replace(",", " ").split()
     check_writable(out)
     with show.progress_bar() as progress:
-        result = run_strategies(loaded, names, static=static, draws=draws, workers=workers, progress=progress)
+        result = run_strategies(
+            loaded, names, static=static, draws=draws, workers=workers, progress=progress, timeseries=timeseries
+        )
     title, caveat = result.summary["name"], result.summary["no_bound"]
     show.study_table(title, result.table, ["strategy"], result.save(out), loaded.currency_sign, caveat)
 
@@ -290,6 +293,7 @@ def sweep(
     """Run every combination of some keys. Finished cases are kept, so it resumes."""
     from cosim.cli import show
     from cosim.report.money import currency_of
+    from cosim.report.studies import ranking_note
     from cosim.sites.file import parse_settings
     from cosim.studies.batch import sweep as sweeps
 
@@ -307,7 +311,9 @@ def sweep(
             controller=strategy,
         )
     names = list(result.summary["vary"])
-    show.study_table(result.summary["name"], result.table, names, out, currency_of(result.summary))
+    show.study_table(
+        result.summary["name"], result.table, names, out, currency_of(result.summary), ranking_note(result.summary)
+    )
     if failed := result.table[result.table["error"] != ""].to_dict("records"):
         lines = [f"{', '.join(f'{key} = {row[key]}' for key in names)}: {row['error']}" for row in failed[:20]]
         raise RunError("\n".join([f"{len(failed)} of {len(result.table)} cases failed.", *lines]))

@@ -174,6 +174,8 @@ def sizing_summary(summary: Mapping[str, Any], folder: Path) -> None:
     if summary.get("survival"):
         table("Grid outages", sizing.survival_rows(summary))
     print(f"NPV after tax: {money(summary['npv'])} ({sizing.npv_note(summary)})")
+    for caveat in sizing.caveats(summary):
+        print(caveat)
     print(f"Open {folder / 'report.html'}, or run the design with: cosim run {folder / 'site.toml'} --out DIR")
 
 

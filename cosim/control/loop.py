@@ -166,8 +166,9 @@ def exact_command(flows: Flows[float]) -> Command:
 def follow_loads(command: Command, flows: Flows[float], at: Conditions) -> None:
     """Changes the command so that flows which were at a limit follow that limit as the loads move."""
     equipment, absorbers = flows.equipment, flows.equipment.heat_driven
-    is_spilling = flows.grid_kw < _SAME_KW - at.max_export_kw and min(at.buy_price, at.sell_price) >= 0
-    if is_spilling or command.pv_kw > at.pv_kw - _SAME_KW:
+    # A plan may spill sun that is worth nothing to its month, though the bill banks it for the next.
+    may_raise_import = flows.grid_kw > _SAME_KW and any(charge.at_maximum for charge in at.site.tariff.demand)
+    if (min(at.buy_price, at.sell_price) >= 0 and not may_raise_import) or command.pv_kw > at.pv_kw - _SAME_KW:
         command.pv_kw = math.inf
     command.heating_kw = math.inf
     most_kw = {unit.key: unit.capacity_kw * (flows.output_kw[unit.key] > _SAME_KW) for unit in absorbers}

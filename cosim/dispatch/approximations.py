@@ -47,6 +47,8 @@ def _of_system_peaks(case: Case) -> Iterator[str]:
 
 def _of_energy(case: Case) -> Iterator[str]:
     tariff = case.site.tariff
+    if case.site.carbon.penalty_per_tonne and len(set(case.timeline.month_year.tolist())) > 1:
+        yield "Carbon penalty: over several calendar years, each month is held to a twelfth of the first year's limit."
     if tariff.minimum_per_year:
         yield "The yearly minimum charge is ignored."
     exports = ["export"] * bool(tariff.max_export_kw)

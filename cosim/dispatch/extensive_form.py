@@ -49,8 +49,11 @@ class ExtensiveForm:
         billed = [ledger for ledger in b.case.ledgers if ledger.limit is None]
         totals = {m: {each.name: self._total(each, b.month == m, m == self._now) for each in billed} for m in months}
         self.bills = Bills(b, self.plant.flows, totals, outlook)
-        misses = [self._limit(ledger, months) for ledger in b.case.ledgers if ledger.limit is not None]
-        self.add_objective(self.bills.cost, total(misses) * MISS_COST)
+        misses = [(each.penalty, self._limit(each, months)) for each in b.case.ledgers if each.limit is not None]
+        cost = self.bills.cost
+        for penalty, miss in misses:
+            cost = cost + miss * penalty if penalty else cost
+        self.add_objective(cost, total(miss for penalty, miss in misses if not penalty) * MISS_COST)
 
     def peaks_kw(self, month: int, values: FloatArray) -> dict[int, float]:
         """Each charge's peak in a solution, in the branch where it is lowest."""

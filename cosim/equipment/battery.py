@@ -1,12 +1,18 @@
 """A battery."""
 
-from typing import ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
+import numpy as np
+from pydantic import Field, model_validator
+
+from cosim.calendars.timeline import FloatArray
 from cosim.equipment.shapes.base import ELECTRICITY
 from cosim.equipment.shapes.engine import PREFIX, ZERO, Connection, EngineModel
 from cosim.equipment.shapes.existing import MayExist
 from cosim.equipment.shapes.store import Store
 from cosim.io.schema import LARGEST, Fraction
+
+_LEAST_LEFT = 1e-3  # a unit of size zero would leave the site
 
 
 class Battery(MayExist, Store):
@@ -20,6 +26,24 @@ class Battery(MayExist, Store):
     """With `pv`, such batteries together take no more than the arrays give in the step, in a grid outage too."""
     may_export: bool = True
     """If false, export never exceeds what the other units give."""
+    fade_per_year: Annotated[Fraction, Field(le=0.5)] = 0
+    """The share of its first capacity that it loses in each year after the first, for the economics."""
+    fade_per_cycle: Annotated[Fraction, Field(le=0.01)] = 0
+    """The same for each full cycle."""
+
+    @model_validator(mode="after")
+    def _fades_from_a_size(self) -> Self:
+        if self.existing and (self.fade_per_year or self.fade_per_cycle) and self.capacity_kwh == LARGEST:
+            raise ValueError("has a fade, but takes its size from the model. Give capacity_kwh too.")
+        return self
+
+    def share_left(self, age_years: FloatArray, output_kwh: float) -> FloatArray:
+        """1 − age · (fade_per_year + fade_per_cycle · full cycles a year), at the first year's rate of cycling"""
+        fade = self.fade_per_year + self.fade_per_cycle * output_kwh / self.discharge_efficiency / self.capacity_kwh
+        return np.maximum(1 - age_years * fade, _LEAST_LEFT)
+
+    def worn_to(self, share: float) -> Self:
+        return self.revised(capacity_kwh=self.capacity_kwh * share, initial_kwh=self.initial_kwh * share)
 
     @property
     def takes_only_sun(self) -> bool:

@@ -74,7 +74,7 @@ class PV(Panel):
     temperature_coefficient_per_c: Annotated[Number, AfterValidator(_per_degree)] = -0.0037
     """The change in power, as a fraction, for each °C of the cells above 25."""
     system_losses: Annotated[Fraction, Field(lt=1)] = 0.1408
-    """Soiling, shade, mismatch, wiring, ageing and downtime. Not heat, and not the inverter."""
+    """Soiling, shade, mismatch, wiring and downtime. Not heat, the inverter or ageing."""
     dc_ac_ratio: Annotated[Number, Field(ge=0.5, le=3)] = 1.15
     """`capacity_kw` over the inverter's AC rating, at which the output is clipped."""
     inverter_efficiency: Annotated[Fraction, Field(ge=0.5, le=0.995)] = 0.96
@@ -83,6 +83,20 @@ class PV(Panel):
     """In place of PVWatts and the six keys above: all losses from rating to AC output, as one constant fraction."""
     column_capacity_kw: Positive | None = None
     """The rating that the loads' `pv_kw` column is for. It is then scaled to `capacity_kw`."""
+    degradation_per_year: Annotated[Fraction, Field(le=0.5)] = 0
+    """The share of its output that it loses each year, compounding. Year 1 is as new."""
+    age_years: Annotated[NonNegative, Field(le=200)] = 0
+    """The years of that degradation that lie before the run."""
+
+    @property
+    def _left(self) -> float:
+        return float((1 - self.degradation_per_year) ** self.age_years)
+
+    def share_left(self, age_years: FloatArray, output_kwh: float) -> FloatArray:
+        return (1 - self.degradation_per_year) ** age_years
+
+    def worn_to(self, share: float) -> Self:
+        return self.revised(age_years=self.age_years + math.log(share, 1 - self.degradation_per_year))
 
     @property
     def _given_pvwatts_keys(self) -> list[str]:
@@ -110,6 +124,9 @@ class PV(Panel):
         return self.weather is None
 
     def available_kw(self, around: Surroundings) -> FloatArray:
+        return self._new_kw(around) * self._left
+
+    def _new_kw(self, around: Surroundings) -> FloatArray:
         # A baseline run's column is the sum of the arrays that it read, which have columns of their own.
         is_others = around.is_building and any(each.available_column in around.loads for each in around.sources)
         if "pv_kw" not in around.loads or is_others or (self.weather and not around.is_building):
@@ -146,14 +163,14 @@ class PV(Panel):
         # An idle array of one size, so that all sizes share a baseline.
         self.revised(capacity_kw=1.0).connect(model)
         sunlight = "Surface Outside Face Incident Solar Radiation Rate per Area"
-        return (sunlight, f"{PREFIX} {self.key} surface", 1e-3), self.capacity_kw * (1 - self.losses)
+        return (sunlight, f"{PREFIX} {self.key} surface", 1e-3), self.capacity_kw * (1 - self.losses) * self._left
 
     def connect(self, model: EngineModel) -> Connection:
         """With constant losses it is the engine's own array, turned down through the efficiency of its cells."""
         if self.losses is None:
             # The engine's array follows its own sunlight, and could not give what PVWatts does at each step.
             return super().connect(model)
-        name, efficiency = f"{PREFIX} {self.key}", _CELL_EFFICIENCY * (1 - self.losses)
+        name, efficiency = f"{PREFIX} {self.key}", _CELL_EFFICIENCY * (1 - self.losses) * self._left
         model.add("Shading:Site:Detailed", f"{name} surface", None, 4, *self._corners(model))
         actuator = add_constant(model, f"{name} efficiency")
         model.add("PhotovoltaicPerformance:Simple", name, 1, "Scheduled", None, actuator[2])

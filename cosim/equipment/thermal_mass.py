@@ -41,6 +41,10 @@ class ThermalMass(Unit):
         return self
 
     @property
+    def rated_kw(self) -> None:
+        return None
+
+    @property
     def size(self) -> float:
         return max(self.lower_c + self.raise_c, self.heating_lower_c + self.heating_raise_c)
 

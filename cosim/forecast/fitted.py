@@ -72,7 +72,7 @@ def with_days_mixed(history: pd.DataFrame, timeline: Timeline) -> pd.DataFrame:
 
 def is_in_sample(site: Site) -> bool:
     history = site.forecast.history
-    return history is None or (site.loads is not None and history.resolve() == site.loads.file.resolve())
+    return history is None or any(history.resolve() == each.file.resolve() for each in site.load_files)
 
 
 def _warn_of_missing_months(history: pd.DataFrame, timeline: Timeline) -> None:
@@ -85,8 +85,8 @@ def _warn_of_missing_months(history: pd.DataFrame, timeline: Timeline) -> None:
 def describe_fit(site: Site, timeline: Timeline, history: pd.DataFrame, fitted: FittedLoads) -> dict[str, Any]:
     """What the forecast was fitted on, for the summary."""
     first, last = history.index[[0, -1]]
-    source = site.forecast.history or (site.loads.file if site.loads else None)
-    name = source.name if source else "the baseline run"
+    files = [site.forecast.history] if site.forecast.history else [each.file for each in site.load_files]
+    name = " + ".join(file.name for file in files) or "the baseline run"
     overlaps = bool(first < timeline.end and last >= timeline.start)
     text = f"The forecast was fitted on {name}, {first:%Y-%m-%d} to {last:%Y-%m-%d}"
     if fitted.is_in_sample:

@@ -25,6 +25,7 @@ from cosim.hosts.outdoors import (
     weather_forecast_c,
     with_events,
 )
+from cosim.loads.added import added
 from cosim.loads.clean import LOAD_COLUMNS, OUTDOOR
 from cosim.loads.read import read_grid_factors, read_load_file, read_prices
 from cosim.loads.tables.filled import FILLED
@@ -40,6 +41,7 @@ from cosim.tariffs.bill import reactive_of
 
 AVAILABLE = "generator_available"
 GRID_FACTOR = "grid_kg_per_kwh"
+_NOT_FOR_HISTORY = {"file", "year", "scale_to"}
 
 
 @dataclass
@@ -148,9 +150,9 @@ def announced_prices(case: Case, prices: FloatArray, step: int) -> Sequence[floa
 
 
 def read_site_loads(site: Site) -> pd.DataFrame:
-    assert site.loads is not None
     start = site.period.start or site.period.end
-    return _read(site, site.loads, start.year if start else None)
+    each = [(source.file, _read(site, source, start.year if start else None)) for source in site.load_files]
+    return each[0][1] if len(each) == 1 else added(each)
 
 
 def _read(site: Site, source: LoadFile, year: int | None) -> pd.DataFrame:
@@ -226,7 +228,11 @@ def _history(site: Site, own: pd.DataFrame, period: pd.DataFrame) -> pd.DataFram
     history = own
     if path is not None:
         # A history from the same meter is read in the same way as the loads.
-        keys = site.loads.model_dump(exclude_unset=True, exclude={"file", "year"}) if site.loads else {}
+        keys = (
+            site.loads.model_dump(exclude_unset=True, exclude=_NOT_FOR_HISTORY)
+            if isinstance(site.loads, LoadFile)
+            else {}
+        )
         try:
             history = _read(site, LoadFile(file=path, **keys), period.index[0].year)
         except NothingToSelect:
@@ -349,6 +355,11 @@ def prepare(site: Site, all_loads: pd.DataFrame, place: str, is_closed_loop: boo
         factors = read_grid_factors(site.carbon.grid_file, site.timezone, timeline.start.year)
         loads[GRID_FACTOR] = series_onto(factors, timeline, site.carbon.grid_file)
 
+    if GRID_FACTOR in loads and isinstance(site.carbon.grid_kg_per_kwh, dict):
+        raise InputError(
+            f"{site.source}: carbon.grid_kg_per_kwh goes by year, but there is also a time series of grid factors. "
+            f"Remove the table, or carbon.grid_file or the loads' {GRID_FACTOR} column."
+        )
     grid_factors = timeline.resample(loads[GRID_FACTOR].to_numpy(), control) if GRID_FACTOR in loads else None
     window_minutes = site.tariff.window_minutes(data.step_minutes)
     fuels = loads.reindex(columns=[other_column(fuel) for fuel in site.fuels.listed], fill_value=0.0)

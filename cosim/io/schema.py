@@ -120,7 +120,7 @@ def _key(data: Any, location: tuple[int | str, ...]) -> str:
         else:
             data = data.get(part) if isinstance(data, Mapping) else None
             parts.append(part)
-    return ".".join(parts)
+    return ".".join(filter(None, parts))
 
 
 def _explain(kind: type[Section], data: Mapping[str, Any], problem: ErrorDetails) -> str:

@@ -14,6 +14,7 @@ from cosim.loads.formats.greenbutton import read_green_button
 from cosim.loads.formats.nem12 import nem_separator, read_nem12
 from cosim.loads.formats.tabular import Picker, read_table
 from cosim.loads.formats.wide import lengthened
+from cosim.loads.scaled import scaled_to_bills
 from cosim.loads.tables.filled import FILLED, filled_spans
 from cosim.loads.tables.request import Request
 from cosim.loads.tables.source import LoadFile
@@ -70,7 +71,8 @@ def read_load_file(
     else:
         _report_oddities(request, frame["electric_kw"])
     names = [name for name in _ORDER if name in frame or name in _ALWAYS]
-    return frame.reindex(columns=names + [name for name in frame if name not in names], fill_value=0.0)
+    frame = frame.reindex(columns=names + [name for name in frame if name not in names], fill_value=0.0)
+    return scaled_to_bills(frame, source.scale_to, gas_share / boiler_efficiency) if source.scale_to else frame
 
 
 def _report_oddities(request: Request, kw: "pd.Series[float]") -> None:

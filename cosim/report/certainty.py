@@ -99,6 +99,9 @@ def _building(s: Summary) -> Iterator[Note]:
     else:
         text = "The building and its own plant were not simulated with the equipment, so their response is estimated."
         yield Note("Static loads", text + " A run in closed loop would test that." * bool(s["site"].get("building")))
+    if found := s.get("calibration"):
+        verdict = "is within" if all(each["passed"] for each in found) else "misses"
+        yield Note("Calibration", f"Against the meter, the model {verdict} ASHRAE Guideline 14's limits; see below.")
     if any(each["can_alter_results"] for each in (s.get("upgrade") or {}).get("changes", ())):
         yield Note("Upgraded model", "Some of the changes can alter results. They are listed below.")
 
@@ -136,6 +139,8 @@ def _data(s: Summary) -> Iterator[Note]:
     if window < step and s["baseline_cost"]["demand"]:
         text = f"Demand is billed over {window} minutes, but the step is {step}. Both bills miss the shorter peaks."
         yield Note("Coarse steps", text)
+    if s["generator_kwh"] and not (s["cost"].get("standby") or s["site"].get("baseline_tariff")):
+        yield Note("Standby", "No standby charge is billed. Many utilities levy one on a site that generates.")
     if gaps := s.get("filled_gaps"):
         yield Note("Gaps", f"The load file had {counted(len(gaps), 'gap')}, filled with estimates.")
     if (s.get("resilience") or {}).get("outages"):

@@ -1,6 +1,6 @@
 """The report of one run."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -53,6 +53,7 @@ def run_page(
         *([Part("Storage", figure=levels)] if (levels := operation.storage(thinned)) else ()),
         *([_load_as_read(summary, timeseries)] if summary["site"].get("loads") else ()),
         Part("Operation", rows=list(_operation(summary))),
+        *_calibration(summary.get("calibration", ())),
         *_self_check(summary.get("self_check")),
         *_upgrade(summary.get("upgrade")),
     ]
@@ -98,6 +99,23 @@ def _load_as_read(summary: Mapping[str, Any], timeseries: pd.DataFrame) -> Part:
     loads.attrs[FILLED] = " ".join(summary.get("filled_gaps", ()))
     text = "Hourly means. In standard time, a building that keeps daylight saving opens an hour earlier in summer."
     return Part("The load as it was read", text, load_map_figure(load_map(loads)))
+
+
+def _calibration(found: Sequence[Mapping[str, Any]]) -> Iterator[Part]:
+    rows = [
+        (
+            f"{each['energy'].capitalize()}, {each['count']:,} {each['interval']} values",
+            *(f"{each[key]:,.0f}" for key in ("measured_kwh", "simulated_kwh")),
+            f"{each['nmbe']:+.1%} (±{each['nmbe_limit']:.0%})",
+            f"{each['cv_rmse']:.1%} ({each['cv_rmse_limit']:.0%})",
+            "passed" if each["passed"] else "FAILED",
+        )
+        for each in found
+    ]
+    if rows:
+        text = "ASHRAE Guideline 14's measures, with its limits. A positive NMBE is a model that uses too little."
+        header = "", "Measured (kWh)", "Simulated (kWh)", "NMBE", "CV(RMSE)", ""
+        yield Part("The model against the meter", text, header=header, rows=rows)
 
 
 def _self_check(check: Mapping[str, Any] | None) -> Iterator[Part]:
@@ -146,9 +164,16 @@ def economics_parts(economics: Mapping[str, Any] | None) -> Iterator[Part]:
     text = (
         f"Capital {money(economics['capital_cost'])}; NPV after tax {money(economics['npv'])}; "
         f"IRR {'undefined' if irr is None else f'{irr:.1%}'}; "
-        f"simple payback {'never' if payback is None else f'{payback:.1f} years'}; "
-        f"break-even capital cost {money(economics['break_even_capital_cost'])}."
+        f"simple payback {'never' if payback is None else f'{payback:.1f} years'}."
     )
+    if (most := economics.get("zero_npv_capital_cost")) is not None:
+        text += f" The NPV would be zero at a capital cost of {money(most)}."
+    text += (
+        f" The first year's savings would service a loan of {money(economics['break_even_capital_cost'])}, on the "
+        "terms of economics.loan_rate and loan_years (Flores et al. 2014)."
+    )
+    if later := economics.get("later_years"):
+        text += f" Later years follow from further static runs, with {later}."
     table = economics["cash_flow"]
     rows = [(str(year["year"]), *(money(value) for key, value in year.items() if key != "year")) for year in table]
     yield Part("Economics", text, header=[key.replace("_", " ").capitalize() for key in table[0]], rows=rows)

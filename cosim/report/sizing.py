@@ -3,10 +3,16 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import pandas as pd
 import plotly.graph_objects as go
 
+from cosim.calendars.timeline import Timeline
+from cosim.equipment import KINDS
+from cosim.equipment.shapes.store import Store
+from cosim.report.losses import charge_name
 from cosim.report.money import in_its_currency, money
-from cosim.report.page import BLACK, BLUE, ORANGE, RED, SKY, Card, Part, chart, in_money, render
+from cosim.report.operation import Thinned, supply
+from cosim.report.page import BLACK, BLUE, ORANGE, RED, SKY, Card, Part, chart, in_money, render, signed
 from cosim.report.run import economics_parts
 from cosim.report.studies import contour
 from cosim.report.survival import duration, percent
@@ -91,21 +97,66 @@ def evaluated_table(designs: Sequence[Mapping[str, float]]) -> Table:
     return ("Generator", "Absorption", "Estimated NPV"), [*rows]
 
 
+def caveats(s: Mapping[str, Any]) -> list[str]:
+    """What stands beside the headline: each bound that the choice lies on, and what the method left out."""
+    return [*map(_bound, s.get("bounds", ())), *s.get("left_out", ())]
+
+
+def _bound(bound: Mapping[str, Any]) -> str:
+    kind = bound["technology"]
+    unit = "kWh" if any(each.section == kind and issubclass(each, Store) for each in KINDS) else "kW"
+    size = f"The size of {'PV' if kind == 'pv' else kind.replace('_', ' ')}, {bound['size']:,.0f} {unit},"
+    if bound["limit"] is None:
+        return f"{size} is only where the search stopped: each further {unit} pays too. Set sizing.limits.{kind}."
+    if bound["npv_cost"] is None:
+        return f"{size} lies on {bound['limit']}. Without that bound, each further {unit} would pay too."
+    return (
+        f"{size} lies on {bound['limit']}. That bound costs an estimated {money(bound['npv_cost'])} of NPV, against "
+        f"{bound['size_without']:,.0f} {unit} without it."
+    )
+
+
+def _first_year(s: Mapping[str, Any]) -> Part:
+    before, after = (s["first_year"][name] for name in ("before", "after"))
+    costs = [(name, before["cost"][name], after["cost"][name]) for name in (*list(after["cost"])[1:], "total")]
+    rows = [
+        (charge_name(name), *map(money, (old, new, new - old))) for name, old, new in costs if round(old) or round(new)
+    ]
+    figures = {
+        "import_kwh": "Imported (kWh)",
+        "export_kwh": "Exported (kWh)",
+        "gas_kwh": "Gas (kWh)",
+        "peak_kw": "Peak import (kW)",
+        "emissions_kg": "Emissions (kg CO₂)",
+    }
+    for key, title in figures.items():
+        if round(before[key]) or round(after[key]):
+            rows.append((title, f"{before[key]:,.0f}", f"{after[key]:,.0f}", signed(after[key] - before[key])))
+    text = "The first year on static loads, before fixed upkeep, with the first history of any failures."
+    return Part("Before and after", text, header=("", "Before", "After", "Change"), rows=rows)
+
+
 @in_its_currency
-def sizing_page(s: Mapping[str, Any]) -> str:
+def sizing_page(s: Mapping[str, Any], week: pd.DataFrame | None = None) -> str:
     how = "Estimated" if s["npv_is_estimate"] else "Proposed"
     lead = f"{how} by the {s['method'].upper()} method{'' if s['npv_is_estimate'] else ' and chosen by dispatch'}: "
     lead += f"{words(s['equipment'])}."
     if s["owned"]:
         lead += f" The site keeps {words(s['owned'])}; the figures are for what is added."
+    lead = " ".join([lead, *caveats(s)])
     cards = [
+        *(
+            [Card(name[:1].upper() + name[1:], size, "to buy") for name, size in s["equipment"].items()]
+            or [Card("To buy", "Nothing")]
+        ),
+        Card("Capital", money(s["capital_cost"])),
         Card("Estimated NPV after tax" if s["npv_is_estimate"] else "NPV after tax", money(s["npv"]), npv_note(s)),
         *([Card("In closed loop", money(s["closed_loop"]["npv"]), "on the first history")] if s["closed_loop"] else []),
-        Card("Generators", f"{s['generator_kw']:,.0f} kW"),
-        Card("Absorption chiller", f"{s['absorption_kw']:,.0f} kW", "of cooling"),
-        Card("Capital", money(s["capital_cost"])),
     ]
-    parts = []
+    parts = [_first_year(s)] if s.get("first_year") and s["equipment"] else []
+    if week is not None and s["equipment"]:
+        step_minutes = Timeline.of(week.index).step_minutes
+        parts.append(Part("A week of dispatch", "Around the baseline's peak.", supply(Thinned(week, step_minutes))))
     if found := s.get("survival"):
         note = f"of outages of {duration(found['hours'])}"
         cards.append(Card("Critical load carried in", percent(found["probability"]), note))
@@ -121,6 +172,7 @@ def sizing_page(s: Mapping[str, Any]) -> str:
         parts += [_tornado(s), _cash_flow(s["economics"]["cash_flow"]), *economics_parts(s["economics"])]
     if "map" in s:
         parts += [*_ornl_parts(s), *_figure_10(s["results"])]
+    s = {**s, "warnings": [each for each in s["warnings"] if each not in s.get("left_out", ())]}
     return render(s, lead, cards, [*parts, Part("Assumed", rows=list(s["assumptions"].items()))])
 
 

@@ -7,19 +7,32 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
-from cosim.report.money import in_its_currency, money
+from cosim.report.money import currency_of, in_its_currency, money
 from cosim.report.page import BLUE, SCALE, SKY, Card, Part, chart, emissions_card, in_money, label, render
 
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x", "star")
 _MOST_MAPS = 8
+_MEASURES = {
+    "npv_against_today": "Best NPV, against today's bill",
+    "npv": "Best NPV",
+    "savings_against_today": "Best savings, against today's bill",
+    "savings_without_outages": "Best savings, with no grid outage",
+    "savings": "Best savings",
+}
 _FIGURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "total_cost": ("Cost", money),
     "savings": ("Savings", money),
     "savings_without_outages": ("With no grid outage", money),
     "unserved_kwh": ("Unserved (kWh)", "{:,.0f}".format),
     "share_of_possible": ("Of possible", "{:.1%}".format),
+    "savings_against_today": ("Against today", money),
+    "capital_cost": ("Capital", money),
+    "npv": ("NPV", money),
+    "npv_against_today": ("NPV against today", money),
     "savings_min": ("Lowest", money),
     "savings_max": ("Highest", money),
+    "difference": ("Against the best", money),
+    "difference_standard_error": ("Its standard error", money),
     "peak_kw": ("Peak (kW)", "{:,.0f}".format),
     "emissions_kg": ("Emissions (t CO₂)", lambda kg: f"{kg / 1000:,.1f}"),
     "occupied_hours_above_setpoint": ("Above setpoint (h)", "{:,.1f}".format),
@@ -45,20 +58,30 @@ def share_notes(table: pd.DataFrame, caveat: str = "") -> list[str]:
     return [caveat] * bool(caveat) + [f"{row['strategy']}: {row['above_perfect']}" for row in above]
 
 
-def _by_savings(table: pd.DataFrame) -> pd.DataFrame:
-    """The best comes last. A grid outage's cost does not count."""
-    calm = table.get("savings_without_outages", table["savings"]).fillna(table["savings"])
-    return table.loc[calm.sort_values().index]
+def _measure(table: pd.DataFrame) -> tuple[str, "pd.Series[float]"]:
+    """What a study is ranked by, in words and for each row. A case that buys nothing has an NPV of zero."""
+    name = next(name for name in _MEASURES if name in table)
+    return _MEASURES[name], table[name].fillna(0.0 if name == "npv" else table["savings"])
 
 
-def _cards(best: Mapping[Any, Any], title: str, name: str) -> Iterator[Card]:
-    calm = best.get("savings_without_outages")
-    is_calm = pd.notna(calm)
-    yield Card(
-        title,
-        money(best["savings_without_outages" if is_calm else "savings"]),
-        name + ", with no grid outage" * is_calm,
+def ranking_note(summary: Mapping[str, Any]) -> str:
+    if "todays_cost" not in summary:
+        return ""
+    return (
+        "The cases' baselines differ, so their savings cannot be compared. They are ranked by cost, against today's "
+        f"bill of {money(summary['todays_cost'], 0, currency_of(summary))}, the site file's own baseline."
     )
+
+
+def _cards(table: pd.DataFrame, keys: Sequence[str]) -> Iterator[Card]:
+    title, values = _measure(table)
+    best = table.iloc[int(values.to_numpy().argmax())].to_dict()
+    name = (
+        str(best["strategy"])
+        if keys == ["strategy"]
+        else ", ".join(f"{key} = {table[key].iloc[int(values.to_numpy().argmax())]}" for key in keys)
+    )
+    yield Card(title, money(values.max()), name)
     yield Card("Its peak reduction", f"{best['baseline_peak_kw'] - best['peak_kw']:,.0f} kW", "over all hours")
     yield emissions_card("Its emissions", best["baseline_emissions_kg"], best["emissions_kg"])
     if pd.notna(hours := best.get("occupied_hours_above_setpoint")):
@@ -67,7 +90,7 @@ def _cards(best: Mapping[Any, Any], title: str, name: str) -> Iterator[Card]:
 
 @in_its_currency
 def compare_page(summary: Mapping[str, Any], table: pd.DataFrame) -> str:
-    draws, ranked = summary["draws"], _by_savings(table)
+    draws, ranked = summary["draws"], table.sort_values("savings")
     period, mode = summary["period"], "in closed loop" if summary["mode"] == "energyplus" else "on static loads"
     lead = f"{period['start']} to {period['end']}, {mode}. Each strategy meets the same loads and failures. " + (
         f"Figures are means over {draws} histories of failures."
@@ -84,15 +107,16 @@ def compare_page(summary: Mapping[str, Any], table: pd.DataFrame) -> str:
     colours = [SKY if name == "perfect" else BLUE for name in ranked["strategy"]]
     bars = go.Bar(y=ranked["strategy"], x=ranked["savings"], orientation="h", marker_color=colours, error_x=spread)
     real = ranked[ranked["strategy"] != "perfect"]
-    best = (real if len(real) else ranked).to_dict("records")[-1]
     figure = chart([bars], in_money("Savings"), "", 120 + 32 * len(table))
-    text = "Possible savings are those of perfect, which knows the future." + " Whiskers span the histories." * (
-        draws > 1
+    text = (
+        "Possible savings are those of perfect, which knows the future."
+        + " Whiskers span the histories. Differences from the best strategy are paired, history by history."
+        * (draws > 1)
     )
     return render(
         summary,
         lead,
-        list(_cards(best, "Best savings", best["strategy"])),
+        list(_cards((real if len(real) else ranked).drop(columns="npv", errors="ignore"), ["strategy"])),
         [
             Part(
                 "Savings by strategy",
@@ -180,12 +204,11 @@ def sweep_page(summary: Mapping[str, Any], table: pd.DataFrame) -> str:
     keys, done = list(summary["vary"]), table[table["error"] == ""]
     cards, parts = [], []
     if len(done):
-        best = _by_savings(done).to_dict("records")[-1]
-        cards = list(_cards(best, "Best savings", ", ".join(f"{key} = {best[key]}" for key in keys)))
+        cards = list(_cards(done, keys))
         parts = [*_sweep_charts(done, keys), Part("Cases", "", None, *figures_table(done, keys))]
     if len(failed := table[table["error"] != ""]):
         rows = [(", ".join(str(row[key]) for key in keys), row["error"]) for row in failed.to_dict("records")]
         parts.append(Part("Failed cases", rows=rows))
     lead = f"{len(done)} of {len(table)} cases ran. Savings are before capital, each against its own case's baseline."
-    lead += " The inputs below are the site's, before any key is varied."
+    lead += " The inputs below are the site's, before any key is varied. " + ranking_note(summary)
     return render(summary, lead, cards, parts)

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, WrapSerializer
 
 from cosim.equipment.shapes.existing import MayExist
 from cosim.equipment.shapes.unit import Unit, identifier
-from cosim.io.schema import listed
+from cosim.io.schema import Section, listed
 
 _MOST_ENTRIES = 20
 _OUTPUT_WORDS = ("fuel", "heat", "electricity", "cooling", "available")
@@ -17,6 +17,17 @@ _OUTPUT_WORDS = ("fuel", "heat", "electricity", "cooling", "available")
 
 def entries_of(value: Unit | tuple[Unit, ...] | None) -> tuple[Unit, ...]:
     return value if isinstance(value, tuple) else () if value is None else (value,)
+
+
+def _dumped(value: Any, dump: Callable[[Any], Any]) -> Any:
+    return dump(value) if isinstance(value, tuple) else value and dump((value,))[0]
+
+
+def one_or_several(kind: type[Section]) -> Any:
+    """The type of a field that holds a lone table as it is, several as a tuple, and None for none."""
+    held = AfterValidator(lambda entries: entries if len(entries) > 1 else entries[0] if entries else None)
+    as_entries = BeforeValidator(lambda value: () if value is None else listed(value))
+    return Annotated[tuple[kind, ...], Field(max_length=100), held, as_entries, WrapSerializer(_dumped)]  # type: ignore[valid-type]
 
 
 def section_field(kind: type[Unit]) -> tuple[Any, Any]:
@@ -34,10 +45,7 @@ def section_field(kind: type[Unit]) -> tuple[Any, Any]:
             raise ValueError(f"has two entries named {repeated[0]!r}. Give each its own name.")
         return named
 
-    def dumped(value: Any, dump: Callable[[Any], Any]) -> Any:
-        return dump(value) if isinstance(value, tuple) else value and dump((value,))[0]
-
-    steps = Field(max_length=_MOST_ENTRIES), AfterValidator(held), BeforeValidator(as_entries), WrapSerializer(dumped)
+    steps = Field(max_length=_MOST_ENTRIES), AfterValidator(held), BeforeValidator(as_entries), WrapSerializer(_dumped)
     meaning = f"Write `[[{kind.section}]]` for each."
     field = Field(() if kind.is_always_listed else None, description=meaning)
     return Annotated[tuple[kind, ...], *steps], field  # type: ignore[valid-type]

@@ -3,11 +3,14 @@
 from collections.abc import Callable
 from datetime import date
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, Field, create_model, model_validator
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
 
+from cosim.calendars.timeline import IntArray, Timeline
 from cosim.calendars.when import Times
 from cosim.equipment import KINDS
 from cosim.equipment.shapes.backup import Boiler, Chiller
@@ -27,7 +30,7 @@ from cosim.plant.fuels import OTHER_FUELS, Fuel, Fuels
 from cosim.plant.policy import Carbon, ChpEfficiency, District
 from cosim.plant.resilience import Resilience
 from cosim.sites.aliases import SiteAliases
-from cosim.sites.sections import check_existing, check_names, check_setpoints, entries_of, section_field
+from cosim.sites.sections import check_existing, check_names, check_setpoints, entries_of, one_or_several, section_field
 from cosim.sites.study_settings import Economics, Sizing, Study
 from cosim.tariffs.gas import Gas
 from cosim.tariffs.schedule import Currency
@@ -70,6 +73,16 @@ def check_timezone(name: str) -> str:
     return name
 
 
+def _as_table(value: Any) -> Any:
+    return {"file": value} if isinstance(value, str | Path) else value
+
+
+if TYPE_CHECKING:
+    LoadFiles = LoadFile | tuple[LoadFile, ...] | None
+else:
+    LoadFiles = one_or_several(LoadFile)
+
+
 class Building(Section):
     model: ModelFile
     """An .idf, .epJSON or .osm path, or a bundled name."""
@@ -83,6 +96,8 @@ class Building(Section):
     """The plant loops that take the equipment's cooling. Default: found from their equipment."""
     max_water_c: Annotated[Positive, Field(le=200)] = 90
     """The hottest that recovered heat can make water. Return water above it takes no heat."""
+    meter: Annotated[LoadFile, BeforeValidator(_as_table)] | None = None
+    """A meter file or bills, to set the model's baseline against. As a table, it takes the keys of `[loads]`."""
 
 
 class Period(Section):
@@ -154,7 +169,8 @@ class _Setting(Section):
     currency: Currency | None = None
     """What reports print beside money, such as `"EUR"`. Nothing is converted. Default: the tariff's, or `$`."""
     building: Building | None = None
-    loads: LoadFile | None = None
+    loads: LoadFiles = None
+    """Write `[[loads]]` for each of several files, which are added."""
     period: Period = Period()
     tariff: Tariff
     baseline_tariff: Tariff | None = None
@@ -238,6 +254,19 @@ class Site(_Equipped, SiteAliases):
 
     def with_control(self, **keys: Any) -> "Site":
         return self.changed(control=Control(**self.control.model_dump(exclude_unset=True) | keys))
+
+    @property
+    def load_files(self) -> tuple[LoadFile, ...]:
+        return self.loads if isinstance(self.loads, tuple) else () if self.loads is None else (self.loads,)
+
+    @property
+    def loads_name(self) -> str:
+        return " + ".join(str(each.file) for each in self.load_files)
+
+    def law_years(self, timeline: Timeline) -> IntArray:
+        """For each step, the calendar year whose carbon law holds."""
+        years = timeline.month_year[timeline.month]
+        return np.asarray(years - years[0] + (self.economics.first_year or timeline.start.year))
 
     @cached_property
     def entries(self) -> tuple[Unit, ...]:

@@ -1,9 +1,15 @@
 """The site file's sections for economics, sizing and studies."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from cosim.equipment import KINDS
+from cosim.equipment.shapes.converter import Converter
+from cosim.equipment.shapes.source import Source
+from cosim.equipment.shapes.store import Store
+from cosim.errors import suggest
 from cosim.io.bundled import CatalogueFile
 from cosim.io.schema import Efficiency, Fraction, Listed, NonNegative, Number, Positive, Section, Whole, Years
 
@@ -58,6 +64,8 @@ class Economics(Section):
     """A year."""
     years: Years = 16
     """The planning horizon."""
+    first_year: Annotated[Whole, Field(ge=1900, le=2299)] | None = None
+    """The calendar year of year 1, for the tables of `[carbon]`. The run stands for it. Default: the period's."""
     tax_rate: Annotated[Fraction, Field(lt=1)] = 0.38
     """On savings, less depreciation. Set 0 for an owner who pays none."""
     depreciation: Literal["macrs-15", "macrs-7", "macrs-5", "straight-line", "none"] = "macrs-15"
@@ -65,9 +73,9 @@ class Economics(Section):
     bonus_depreciation: Fraction = 0
     """The share of a first purchase that is written off in its first year."""
     loan_rate: Fraction = 0.08
-    """A year, for the break-even capital cost."""
+    """A year, for Flores's break-even capital cost."""
     loan_years: Years = 10
-    """For the break-even capital cost."""
+    """For the same."""
     grid_efficiency: Efficiency = 0.34
     """Of the grid's power stations, for the overall system efficiency. The default is illustrative."""
     gas_prices: Annotated[tuple[Positive, ...], Field(max_length=60), Listed] = ()
@@ -75,6 +83,21 @@ class Economics(Section):
     escalation: Escalation = Escalation()
     incentive: Annotated[tuple[Incentive, ...], Field(max_length=20), Listed] = ()
     """Write `[[economics.incentive]]` for each."""
+
+
+def _known_technology(name: str) -> str:
+    if name not in (known := [kind.section for kind in KINDS if issubclass(kind, Converter | Source | Store)]):
+        raise ValueError(f"is {name!r}, which cannot be sized.{suggest(name, known)} Choose from: {', '.join(known)}.")
+    return name
+
+
+def _rising(limits: tuple[float, float]) -> tuple[float, float]:
+    if limits[0] > limits[1]:
+        raise ValueError("has its least above its most. Write it as [least, most].")
+    return limits
+
+
+Technology = Annotated[str, AfterValidator(_known_technology)]
 
 
 class Capacities(Section):
@@ -86,7 +109,13 @@ class Capacities(Section):
 
 class Sizing(Section):
     method: Literal["ornl", "der-cam"] = "ornl"
-    """`--method` takes its place."""
+    """`ornl` sizes only generators and absorption cooling. `--method` takes its place."""
+    technologies: Annotated[tuple[Technology, ...], Listed] | None = None
+    """The kinds that may be bought, such as `["pv", "battery"]`. Default: all that the method or its catalogue has."""
+    limits: dict[Technology, Annotated[tuple[NonNegative, NonNegative], AfterValidator(_rising)]] = Field(
+        default_factory=dict
+    )
+    """The least and the most to buy of a kind, as in `{ pv = [0, 400] }`: in kW, or in kWh for a store."""
     prime_mover: Literal["engine", "turbine", "microturbine", "fuel-cell"] | None = None
     """ORNL: sets the part-load curve. Default: that of the site's first generator, or else an engine's."""
     units: Annotated[Whole, Field(ge=1, le=10)] | None = None
@@ -118,12 +147,16 @@ class Sizing(Section):
             raise ValueError(
                 "has only one of survival_hours and survival_probability. Give both, such as 24 and 0.95, or neither."
             )
+        if barred := [kind for kind, (least, _) in self.limits.items() if least and not self.considers(kind)]:
+            raise ValueError(f"has a least size for {barred[0]}, but leaves that kind out. Remove one or the other.")
         return self
 
-    @property
-    def left_out(self) -> tuple[str, ...]:
-        """The sections of the catalogue that are not considered."""
-        return () if self.absorption else ("absorption_chiller",)
+    def considers(self, section: str) -> bool:
+        is_listed = self.technologies is None or section in self.technologies
+        return is_listed and (self.absorption or section != "absorption_chiller") and self.range_of(section)[1] > 0
+
+    def range_of(self, section: str) -> tuple[float, float]:
+        return self.limits.get(section, (0.0, math.inf))
 
 
 class Study(Section):

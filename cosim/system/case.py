@@ -53,7 +53,7 @@ class Case:
         # What a unit of the real-time price adds to the price of imports and of exports, and a unit of an event's.
         self._real_time_weights = rates.energy_tax * rates.imports_follow_price, export_tax * rates.exports_follow_price
         self._event_weights = rates.energy_tax, export_tax * (site.tariff.export_rule == "net_metering")
-        self.ledgers = ledgers(site)
+        self.ledgers = ledgers(site, timeline)
         self.step_seconds = timeline.step_minutes * 60
         self.known = self._known(grid_kg_per_kwh)
         if other_fuels_kw is not None:
@@ -82,7 +82,9 @@ class Case:
         known[BUY], known[SELL] = rates.buy_price, rates.sell_price
         if site.netted_periods:
             known[self.rows.periods] = rates.period_shares()
-        known[CARBON] = site.carbon.grid_kg_per_kwh if grid_kg_per_kwh is None else grid_kg_per_kwh
+        known[CARBON] = (
+            site.carbon.grid_factors(site.law_years(timeline)) if grid_kg_per_kwh is None else grid_kg_per_kwh
+        )
         for row, unit in zip(known[self.rows.available], site.equipment.interruptible, strict=True):
             row[:] = unit.permitted(timeline, rates.holidays)
         for row, load in zip(known[self.rows.flexible], site.flexible, strict=True):

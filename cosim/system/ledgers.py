@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, cast
 
+import numpy as np
+
+from cosim.calendars.timeline import FloatArray, Timeline
 from cosim.equipment.shapes.backup import DISTRICT_HEAT
 from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT
 from cosim.equipment.shapes.converter import Converter
@@ -37,6 +40,8 @@ class Ledger:
     """The key of the one that it limits, if any."""
     label: str = ""
     """A limit's name for people."""
+    penalty: float = 0.0
+    """For a limit that may be passed at a price: that of each unit above it."""
 
     @property
     def is_soft(self) -> bool:
@@ -147,8 +152,25 @@ def useful_kwh(flows: Flows[Quantity], at: Conditions) -> Quantity:
     return (flows.made_kw(ELECTRICITY) + heat_kw) * at.hours
 
 
-def ledgers(site: Site) -> list[Ledger]:
-    return [*_billed(site), *_limits(site)]
+def ledgers(site: Site, timeline: Timeline) -> list[Ledger]:
+    return [*_billed(site), *_limits(site), *_carbon_law(site, timeline)]
+
+
+def carbon_limits_kg(site: Site, timeline: Timeline) -> FloatArray:
+    """For each step: its share of its year's `carbon.limit_kg`."""
+    hours = np.where(timeline.index.is_leap_year, 8784, 8760)
+    return np.asarray(site.carbon.limits_kg(site.law_years(timeline)) * timeline.step_hours / hours)
+
+
+def _carbon_law(site: Site, timeline: Timeline) -> Iterator[Ledger]:
+    """A ledger has one limit, so a period of several calendar years holds each month to the first year's mean."""
+    if not site.carbon.penalty_per_tonne or np.isinf((limits_kg := carbon_limits_kg(site, timeline))[0]):
+        return
+    per: Per = "month" if np.ptp(timeline.month_year) else "year"
+    limit_kg = float(limits_kg.sum() if per == "year" else limits_kg[0] / timeline.step_hours * 730)
+    yield Ledger(
+        "penalised_kg", emissions_kg, per, limit_kg, gross=lambda *_: 0.0, penalty=site.carbon.penalty_per_tonne / 1000
+    )
 
 
 def _billed(site: Site) -> Iterator[Ledger]:

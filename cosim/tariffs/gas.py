@@ -81,6 +81,11 @@ class Gas(GasPrice):
     tax_percent: Annotated[NonNegative, Field(le=200)] = 0
     """On the whole gas bill: 6 for 6%."""
 
+    @property
+    def has_price(self) -> bool:
+        """A price of zero counts, if it is given."""
+        return bool(self._given() or self.blocks)
+
     def demand_rate(self, month: int) -> float:
         """Per kWh of the highest day."""
         units = (self.demand_per_kwh, 1), (self.demand_per_therm, KWH_PER_THERM), (self.demand_per_mmbtu, KWH_PER_MMBTU)

@@ -70,7 +70,7 @@ def test_a_store_is_sized_by_dispatch(sites):
 
 
 @pytest.mark.slow
-def test_a_building_ends_with_a_year_in_closed_loop_and_leaves_its_thermal_mass_out(sites):
+def test_a_building_ends_with_a_year_in_closed_loop_and_keeps_its_thermal_mass(sites):
     """1 kW is below the office's least load, so it earns 0.2 − 0.04 / 0.25 in every hour of ten years."""
     offers = sites.write(generator=[machine("m", 1, 500, 0.25, max_units=1)])
     site = sites.write(
@@ -86,5 +86,4 @@ def test_a_building_ends_with_a_year_in_closed_loop_and_leaves_its_thermal_mass_
     looped = result.summary["closed_loop"]
     assert (looped["npv"], looped["static_npv"]) == pytest.approx([3504 - 500] * 2, rel=0.01)
     assert looped["self_check_passed"]
-    assert any("leaves [thermal_mass] out" in each for each in result.summary["warnings"])
-    assert not any(entry.setpoints for entry in result.site.entries)
+    assert [entry.owned for entry in result.site.entries if entry.setpoints] == [True]

@@ -83,12 +83,13 @@ def _ledger_costs(b: Builder, plant: PlantVariables, plan: MonthPlan, last: int)
     for ledger in b.case.ledgers:
         name = ledger.name
         amount, price = as_expr(ledger.amount(plant.flows, b.at), nodes.size), plan.prices[name]
-        if ledger.limit is not None:
+        if ledger.limit is not None and not (ledger.penalty and price > ledger.penalty * (1 - _TIE)):
             so_far, ahead = b.state.totals.get(name, 0.0), program.variables(1, name=f"{name}_ahead")
             allowed = plan.allowances[name][last - plan.first] - so_far
             program.at_most(amount[_PRESENT] - ahead, allowed, f"{name}_allowance")
-            within = 1.0 if ledger.is_soft else _WITHIN  # a soft limit that is overspent cannot be stopped in time
-            program.minimise(ahead * (max(price, 0) * (_BEYOND - within)))
+            # A cap that is overspent cannot be stopped in time, so it gets no discount.
+            within = 1.0 if ledger.is_soft and not ledger.penalty else _WITHIN
+            program.minimise(ahead * ((ledger.penalty or max(price, 0) * _BEYOND) - max(price, 0) * within))
             price *= within
             if not ledger.is_soft:
                 used = amount if nodes.size == 1 else nodes.total(amount, b.month == b.month[0])

@@ -79,7 +79,7 @@ class MonthPlan:
         """At the day's end, when a soft limit is past its allowance, or when the maximum may lie elsewhere."""
         if not self.first < (step := case.step_at(state.seconds)) < self.stop:
             return step != self.first
-        soft = (each.name for each in case.ledgers if each.is_soft)
+        soft = (each.name for each in case.ledgers if each.is_soft and not each.penalty)
         if any(state.totals.get(name, 0.0) > self.allowances[name][step - self.first - 1] + 1e-3 for name in soft):
             return True
         if self.maximum and step >= self.maximum[1] and state.peaks_kw[-1] < self.maximum[2] - CLEAR_KW / 2:

@@ -41,6 +41,14 @@ class Store(Unit):
         return self.capacity_kwh
 
     @property
+    def rated_kw(self) -> float | None:
+        return self.discharge_kw
+
+    @property
+    def rated_kwh(self) -> float:
+        return self.capacity_kwh
+
+    @property
     def reserve_kwh(self) -> float:
         """What only a grid outage may draw on."""
         return 0.0

@@ -7,14 +7,18 @@ from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 from unicodedata import category
 
-from pydantic import AfterValidator
+import numpy as np
+from pydantic import AfterValidator, model_validator
 
+from cosim.calendars.timeline import FloatArray
 from cosim.equipment.shapes.backup import Boiler
 from cosim.equipment.shapes.base import COOLING, HEAT, BaseUnit
 from cosim.equipment.shapes.base import ELECTRICITY as ELECTRICITY
 from cosim.equipment.shapes.engine import Connection, EngineModel, metered_load
 from cosim.equipment.shapes.setpoint import Mode, Response, Setpoint
 from cosim.io.schema import NonNegative, Years
+
+_CAPITAL_KEYS = "capital_cost", "capital_cost_per_kw", "capital_cost_per_kwh", "replacement_cost"
 
 
 def _plain_name(name: str) -> str:
@@ -48,14 +52,60 @@ class Unit(BaseUnit):
     """Names its columns and its `--set` keys. Default: its number."""
     capital_cost: NonNegative = 0
     """Installed cost, for the economics of a run of a year."""
+    capital_cost_per_kw: NonNegative = 0
+    """Added to that for each kW of its rating, or of a store's `discharge_kw`."""
+    capital_cost_per_kwh: NonNegative = 0
+    """Added for each kWh of a store."""
     om_per_year: NonNegative = 0
     """Fixed O&M."""
+    om_per_kw_year: NonNegative = 0
+    """Added to that for each kW."""
     life_years: Years | None = None
     """It is replaced at this age, and its life left at the horizon has a value. Default: it lasts just the horizon."""
     replacement_cost: NonNegative | None = None
-    """At today's prices. Default: `capital_cost`."""
+    """At today's prices. Default: the installed cost."""
     owned: bool | None = None
     """The site has it already. The economics are then those of adding the other units, and sizing keeps it."""
+
+    @model_validator(mode="after")
+    def _has_the_sizes_that_are_priced(self) -> Self:
+        if self.capital_cost_per_kwh and self.rated_kwh is None:
+            raise ValueError("has capital_cost_per_kwh, but stores no energy. Give capital_cost_per_kw.")
+        if (self.capital_cost_per_kw or self.om_per_kw_year) and self.rated_kw is None:
+            raise ValueError("has a cost per kW, but no rating in kW. Give a store discharge_kw, or use capital_cost.")
+        return self
+
+    @property
+    def rated_kw(self) -> float | None:
+        return self.size
+
+    @property
+    def rated_kwh(self) -> float | None:
+        return None
+
+    @property
+    def installed_cost(self) -> float:
+        by_size = self.capital_cost_per_kw * (self.rated_kw or 0) + self.capital_cost_per_kwh * (self.rated_kwh or 0)
+        return self.capital_cost + by_size
+
+    @property
+    def fixed_om_per_year(self) -> float:
+        return self.om_per_year + self.om_per_kw_year * (self.rated_kw or 0)
+
+    def at_cost(self, factor: float) -> Self:
+        """With its installed cost and that of its replacements scaled."""
+        return self.revised(**{key: getattr(self, key) and getattr(self, key) * factor for key in _CAPITAL_KEYS})
+
+    def without_costs(self) -> Self:
+        return self.at_cost(0).revised(om_per_year=0.0, om_per_kw_year=0.0)
+
+    def share_left(self, age_years: FloatArray, output_kwh: float) -> FloatArray:
+        """Of its output or its capacity, so many years on. `output_kwh` is what it gives in a year."""
+        return np.ones(len(age_years))
+
+    def worn_to(self, share: float) -> Self:
+        """With only a share of that left."""
+        return self
 
     @classmethod
     def total_name(cls) -> str:

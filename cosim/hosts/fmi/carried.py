@@ -43,6 +43,7 @@ def carried_files(building: Building, baseline: Baseline, inputs: Inputs) -> dic
     np.savez(packed := io.BytesIO(), **arrays)
     described = {name: list(frame) for name, frame in frames.items()}
     section = as_data(settings) | {"model": model.name, "weather": "in.epw"}
+    section.pop("meter", None)
     fitted = {"section": section, "fits": baseline.fits.to_data()}
     files = {model.name: model.text().encode(), "in.epw": read_bytes(settings.weather), **model.files}
     files |= {"baseline.npz": packed.getvalue(), "baseline.json": json.dumps(described | fitted).encode()}

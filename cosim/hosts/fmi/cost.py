@@ -44,7 +44,10 @@ class RunningCost:
         }
         start_s, end_s = (case.timeline.month_edges[month : month + 2] * case.step_seconds).tolist()
         so_far = Month(case.rates, month, peaks_kw, history_kw, (state.seconds - start_s) / (end_s - start_s))
-        return float(month_cost(Statement(), case.site, so_far, state.totals))
+        is_last = month == len(self._monthly) - 1  # a yearly penalty's ledger is of one calendar year
+        due = (each for each in case.ledgers if each.penalty and (is_last or each.per == "month"))
+        penalty = sum(each.penalty * max(state.totals.get(each.name, 0.0) - (each.limit or 0), 0) for each in due)
+        return float(month_cost(Statement(), case.site, so_far, state.totals)) + penalty
 
 
 class Account:

@@ -53,6 +53,13 @@ def electric_rows(request: Request, labels: dict[str, TextArray], count: int) ->
     return keep, max(names, key=lambda each: len(set(each)), default=np.full(keep.sum(), "", object))
 
 
+def gas_rows(request: Request, labels: dict[str, TextArray], count: int) -> tuple[BoolArray, TextArray]:
+    """The same for natural gas."""
+    cells, pattern = (labels["type"], r"gas") if "type" in labels else (labels["unit"], r"therm(?!al)|cf\b")
+    keep = np.array([bool(re.search(pattern, cell.lower())) for cell in cells], bool)
+    return keep, one_spelling(labels.get("meter", np.full(count, "", object))[keep])
+
+
 def kwh_per_unit(request: Request, cells: TextArray, lines: IntArray) -> FloatArray:
     """From names such as "kWh (thousand Watt-hours)" and "MBtu (million Btu)"."""
     scales = []
@@ -60,6 +67,6 @@ def kwh_per_unit(request: Request, cells: TextArray, lines: IntArray) -> FloatAr
         short, _, spelt_out = cell.partition("(")
         unit = unit_named(short.strip()) or unit_named(spelt_out.strip(") "))
         if unit is None or not unit.is_energy:
-            raise request.error(f"{cell!r} is not a unit of electricity. Give the bill in kWh.", line)
+            raise request.error(f"{cell!r} is not a unit of energy. Give the bill in kWh.", line)
         scales.append(unit.scale)
     return np.array(scales)

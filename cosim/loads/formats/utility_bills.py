@@ -13,7 +13,7 @@ import pandas as pd
 from cosim.calendars.billing_periods import LONGEST_BILL_DAYS, SHORTEST_BILL_DAYS
 from cosim.calendars.timeline import FloatArray, IntArray
 from cosim.io.files import decode, read_bytes
-from cosim.loads.formats.portfolio_manager import SHEET, electric_rows, kwh_per_unit, label_columns
+from cosim.loads.formats.portfolio_manager import SHEET, electric_rows, gas_rows, kwh_per_unit, label_columns
 from cosim.loads.tables.numbers import TextArray, decimal_mark, is_number, read_numbers
 from cosim.loads.tables.patterns import fields_of, kind_of
 from cosim.loads.tables.request import Request
@@ -43,6 +43,7 @@ _FIGURES = {
         rf"/|\b(per|kw|{_USE}|rate|price|days|previous|balance|{_ID})\b|^(?!.*\bincl).*\b({_PART})\b",
         r"total|current",
     ),
+    "gas": (r"\b(gas|therms?|ccf|mcf)\b", rf"{_MONEY}|/|\b(per|total|{_ID})\b", r"therm"),
     "days": (r"\bdays\b", r"degree|\b(per|hdd|cdd)\b", r"bill"),
 }
 # Whole months get a first day, and credits a sign, so that the table's reader knows them.
@@ -63,9 +64,20 @@ class UtilityBill:
     total: float | None
 
 
-def read_utility_bills(path: Path, meters: Sequence[str] = ()) -> list[UtilityBill]:
-    """In order of date. `meters` chooses among those of a file that has several."""
-    request = Request(LoadFile(file=path, select=tuple(meters)), has_keys=False, select_key="--meter")
+def read_utility_bills(path: Path, meters: Sequence[str] = (), needs_totals: bool = True) -> list[UtilityBill]:
+    """Those for electricity, in order of date. `meters` chooses among those of a file that has several."""
+    return _read(path, meters, needs_totals, is_gas=False)
+
+
+def read_gas_bills(path: Path) -> list[UtilityBill]:
+    """From a column of gas beside the electricity, or from rows of their own. There may be none."""
+    return _read(path, (), needs_totals=False, is_gas=True)
+
+
+def _read(path: Path, meters: Sequence[str], needs_totals: bool, is_gas: bool) -> list[UtilityBill]:
+    request = Request(
+        LoadFile(file=path, select=tuple(meters)), has_keys=False, select_key="--meter" if needs_totals else None
+    )
     data = read_bytes(path)
     table = workbook_table(request, data, SHEET) if data[:2] == b"PK" else find_table(request, _spelt_out(decode(data)))
     if table is None or table.header_line is None:
@@ -77,26 +89,45 @@ def read_utility_bills(path: Path, meters: Sequence[str] = ()) -> list[UtilityBi
         if kind in ("date", "stamp") and not re.search(_NOT_OF_SERVICE, names[column])
     ]
     dated = [column for column in dated if "month" not in names[column]] or dated
-    figures = {key: at for key in _FIGURES if (at := _column(request, table, names, key)) is not None}
-    if "total" not in figures or not dated:
+    labels, keys = label_columns(names), [key for key in _FIGURES if key != "gas" and (needs_totals or key != "total")]
+    figures = {key: at for key in keys if (at := _column(request, table, names, key)) is not None}
+    is_by_row = bool(labels.keys() & {"type", "unit"})
+    if is_gas and not is_by_row:
+        figures = {"kwh": at} if (at := _column(request, table, names, "gas")) is not None else {}
+    if not needs_totals and "kwh" not in figures:
+        return []
+    if (needs_totals and "total" not in figures) or not dated:
         raise request.error(f"it has no column of {'totals' if dated else 'service dates'}. {_FORM}", table.header_line)
     dated.sort(key=lambda column: bool(re.search(r"\b(end|ending|to|through|bis)\b", names[column])))
-    labels = label_columns(names)
     lines, cells = table.read([*dated, *figures.values(), *labels.values()])
-    is_bill = _bill_rows(request, lines, [cells[column] for column in dated], cells[figures["total"]])
+    is_bill = _bill_rows(
+        request, lines, [cells[column] for column in dated], cells[figures.get("total", figures.get("kwh", 0))]
+    )
     each_label = {key: cells[at][is_bill] for key, at in labels.items()}
-    is_bill[is_bill], owners = electric_rows(request, each_label, int(is_bill.sum()))
+    is_bill[is_bill], owners = (gas_rows if is_gas and is_by_row else electric_rows)(
+        request, each_label, int(is_bill.sum())
+    )
+    if not is_bill.any():
+        return []
     lines, cells = lines[is_bill], {column: each[is_bill] for column, each in cells.items()}
     mark = decimal_mark(request, [cells[column] for column in figures.values()], lines, table.separator, False)
     values = {key: read_numbers(request, table.name(at), cells[at], lines, mark) for key, at in figures.items()}
     if "kwh" in values and "unit" in labels:
         values["kwh"] *= kwh_per_unit(request, cells[labels["unit"]], lines)
+    elif is_gas:
+        if (unit := unit_in(names[figures["kwh"]])) is None or not unit.is_energy:
+            raise request.error(f"{table.name(figures['kwh'])!r} has no unit. Head it therms, or gas kwh.")
+        values["kwh"] *= unit.scale
     elif "kwh" in values and (heat := re.search(r"\w*btu.*", table.name(figures["kwh"]), re.IGNORECASE)):
         values["kwh"] *= kwh_per_unit(request, np.array([heat[0]], object), lines[:1])
     elif "kwh" in values and (unit := unit_in(re.sub(r"\((thousand|million) watt.*", "", names[figures["kwh"]]))):
         values["kwh"] *= unit.scale
     # Portfolio Manager's costs are optional.
-    if not labels and (is_empty := np.array([not cell.strip() for cell in cells[figures["total"]]])).any():
+    if (
+        needs_totals
+        and not labels
+        and (is_empty := np.array([not cell.strip() for cell in cells[figures["total"]]])).any()
+    ):
         raise request.error("the bill has no total. Fill it in, or remove the row.", lines[is_empty][0])
     texts = [part for column in dated for part in _range_parts(cells[column])]
     if len(texts) > 2:
@@ -107,7 +138,7 @@ def read_utility_bills(path: Path, meters: Sequence[str] = ()) -> list[UtilityBi
     chosen = {"dates": ", ".join(repr(table.name(at)) for at in dated)} | {
         k: repr(table.name(at)) for k, at in figures.items()
     }
-    if not {names[at] for at in (*dated, *figures.values())} <= {"start", "end", *_FIGURES}:
+    if not {names[at] for at in (*dated, *figures.values())} <= {"start", "end", "therms", "gas kwh", *_FIGURES}:
         request.warn(f"it is read with {'; '.join(f'{key} from {name}' for key, name in chosen.items())}.")
 
     def figure(key: str, row: int) -> float | None:

@@ -23,6 +23,8 @@ Columns = Annotated[tuple[str | Whole, ...], Listed]
 class LoadFile(Section):
     file: FilePath
     """A load or meter file: CSV, TSV, xlsx, NEM12 or Green Button XML."""
+    scale_to: FilePath | None = None
+    """A file of the customer's bills. The loads are scaled to each bill's kWh, and to its kW and gas where given."""
     year: Annotated[Whole, Field(ge=1900, le=2200)] | None = None
     """For a file that has none. Default: the period's, or else one whose weekdays fit the load."""
     sheet: str | Whole | None = None

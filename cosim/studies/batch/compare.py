@@ -32,10 +32,12 @@ def compare(
     draws: int = 1,
     workers: int | None = None,
     progress: Progress | None = None,
+    timeseries: bool = False,
 ) -> StudyResult:
     """A row for each strategy, with means over `draws` histories of failures. `perfect` always runs, for the shares.
 
     Among `strategies`, a controller of your own is an object, of which each run gets a copy, or "module:Class".
+    With `timeseries`, the result keeps that of each run.
     """
     site = as_site(site)
     check_workers(workers)
@@ -47,7 +49,11 @@ def compare(
     packer = Packer()
     jobs = {
         (name, draw): packer.pack(
-            with_strategy(site, None if name in own else name), static or site.study.static, draw, own.get(name)
+            with_strategy(site, None if name in own else name),
+            static or site.study.static,
+            draw,
+            own.get(name),
+            timeseries,
         )
         for name in dict.fromkeys([*names, _BOUND])
         for draw in range(draws)
@@ -78,6 +84,12 @@ def compare(
     if draws > 1:
         table.insert(3, "savings_min", groups["savings"].min())
         table.insert(4, "savings_max", groups["savings"].max())
+        # Failures move all strategies alike, so their differences are far surer than their means.
+        by_draw = each.pivot_table("savings", "draw", "strategy")
+        leader = max([name for name in names if name != _BOUND] or names, key=lambda name: table["savings"][name])
+        differences = by_draw.sub(by_draw[leader], axis=0)
+        table.insert(5, "difference", differences.mean())
+        table.insert(6, "difference_standard_error", differences.sem())
     with collect_warnings() as warnings:
         first = jobs[names[0], 0]
         said = {name: [m for run in summaries[name] for m in run["warnings"]] for name in table.index}
@@ -98,7 +110,8 @@ def compare(
         "warnings": [*first.warnings, *warnings],
         "site": site.with_defaults(),
     }
-    return StudyResult(summary, table.loc[names].reset_index())
+    kept = {(name, n): runs[job.key]["timeseries"] for (name, n), job in jobs.items() if timeseries and name in names}
+    return StudyResult(summary, table.loc[names].reset_index(), kept)
 
 
 def _own_controllers(strategies: Sequence[str | Controller]) -> tuple[dict[str, PackedController], list[str]]:

@@ -113,6 +113,8 @@ class Job:
     engine: str
     """Its version, and the digest of a model that stays in its place."""
     controller: "PackedController | None" = None
+    keeps_timeseries: bool = False
+    """Its outcome then has a `timeseries`."""
 
     @cached_property
     def key(self) -> str:
@@ -139,7 +141,12 @@ class Packer:
         self._controller = cache(PackedController.of)
 
     def pack(
-        self, site: Site, static: bool = False, draw: int = 0, controller: str | PackedController | None = None
+        self,
+        site: Site,
+        static: bool = False,
+        draw: int = 0,
+        controller: str | PackedController | None = None,
+        keeps_timeseries: bool = False,
     ) -> Job:
         """`controller` is a user's, packed or as "module:Class"."""
         files: list[Packed] = []
@@ -170,7 +177,7 @@ class Packer:
             static and bool(site.building),
             self._controller(controller) if isinstance(controller, str) else controller,
         )
-        return Job(data, site.source, tuple(files), is_static, draw, said, code_digest(), engine, own)
+        return Job(data, site.source, tuple(files), is_static, draw, said, code_digest(), engine, own, keeps_timeseries)
 
     def contents_for(self, job: Job) -> dict[str, dict[str, bytes]]:
         return {file.content: self.contents[file.content] for file in job.files}
@@ -237,9 +244,8 @@ def run_job(job: Job, contents: Mapping[str, Mapping[str, bytes]], baselines: Ba
         return failure(RunError("The worker has another version of cosim. Install the same one everywhere."))
     with _unpacked(job, contents) as (site, as_given), carrying(dict(baselines or {})):
         try:
-            outcome = run(
-                site, job.controller.instance() if job.controller else None, static=job.static, draw=job.draw
-            ).summary
+            result = run(site, job.controller.instance() if job.controller else None, static=job.static, draw=job.draw)
+            outcome = result.summary | ({"timeseries": result.timeseries} if job.keeps_timeseries else {})
         except Exception as error:  # one case must not stop the others
             outcome = failure(error)
         return dict(_swap(outcome, str, as_given))

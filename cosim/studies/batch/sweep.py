@@ -12,14 +12,19 @@ from typing import Any
 import pandas as pd
 
 from cosim.control.named import is_class_name
+from cosim.equipment.shapes.unit import Unit
 from cosim.errors import InputError, collect_warnings, warn
 from cosim.hosts.record import Progress
 from cosim.io.files import write_text
 from cosim.io.schema import read_toml
+from cosim.report.losses import HALF_CENT
 from cosim.sites.file import as_data, find_site, parse_value, site_from
 from cosim.sites.site import Site
+from cosim.sites.study_settings import Economics
 from cosim.studies.batch.jobs import Job, Outcome, Packer, failure
 from cosim.studies.batch.workers import check_workers, run_locally, run_on_cluster
+from cosim.studies.results.costs import CATEGORIES
+from cosim.studies.results.finance import present_value
 from cosim.studies.results.result import FORMAT, check_writable, summary_json, writing_to
 from cosim.studies.results.summary import versions
 from cosim.studies.results.table import COLUMNS, StudyResult, figures
@@ -134,7 +139,14 @@ def sweep(
                 warn(message if all(message in other for other in said) else f"{name}: {message}")
             ran = dict.fromkeys(COLUMNS, math.nan) if "error" in outcome else figures(outcome)
             rows.append(cells | ran | {"error": outcome.get("error", "")})
-    table = pd.DataFrame(rows)
+    table, today = pd.DataFrame(rows), None
+    if table["baseline_cost"].max() - table["baseline_cost"].min() > HALF_CENT:
+        idle = packer.pack(
+            base.with_control(strategy="none").with_each(Unit.without_costs), static or base.study.static
+        )
+        today = _run([idle], packer, Path(out) / "cases", workers, scheduler, None)[0][idle.key].get("baseline_cost")
+    if today:
+        _set_against(today, table, [outcomes[number] for number in range(count)])
     summary = {
         "format": FORMAT,
         "study": "sweep",
@@ -142,6 +154,7 @@ def sweep(
         "vary": {key: [_cell(value) for value in values] for key, values in vary.items()},
         "cases": [f"cases/{jobs[n].key}.json" if "error" not in outcomes[n] else None for n in range(count)],
         "reused": reused,
+        **({"todays_cost": today["total"]} if today else {}),
         "failed": int((table["error"] != "").sum()),
         "warnings": [*dict.fromkeys(message for job in jobs.values() for message in job.warnings), *warnings],
         "site": base.with_defaults(),
@@ -150,6 +163,22 @@ def sweep(
     result = StudyResult(summary, table[[*table.columns.drop("error"), "error"]])
     result.save(out)
     return result
+
+
+def _set_against(today: Mapping[str, float], table: pd.DataFrame, outcomes: Sequence[Outcome]) -> None:
+    """Savings against each case's own baseline would favour the dearest tariff."""
+
+    def npv(outcome: Outcome) -> float:
+        if "error" in outcome:
+            return math.nan
+        years = max(round(outcome["period"]["days"] / 365.25), 1)
+        saved = {key: (today[key] - outcome["baseline_cost"][key]) / years for key in CATEGORIES}
+        own = outcome["economics"]["npv"] if outcome.get("economics") else 0.0
+        return own + present_value([], saved, {}, Economics.model_validate(outcome["site"]["economics"]))
+
+    table["savings_against_today"] = today["total"] - table["total_cost"]
+    if "npv" in table:
+        table["npv_against_today"] = list(map(npv, outcomes))
 
 
 def _run(

@@ -16,7 +16,7 @@ from cosim.sites.site import Site
 from cosim.studies.results.existing import baseline_generation_kw, baseline_om_cost, existing_generators
 from cosim.system.conditions import Conditions
 from cosim.system.flows import Flows
-from cosim.system.ledgers import flexibility_cost, om_cost
+from cosim.system.ledgers import carbon_limits_kg, flexibility_cost, om_cost
 from cosim.tariffs.bill import itemise, itemise_gas
 from cosim.tariffs.charges import Standby
 from cosim.tariffs.riders import ELECTRIC_CATEGORIES
@@ -107,6 +107,7 @@ def bill_lines(inputs: Inputs, timeseries: pd.DataFrame) -> pd.DataFrame:
             yield from _monthly(timeline, "fuel", label(name).capitalize(), kwh, "kWh", kwh * fuel.per_kwh)
         tonnes = timeseries[f"{prefix}emissions_kg"].to_numpy() / 1000
         yield from _monthly(timeline, "carbon", "Carbon price", tonnes, "t CO2", tonnes * site.carbon.price_per_tonne)
+        yield from _carbon_penalty(site, timeline, tonnes)
         for kind in ("heating", "cooling"):
             if f"{prefix}district_{kind}_kw" in timeseries:
                 kwh = timeseries[f"{prefix}district_{kind}_kw"].to_numpy() * timeline.step_hours
@@ -133,6 +134,17 @@ def bill_lines(inputs: Inputs, timeseries: pd.DataFrame) -> pd.DataFrame:
     )
     frames = [pd.DataFrame(each).sort_values("month", kind="stable") for each in (run, baseline)]
     return pd.concat(frames, keys=["run", "baseline"], names=["case"]).reset_index("case").reset_index(drop=True)
+
+
+def _carbon_penalty(site: Site, timeline: Timeline, tonnes: FloatArray) -> Iterator[Line]:
+    """It lands in the last month of each calendar year. A part of a year has that part of the limit."""
+    if not site.carbon.penalty_per_tonne:
+        return
+    years, over = site.law_years(timeline), tonnes - carbon_limits_kg(site, timeline) / 1000
+    for year in np.unique(years):
+        if (excess := float(over[years == year].sum())) > 0:
+            month, cost = timeline.months[timeline.month[years == year][-1]], excess * site.carbon.penalty_per_tonne
+            yield line(month, "carbon", "Penalty above the carbon limit", excess, "t CO2", cost)
 
 
 def _monthly(timeline: Timeline, category: str, item: str, amount: Numbers, unit: str, cost: Numbers) -> Iterator[Line]:

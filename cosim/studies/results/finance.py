@@ -1,12 +1,14 @@
 """Whether an investment pays."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from cosim.calendars.timeline import FloatArray
 from cosim.equipment.shapes.unit import Unit
+from cosim.io.schema import LARGEST
+from cosim.maths.quantities import N, Numbers
 from cosim.sites.site import Site
 from cosim.sites.study_settings import Economics
 from cosim.studies.results.purchases import incentives_for, purchases, rated_kw
@@ -19,6 +21,8 @@ STREAMS = {
     "upkeep": ("om", "curtailment", "carbon"),
 }
 """The categories of the bill that escalate together. Gas service is billed under "fixed", and goes with that."""
+ByYear = Mapping[str, Numbers]
+"""Each value is that of every year, or an array with one for each year of the horizon. Prices are the first year's."""
 SWING = 0.2  # a judgement: about the error of an early cost estimate
 _UNIT_FLOWS = ("capital", "grants", "tax_credit", "production_incentive", "replacements", "residual_value")
 
@@ -100,14 +104,15 @@ def system_efficiency(useful_kwh: float, grid_kwh: float, burnt_kwh: float, econ
     return useful_kwh / fuel_kwh if fuel_kwh > 0 else None
 
 
-def _unit_flows(unit: Unit, output_kwh: float, economics: Economics) -> dict[str, FloatArray]:
+def _unit_flows(unit: Unit, output_kwh: Numbers, economics: Economics) -> dict[str, FloatArray]:
     """What owning a unit brings in each year from 0, before tax, and what it writes off. Costs are negative."""
-    horizon, cost, life = economics.years, unit.capital_cost, unit.life_years or economics.years
+    horizon, cost, life = economics.years, unit.installed_cost, unit.life_years or economics.years
     flows: dict[str, FloatArray] = {name: np.zeros(horizon + 1) for name in (*_UNIT_FLOWS, "depreciation")}
     for incentive in incentives_for(unit, economics):
         flows["grants"][0] = min(flows["grants"][0] + incentive.grant_per_kw * rated_kw(unit), cost)
         flows["tax_credit"][1] = min(flows["tax_credit"][1] + incentive.tax_credit * cost, cost)
-        flows["production_incentive"][1:][: incentive.production_years] += incentive.production_per_kwh * output_kwh
+        paid_kwh = (output_kwh + np.zeros(horizon))[: incentive.production_years]
+        flows["production_incentive"][1:][: incentive.production_years] += incentive.production_per_kwh * paid_kwh
     flows["capital"][0] = -cost
     # 26 U.S.C. 50(c)(3) takes half of an energy credit off the basis.
     basis, bonus, paid = cost - flows["tax_credit"][1] / 2, economics.bonus_depreciation, cost
@@ -123,13 +128,11 @@ def _unit_flows(unit: Unit, output_kwh: float, economics: Economics) -> dict[str
     return flows
 
 
-def cash_flow(
-    units: Sequence[Unit], saved: Mapping[str, float], output_kwh: Mapping[str, float], economics: Economics
-) -> dict[str, FloatArray]:
-    """Columns by year from 0. `saved` is the first year's savings by category of the bill, `output_kwh` by unit."""
-    first_year = by_stream(saved)
-    first_year["upkeep"] -= sum(unit.om_per_year for unit in units)
-    parts = {name: np.append(0, first_year[name] * each) for name, each in stream_growth(economics).items()}
+def cash_flow(units: Sequence[Unit], saved: ByYear, output_kwh: ByYear, economics: Economics) -> dict[str, FloatArray]:
+    """Columns by year from 0. `saved` is by category of the bill, and `output_kwh` by unit."""
+    streams = by_stream(saved)
+    streams["upkeep"] -= sum(unit.fixed_om_per_year for unit in units)
+    parts = {name: np.append(0, streams[name] * each) for name, each in stream_growth(economics).items()}
     parts["fuel"] += parts.pop("gas")
     savings: FloatArray = np.sum(list(parts.values()), axis=0)
     each = [_unit_flows(unit, output_kwh.get(unit.key, 0.0), economics) for unit in units]
@@ -148,9 +151,7 @@ def cash_flow(
     return table | {"tax": tax, "cash_flow": flows, "present_worth": worth, "cumulative_present_worth": worth.cumsum()}
 
 
-def present_value(
-    units: Sequence[Unit], saved: Mapping[str, float], output_kwh: Mapping[str, float], economics: Economics
-) -> float:
+def present_value(units: Sequence[Unit], saved: ByYear, output_kwh: ByYear, economics: Economics) -> float:
     return float(cash_flow(units, saved, output_kwh, economics)["present_worth"].sum())
 
 
@@ -160,18 +161,20 @@ def outlay_for(units: Sequence[Unit], economics: Economics) -> float:
     return -float(sum(each[name].sum() for each in flows for name in ("capital", "grants", "tax_credit")))
 
 
-def by_stream(saved: Mapping[str, float]) -> dict[str, float]:
-    return {name: sum(saved.get(key, 0.0) for key in categories) for name, categories in STREAMS.items()}
+def in_year_one(values: ByYear) -> dict[str, float]:
+    return {key: float(np.ravel(value)[0]) for key, value in values.items()}
 
 
-def appraise(
-    site: Site, saved: Mapping[str, float], years_run: float = 1.0, output_kwh: Mapping[str, float] | None = None
-) -> dict[str, Any]:
+def by_stream(saved: Mapping[str, N]) -> dict[str, N]:
+    return {name: cast(N, sum(saved.get(key, 0.0) for key in categories)) for name, categories in STREAMS.items()}
+
+
+def appraise(site: Site, saved: ByYear, years_run: float = 1.0, output_kwh: ByYear | None = None) -> dict[str, Any]:
     """The site's purchases. `saved` is by category of the bill, and `output_kwh` by unit, over the years run."""
     economics, units = site.economics, purchases(site)
     yearly = ({key: total / years_run for key, total in each.items()} for each in (saved, output_kwh or {}))
     table = cash_flow(units, next(yearly), next(yearly), economics)
-    capital, flows = sum(unit.capital_cost for unit in units), table["cash_flow"]
+    capital, flows = sum(unit.installed_cost for unit in units), table["cash_flow"]
     savings = float(sum(column[1] for name, column in table.items() if name.endswith("_savings")))
     income = savings + float(table.get("production_incentive", (0, 0))[1])
     return {
@@ -187,22 +190,33 @@ def appraise(
     }
 
 
+def full_appraisal(site: Site, saved: ByYear, output_kwh: ByYear) -> dict[str, Any]:
+    """With the capital at which the NPV is zero, if there is one. Replacements and tax credits scale with it."""
+    from scipy.optimize import brentq  # slow to load
+
+    def npv(factor: float) -> float:
+        return present_value([unit.at_cost(factor) for unit in purchases(site)], saved, output_kwh, site.economics)
+
+    found = appraise(site, saved, 1, output_kwh)
+    factor = brentq(npv, 0, LARGEST) if npv(0) > 0 > npv(LARGEST) else None
+    return found | {"zero_npv_capital_cost": factor and factor * found["capital_cost"]}
+
+
 def owed_after(years: float, appraisal: Mapping[str, Any]) -> float:
     """The capital that a simple payback has not yet returned after so many years."""
     payback = appraisal["simple_payback_years"]
     return float(appraisal["capital_cost"] * (1 if payback is None else max(1 - years / max(payback, 1e-9), 0)))
 
 
-def sensitivity(site: Site, saved: Mapping[str, float], output_kwh: Mapping[str, float]) -> dict[str, list[float]]:
+def sensitivity(site: Site, saved: ByYear, output_kwh: ByYear) -> dict[str, list[float]]:
     """The NPV with a price or the capital cost `SWING` lower and higher, and the dispatch as it was."""
 
     def npv(stream: str, factor: float) -> float:
         units, scaled = purchases(site), {key: saved.get(key, 0.0) * factor for key in STREAMS.get(stream, ())}
         if stream not in STREAMS:
-            costs = ("capital_cost", "replacement_cost")
-            units = [u.revised(**{key: getattr(u, key) and getattr(u, key) * factor for key in costs}) for u in units]
+            units = [unit.at_cost(factor) for unit in units]
         return present_value(units, {**saved, **scaled}, output_kwh, site.economics)
 
     names = {"gas_price": "gas", "electricity_price": "electricity", "capital_cost": ""}
-    names |= {"other_fuel_price": "fuel"} if by_stream(saved)["fuel"] else {}
+    names |= {"other_fuel_price": "fuel"} if np.any(by_stream(saved)["fuel"]) else {}
     return {name: [npv(stream, 1 - SWING), npv(stream, 1 + SWING)] for name, stream in names.items()}

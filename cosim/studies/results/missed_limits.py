@@ -34,7 +34,7 @@ def _of_the_run(limit: str, by: float, unit: str) -> Missed:
 
 def _budgets(case: Case, timeline: Timeline, flows: Flows[Numbers], at: Conditions) -> Iterator[Missed]:
     """Each limit that some month or year went over."""
-    for ledger in (ledger for ledger in case.ledgers if ledger.limit is not None):
+    for ledger in (ledger for ledger in case.ledgers if ledger.limit is not None and not ledger.penalty):
         periods = timeline.months.strftime("%Y-%m" if ledger.per == "month" else "%Y")
         amounts = np.zeros(timeline.steps) + as_numbers(ledger.amount(flows, at))
         used = pd.Series(np.bincount(timeline.month, amounts)).groupby(periods).sum()

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from cosim.equipment.shapes.existing import is_existing
-from cosim.equipment.shapes.store import Store
 from cosim.equipment.shapes.unit import Unit
 from cosim.errors import suggest, warn
 from cosim.sites.site import EQUIPMENT_SECTIONS, Site
@@ -14,26 +12,6 @@ from cosim.studies.results.costs import CATEGORIES, baseline_tariff
 
 def purchases(site: Site) -> list[Unit]:
     return [unit for unit in site.equipment.units if not unit.owned]
-
-
-def without_existing(site: Site) -> Site:
-    """For sizing, whose estimates take the model's own units as a part of its loads."""
-    if not any(map(is_existing, site.entries)):
-        return site
-    if site.existing:
-        warn(
-            f"Sizing leaves {', '.join(str(unit.existing) for unit in site.existing)} under the model's own scheme, "
-            "and so does the design's site file. Add the existing entries to that file to dispatch them too."
-        )
-    return with_entries(site, [entry for entry in site.entries if not is_existing(entry)])
-
-
-def without_setpoints(site: Site) -> Site:
-    """For sizing, whose baseline has the thermostats at their schedules."""
-    if not (moving := [entry for entry in site.entries if entry.setpoints]):
-        return site
-    warn(f"Sizing leaves [{moving[0].section}] out, and so does the design's site file. Add it there to use it too.")
-    return with_entries(site, [entry for entry in site.entries if not entry.setpoints])
 
 
 def with_entries(site: Site, entries: Sequence[Unit]) -> Site:
@@ -77,7 +55,7 @@ def saved_by(summary: Mapping[str, Any], present: Mapping[str, Any] | None = Non
 
 def rated_kw(unit: Unit) -> float:
     """A store with no limit on its discharge counts as one of an hour."""
-    return unit.discharge_kw if isinstance(unit, Store) and unit.discharge_kw is not None else unit.size
+    return unit.size if unit.rated_kw is None else unit.rated_kw
 
 
 def _is_named(unit: Unit, text: str) -> bool:

@@ -117,6 +117,10 @@ def build_result(
         **_charged_peaks(inputs, frame),
         **{f"{name}h": kwh(name) for name in ("grid_kw", "baseline_grid_kw", "gas_kw", "baseline_gas_kw")},
         **{f"{each}{fuel}_kwh": kwh(f"{each}{fuel}_kw") for fuel in site.other_fuels for each in ("", "baseline_")},
+        **{
+            f"{p}import_kwh": float(frame[f"{p}grid_kw"].clip(lower=0).sum()) * timeline.step_hours
+            for p in ("", "baseline_")
+        },
         "export_kwh": float(np.sum(flows.export_kw) * timeline.step_hours),
         **{f"{name}h": kwh(name) for name in ("generator_fuel_kw", "recovered_heat_kw", *energy_totals())},
         "output_kwh": _outputs_kwh(site, frame, timeline.step_hours),

@@ -73,6 +73,16 @@ def check_site(site: Site) -> list[Finding]:
     return [finding for finding in findings if finding.rows]
 
 
+def warn_of_no_standby(site: Site) -> None:
+    tariff = site.tariff
+    has_backup_rate = any(charge.at_maximum or charge.backup_rate is not None for charge in tariff.demand)
+    if not ("standby" in tariff.model_fields_set or site.baseline_tariff or has_backup_rate):
+        warn(
+            "The generator is priced with no standby charge, which many utilities levy and which can take much of its "
+            "savings. Set tariff.standby.reservation_per_kw, to 0 if there is none."
+        )
+
+
 def warn_of_oddities(site: Site) -> None:
     """Valid input that gives a misleading figure."""
     # An existing unit's fuel is known only once the model has been read.
@@ -82,10 +92,13 @@ def warn_of_oddities(site: Site) -> None:
         warn("Gas costs nothing, so the generators run for free. Set gas.price_per_kwh.")
     if not (site.tariff.energy or site.tariff.real_time or site.tariff.demand):
         warn("The tariff has no energy rates and no demand charges.")
+    if any(unit.installed_cost and not unit.owned for unit in known):
+        warn_of_no_standby(site)
     if site.generator_capacity_kw and site.tariff.is_net_metered:
         warn('Exports are net metered. If your utility denies gas generators that, set tariff.export = "none".')
     for key in ("grid_kg_per_kwh", "gas_kg_per_kwh"):
-        if (factor := getattr(site.carbon, key)) > _MOST_KG_PER_KWH:
+        given = getattr(site.carbon, key)
+        if (factor := max(given.values()) if isinstance(given, dict) else given) > _MOST_KG_PER_KWH:
             warn(f"carbon.{key} is {factor:g}, far above coal's. If that is in grams, give {factor / 1000:g}.")
     for name, fuel in site.fuels.listed.items():
         if (fuel.kg_per_kwh or 0) > _MOST_KG_PER_KWH:
@@ -115,8 +128,7 @@ def warn_of_oddities(site: Site) -> None:
 
 
 def _check_loads(site: Site) -> tuple[Case, list[Finding]]:
-    assert site.loads is not None
-    inputs = prepare(site, as_read := read_site_loads(site), str(site.loads.file))
+    inputs = prepare(site, as_read := read_site_loads(site), site.loads_name)
     baseline_electricity(inputs, inputs.loads["electric_kw"])  # for its warnings
     hours, rows = inputs.timeline.step_hours, list[tuple[str, ...]]()
     for name, values in inputs.loads.items():
@@ -127,7 +139,8 @@ def _check_loads(site: Site) -> tuple[Case, list[Finding]]:
             rows.append((str(name), f"{values.sum() * hours:,.0f} kWh; {peak}"))
         elif values.any():
             rows.append((str(name), f"mean {values.mean():.4g}, from {values.min():.4g} to {values.max():.4g}"))
-    title = f"Loads: {site.loads.file.name}, {len(inputs.loads):,} steps of {inputs.timeline.step_minutes} minutes"
+    names = " + ".join(each.file.name for each in site.load_files)
+    title = f"Loads: {names}, {len(inputs.loads):,} steps of {inputs.timeline.step_minutes} minutes"
     return inputs.case, [Finding(title, rows, load_map(as_read))]
 
 

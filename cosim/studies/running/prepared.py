@@ -19,6 +19,7 @@ from cosim.studies.results.result import Result, Unfinished
 from cosim.studies.results.summary import build_result
 
 if TYPE_CHECKING:
+    from cosim.hosts.energyplus.buildings.baseline import Baseline
     from cosim.hosts.energyplus.loop.steps import EngineSteps
 
 
@@ -39,7 +40,7 @@ class Elsewhere(Controller):
 def static_source(site: Site, progress: Progress | None = None) -> tuple[Callable[[int], Inputs], dict[str, Any]]:
     """The inputs of each draw, from the load file or the baseline. Also what the summary says of a model."""
     if site.loads is not None:
-        loads, place = read_site_loads(site), str(site.loads.file)
+        loads, place = read_site_loads(site), site.loads_name
         return lambda draw: prepare(site, loads, place, draw=draw), {}
     from cosim.hosts.energyplus.buildings.baseline import run_baseline
 
@@ -49,7 +50,16 @@ def static_source(site: Site, progress: Progress | None = None) -> tuple[Callabl
         inputs = prepare(baseline.site, baseline.loads, "the baseline run", draw=draw)
         return replace(inputs, baseline_columns=baseline.own_scheme_columns())
 
-    return inputs_of, baseline.about
+    return inputs_of, _about(site, baseline)
+
+
+def _about(site: Site, baseline: "Baseline") -> dict[str, Any]:
+    from cosim.hosts.energyplus.checks.calibration import calibration
+
+    if not (site.building and site.building.meter):
+        return baseline.about
+    as_it_stands = baseline.idle if baseline.own_scheme is None else baseline.own_scheme
+    return baseline.about | {"calibration": calibration(site, site.building.meter, as_it_stands)}
 
 
 class PreparedLoop:
@@ -66,6 +76,7 @@ class PreparedLoop:
         self.loop = ClosedLoop(self.building, controller)
         self.loop.check_names()
         self.baseline = run_baseline(site, progress)
+        self._about = _about(site, self.baseline)
         self.inputs = self.inputs_of(draw)
         self.loop.wiring.follow(self.baseline)
 
@@ -98,7 +109,7 @@ class PreparedLoop:
             for outage in result.summary["resilience"]["outages"]:
                 outage |= indoors.worst_figures(building, result.zones, outage["start"])
         check = SelfCheck(building, baseline, readings, frame)
-        result.summary |= {"self_check": check.summary(folder, bool(self.loop.written))} | baseline.about
+        result.summary |= {"self_check": check.summary(folder, bool(self.loop.written))} | self._about
         result.summary["versions"]["energyplus"] = building.version
         result.energyplus_folder = folder
         return result

@@ -1,7 +1,7 @@
 """One run of a site, in either mode."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
@@ -21,9 +21,10 @@ from cosim.io.schema import validate
 from cosim.report.losses import alarms, why_it_loses
 from cosim.sites.file import load_site
 from cosim.sites.site import Control, Site
-from cosim.studies.results.finance import appraise
+from cosim.studies.results.finance import full_appraisal
+from cosim.studies.results.life import life_of
 from cosim.studies.results.outages import add_calm_period, reserve_cost
-from cosim.studies.results.purchases import owned_only, purchases, saved_by, warn_of_idle_incentives
+from cosim.studies.results.purchases import owned_only, purchases, warn_of_idle_incentives
 from cosim.studies.results.result import Result
 from cosim.studies.results.summary import build_result
 from cosim.studies.running.check import warn_of_oddities
@@ -83,7 +84,8 @@ def run(
 def needs_reruns(site: Site) -> bool:
     equipment = site.equipment
     is_kept = any(unit.owned for unit in equipment.units) or any(each.reserve_kwh for each in equipment.stores)
-    return is_kept or bool(site.resilience.outages)
+    is_priced = any(unit.installed_cost or unit.fixed_om_per_year for unit in equipment.units)
+    return is_kept or is_priced or bool(site.resilience.outages)
 
 
 def completed(
@@ -102,15 +104,15 @@ def completed(
         told = progress and (lambda own, done: progress(f"{stage}: {own.lower()}", done))
         return by.result(lambda each, controller: _run(each, controller, static, draw, told), other)
 
-    def owned_summary(other: Site) -> dict[str, Any]:
+    def further(other: Site, stage: str, static: bool) -> dict[str, Any]:
         try:
-            return rerun(other, "Owned units").summary
+            return rerun(other, stage, static=static).summary
         except NoRerun as error:
             warn(
-                f"The economics count what the owned units save by themselves under {site.control.strategy}, and not "
-                f"under this run's controller, since {error}."
+                f"The economics count {stage.lower()} under {site.control.strategy}, and not under this run's "
+                f"controller, since {error}."
             )
-            return rerun(other, "Owned units", Reruns()).summary
+            return rerun(other, stage, Reruns(), static).summary
 
     summary, calm_site, calm = result.summary, site, result
     if site.resilience.outages:
@@ -119,7 +121,7 @@ def completed(
             calm = rerun(site.without_outages(), "No outages") if has_any else result
             calm_site = site.without_outages()
             add_calm_period(result, calm)
-    if economics := _economics(calm_site, calm.summary, owned_summary):
+    if economics := _economics(calm_site, calm.summary, further):
         summary["economics"] = economics
     if reserve_kwh := sum(store.reserve_kwh for store in site.equipment.stores):
         with _left_out("reserve_cost", "with no reserve"):
@@ -155,18 +157,25 @@ def _run(site: Site, controller: Controller | None, static: bool, draw: int, pro
 
 
 def _economics(
-    site: Site, summary: dict[str, Any], summary_of: Callable[[Site], dict[str, Any]]
+    site: Site, summary: dict[str, Any], further: Callable[[Site, str, bool], dict[str, Any]]
 ) -> dict[str, Any] | None:
     """What owned equipment would save by itself is no return on a purchase, so it takes a run of its own."""
-    if not any(unit.capital_cost or unit.om_per_year for unit in purchases(site)):
+    if not any(unit.installed_cost or unit.fixed_om_per_year for unit in purchases(site)):
         return None
     years = summary["period"]["days"] / 365.25
     if years < 0.995 or abs(years - round(years)) >= 0.005:
         warn("Capital costs and om_per_year count only in the economics, which need a period of whole years.")
         return None
     warn_of_idle_incentives(site.economics, purchases(site))
-    present = summary_of(owned_only(site)) if any(unit.owned for unit in site.equipment.units) else None
-    return appraise(site, saved_by(summary, present), round(years), summary["output_kwh"])
+
+    def later(sites: list[Site]) -> list[Mapping[str, Any]]:
+        return [further(each, "Later years", True) for each in sites]
+
+    life = life_of(site, summary, later)
+    if any(unit.owned for unit in site.equipment.units):
+        present = owned_only(site)
+        life = life.less(life_of(present, further(present, "Owned units alone", summary["mode"] == "static"), later))
+    return full_appraisal(site, life.saved, life.output_kwh) | {"later_years": "; ".join(life.causes)}
 
 
 def static_inputs(site: Site, draw: int = 0, progress: Progress | None = None) -> Inputs:

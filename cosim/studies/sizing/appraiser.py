@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -13,7 +14,7 @@ from cosim.calendars.timeline import FloatArray, IntArray, Timeline
 from cosim.calendars.when import share
 from cosim.control.make_or_buy import against_buying, block_rates, break_even_kw, in_long_runs, pays, potential
 from cosim.control.marginal_prices import demand_rates, marginal_prices
-from cosim.control.operate import generated_kw, operate, prefers_cooling
+from cosim.control.operate import generated_kw, hourly_cost, load_led_kw, operate, prefers_cooling, shared_out
 from cosim.control.rules import schedule_of
 from cosim.equipment.absorption_chiller import AbsorptionChiller
 from cosim.equipment.generator import Generator
@@ -21,23 +22,28 @@ from cosim.equipment.shapes.base import COOLING, ELECTRICITY
 from cosim.equipment.shapes.converter import Converter
 from cosim.equipment.shapes.flexible import FlexibleLoad
 from cosim.equipment.shapes.store import Store
-from cosim.errors import warn
+from cosim.errors import InputError, warn
 from cosim.hosts.inputs import prepare
 from cosim.loads.clean import OUTDOOR
 from cosim.loads.values.columns import REACTIVE
 from cosim.maths.quantities import TOLERANCE, Numbers, Truth, is_on, positive
-from cosim.sites.site import Site
+from cosim.plant.fuels import GAS, shares_of
+from cosim.sites.site import EQUIPMENT_SECTIONS, Site
 from cosim.studies.results.finance import levelised, stream_levels
+from cosim.studies.results.life import beyond_first_price, law_years
 from cosim.studies.results.purchases import with_entries
 from cosim.studies.sizing.design import Design, adding, with_what_stays
 from cosim.studies.sizing.outage_loss import OutageLoss
 from cosim.system.conditions import COOLING_LOAD, ELECTRIC, HEATING, Conditions, Rows
 from cosim.system.flows import Flows
-from cosim.system.ledgers import running_cost, supply_cost
+from cosim.system.ledgers import emissions_kg, running_cost, supply_cost
 from cosim.tariffs.bill import Billing, itemise_gas
 from cosim.tariffs.rates import Rates
 
+SECTIONS = Generator.section, AbsorptionChiller.section
+"""All that this method sizes."""
 _COST_KEYS = ("capital_cost", "om_per_year", "replacement_cost")
+_PER_KW_KEYS = {"capital_cost": "capital_cost_per_kw", "om_per_year": "om_per_kw_year"}
 KW_PER_TON = 3.51685
 _HHV_PER_LHV = 1.11  # of natural gas
 # Hudson's Fig. 8, with the efficiency put on the higher heating value.
@@ -57,7 +63,7 @@ class Appraiser:
     """The NPV of any capacities. Prices and loads are levelised, and units never fail, as in the original."""
 
     def __init__(self, site: Site, loads: pd.DataFrame) -> None:
-        self.assumptions = dict[str, str]()
+        self.assumptions, self.left_out = dict[str, str](), list(_not_sized(site))
         self._choose_equipment(site)
         self.levels = {key: levelised(rises, site.economics) for key, rises in site.economics.escalation}
         self.levels["gas_price"] = stream_levels(site.economics)["gas"]
@@ -79,9 +85,7 @@ class Appraiser:
         self.prices = self._price, self._gas_price
         self._demand_rate, self._unplaced_rate = (rate * self.levels["electricity_price"] for rate in block_rates(case))
         self._rates = Rates(site.tariff, timeline, max(60, case.rates.window_minutes))
-        self.most_generator_kw = max(float(np.max(at.electric_kw)), 1.0)
-        most_heat_kw = self.most_generator_kw * self._generator["heat_to_power"] * self._chiller["cop"]
-        self.most_absorption_kw = min(float(np.max(at.cooling_kw)), most_heat_kw) * site.sizing.absorption
+        self.peak_kw, self._peak_cooling_kw = max(float(np.max(at.electric_kw)), 1.0), float(np.max(at.cooling_kw))
         self._scheduled = None
         if site.control.strategy == "schedule":
             self._scheduled = np.asarray(share(schedule_of(site), timeline, case.rates.holidays) >= 0.5)
@@ -90,8 +94,13 @@ class Appraiser:
         present = self.design(0, 0)
         self._present_rates = Rates(present.tariff, timeline, max(60, present.tariff.window_minutes(60)))
         self.present_costs = self.costs(*self.operation(present))
+        self._present_carbon = self._later_carbon_costs(*self.operation(present))
         self.outage_loss = OutageLoss(case, np.asarray(at.electric_kw - at.pv_kw))
         self.estimate = cache(self._estimate)
+
+    def most_absorption_kw(self, generator_kw: float) -> float:
+        heat_kw = generator_kw * self._generator["heat_to_power"] + self.base.heat_capacity_kw
+        return float(min(self._peak_cooling_kw, heat_kw * self._chiller["cop"]))
 
     def _choose_equipment(self, site: Site) -> None:
         sizing = site.sizing
@@ -113,6 +122,7 @@ class Appraiser:
         ):
             size_kw = keys.pop("capacity_kw", 0) or math.inf
             costs = {key: (keys.pop(key) or 0) / size_kw for key in _COST_KEYS if key in keys}
+            costs |= {key: costs.get(key, 0) + keys.pop(own) for key, own in _PER_KW_KEYS.items() if own in keys}
             cost = (costs.get("capital_cost") or None) if cost is None else cost
             self._per_kw[name] = costs | {"capital_cost": default if cost is None else cost}
             whose = " (Hudson's default)" * (cost is None)
@@ -120,8 +130,16 @@ class Appraiser:
             listed = ", ".join(f"{key} = {value}" for key, value in keys.items() if key != "name")
             whose = " (Hudson's defaults)" if given is None else "; a template, unless it has owned = true"
             self.assumptions[name] = listed + whose
-        if sizing.generator_cost_per_kw is None and not (own and own.capital_cost and own.capacity_kw):
-            warn(
+        if not sizing.considers(Generator.section):
+            return
+        if GAS in shares_of(self._generator.get("fuel", GAS)) and not site.gas.has_price:
+            raise InputError(
+                f"{site.source}: gas has no price, so a generator would run for free. Set gas.price_per_kwh, or size "
+                "the other equipment with --method der-cam."
+            )
+        is_priced = own and (own.capital_cost_per_kw or (own.capital_cost and own.capacity_kw))
+        if sizing.generator_cost_per_kw is None and not is_priced:
+            self.left_out.append(
                 "The generator's cost is Hudson's of 2005. CHP engines now cost from 2,550 to 4,250 a kW "
                 "(REopt 2026). Set sizing.generator_cost_per_kw."
             )
@@ -171,6 +189,8 @@ class Appraiser:
         if runs is None:
             runs = pays(at, running, *prices, self._demand_rate, self._limits_kw(site))
         output_kw = [np.asarray(kw * runs) for kw in generated_kw(running)]
+        if site.tariff.max_export_kw:
+            output_kw = self._with_exports(at, output_kw, may_cool)
         if any(unit.has_budget for unit in site.units):
             # A schedule runs until its hours are spent. Otherwise they go where they are worth most.
             order = np.arange(len(self._price))
@@ -179,6 +199,24 @@ class Appraiser:
             timeline = self.inputs.timeline
             output_kw = [_within_budget(u, kw, order, timeline) for u, kw in zip(site.units, output_kw, strict=True)]
         return at, operate(at, output_kw, prefers_cooling(at, *prices), may_cool)
+
+    def _with_exports(self, at: Conditions, output_kw: list[Any], may_cool: Truth) -> list[Any]:
+        """Each hour's cheapest of this output, one that follows the heat, and the most that may be exported."""
+        prices, units = (self._price, self._gas_price), at.site.units
+        cooling_first, sell_price = prefers_cooling(at, *prices), at.sell_price * self.levels["electricity_price"]
+        most_kw = np.minimum(load_led_kw(at, cooling_first, may_cool) + at.max_export_kw, at.site.generator_capacity_kw)
+        heat_led_kw = np.minimum(at.usable_heating_kw / max(units[-1].heat_per_kw, TOLERANCE), most_kw)
+        allowed = 1.0 if self._scheduled is None else self._scheduled
+        choices = [
+            output_kw,
+            *(shared_out(at, np.maximum(kw * allowed, sum(output_kw))) for kw in (heat_led_kw, most_kw)),
+        ]
+        costs = []
+        for choice in choices:
+            flows = operate(at, choice, cooling_first, may_cool)
+            costs.append(hourly_cost(at, flows, *prices) - positive(-flows.grid_balance_kw(at)) * sell_price)
+        best = np.argmin(np.array(costs).round(9), axis=0)
+        return [np.choose(best, each) for each in zip(*choices, strict=True)]
 
     def _worth(self, at: Conditions, running: Flows[Numbers]) -> FloatArray:
         """Of running in each hour: its margin, and its part of the demand savings if the highest loads go first."""
@@ -221,12 +259,18 @@ class Appraiser:
         supplies = float(np.sum(supply_cost(flows, at)))
         return {**costs, "fuel": supplies, "om": float(np.sum(running_cost(flows, at))) - supplies}
 
+    def _later_carbon_costs(self, at: Conditions, flows: Flows[Numbers]) -> FloatArray:
+        years, import_kwh = law_years(self.base, self.inputs.timeline.start.year), float(np.sum(flows.import_kw))
+        fuel_kg = float(np.sum(emissions_kg(flows, at))) - import_kwh * self.base.carbon.grid_factors(years)[0]
+        return beyond_first_price(self.base, years, import_kwh, fuel_kg)
+
     def _estimate(self, generator_kw: float, absorption_kw: float, *units: float) -> Design:
         absorption_kw *= bool(generator_kw or self.base.units)
         site = self.design(generator_kw, absorption_kw, *units)
         at, flows = self.operation(site)
         costs, before = self.costs(at, flows), self.present_costs
-        saved = {key: before.get(key, 0.0) - costs.get(key, 0.0) for key in before | costs}
+        saved: dict[str, Numbers] = {key: before.get(key, 0.0) - costs.get(key, 0.0) for key in before | costs}
+        saved["carbon"] = self._present_carbon - self._later_carbon_costs(at, flows)
         output_kwh = {unit.key: float(np.sum(flows.output_kw[unit.key])) for unit in at.site.equipment.converters}
         limit_kw = site.tariff.import_limit_kw
         over_kwh = 0.0 if limit_kw is None else float(np.sum(positive(flows.import_kw - limit_kw - TOLERANCE)))
@@ -235,6 +279,22 @@ class Appraiser:
 
     def npv(self, generator_kw: float, absorption_kw: float) -> float:
         return self.estimate(generator_kw, absorption_kw).npv
+
+
+def _not_sized(site: Site) -> Iterator[str]:
+    sizing = site.sizing
+    if others := [kind for kind, (least, _) in sizing.limits.items() if least and kind not in SECTIONS]:
+        raise InputError(f"{site.source}: sizing.limits asks for {others[0]}, which only --method der-cam sizes.")
+    if sizing.technologies is not None and set(sizing.technologies) <= set(SECTIONS):
+        return
+    unsized = (each.section for each in site.entries if not each.size or each.owned is False)
+    paid = (name for each in site.economics.incentive for name in each.equipment if name in EQUIPMENT_SECTIONS)
+    named = [kind for kind in dict.fromkeys((*unsized, *paid, *(sizing.technologies or ()))) if kind not in SECTIONS]
+    ignored = f" The site file's {', '.join(named)} and any incentives for that play no part." * bool(named)
+    yield (
+        "This method sizes only generators and absorption cooling, and leaves out PV, batteries, heat pumps and "
+        f"tanks.{ignored} Use --method der-cam to weigh them too."
+    )
 
 
 def _operated(site: Site) -> Site:

@@ -9,9 +9,10 @@ from cosim.equipment import KINDS
 from cosim.equipment.shapes.flexible import FlexibleLoad
 from cosim.equipment.shapes.unit import Name
 from cosim.io import bundled
-from cosim.io.schema import Listed, NonNegative, Positive, Section, Whole, Years, read_toml, validate
+from cosim.io.schema import Efficiency, Listed, NonNegative, Positive, Section, Whole, Years, read_toml, validate
 
 BUNDLED = bundled.catalogues()["reopt"]
+MOST_UNITS = 20  # the limit on a generator's count
 
 
 class Offer(Section):
@@ -31,7 +32,9 @@ class Machine(Offer):
     """Installed, without heat recovery."""
     heat_recovery_cost_per_kw: NonNegative | None = None
     """Added for heat recovery. Without it, only the plain unit is offered; at zero, only the one with recovery."""
-    max_units: Annotated[Whole, Field(ge=0, le=20)] = 8  # a judgement: it only bounds the search
+    max_units: Annotated[Whole, Field(ge=0, le=MOST_UNITS)] = MOST_UNITS
+    cooling_thermal_factor: Efficiency = 1
+    """The share of the catalogue's COP that an absorption chiller reaches on its heat."""
 
 
 class Sized(Offer):
@@ -44,7 +47,7 @@ class Sized(Offer):
     om_per_unit_year: NonNegative = 0
     """Fixed O&M, per kW or kWh."""
     max_size: NonNegative | None = None
-    """In kW or kWh: roof area, say. Default: what the loads can use."""
+    """In kW or kWh: roof area, say. Default: no limit."""
     hours: Positive = 4
     """For a store: capacity over power. The default is a judgement: about an afternoon's peak."""
 

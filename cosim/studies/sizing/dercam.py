@@ -2,19 +2,22 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
+from statistics import fmean
 from typing import Any
 
 import pandas as pd
+from scipy.optimize import minimize_scalar
 
 from cosim.dispatch.solving.solver import SolveError
 from cosim.equipment.battery import Battery
 from cosim.equipment.shapes.base import ELECTRICITY, HEAT
 from cosim.equipment.shapes.unit import Unit
-from cosim.errors import RunError, warn
+from cosim.errors import InputError, RunError, warn
 from cosim.hosts.inputs import prepare
+from cosim.maths.quantities import Numbers
 from cosim.sites.site import Site
 from cosim.studies.results.finance import annuity
 from cosim.studies.results.purchases import (
@@ -26,13 +29,14 @@ from cosim.studies.results.purchases import (
     warn_of_idle_incentives,
 )
 from cosim.studies.running.run import run_on
-from cosim.studies.sizing.catalogue import read_catalogue
+from cosim.studies.sizing.catalogue import Machine, read_catalogue
 from cosim.studies.sizing.design import CriticalLoad, Design, Ladder, Point, adding, with_what_stays
 from cosim.studies.sizing.ladders import catalogue_ladders, fits
-from cosim.studies.sizing.options import options_for
+from cosim.studies.sizing.options import Options
 from cosim.studies.sizing.program import Purchases
 
 _TUNED = 5  # a judgement: the alternatives whose other sizes are optimised, which is more than get dispatched
+_AT_THE_END = 0.999  # of a range, after rounding
 _NO_CAPS = {"cap_kg_per_month": None, "cap_kg_per_year": None}
 _TANK_HOURS = 1.5  # a judgement: of the plant's heat, about what evens out one day's swings
 
@@ -40,9 +44,10 @@ _TANK_HOURS = 1.5  # a judgement: of the plant's heat, about what evens out one 
 class DerCam:
     """A point is the amount of each option, and last the battery's reserve for outages, in kWh beyond its amount."""
 
-    def __init__(self, site: Site, loads: pd.DataFrame) -> None:
+    def __init__(self, site: Site, loads: pd.DataFrame, reach: float = 1, lifted: Container[str] = ()) -> None:
         self._base = with_what_stays(site)
-        self._options = options = options_for(site, read_catalogue(site.sizing.catalogue), loads)
+        offered = Options(site, read_catalogue(site.sizing.catalogue), loads, reach, lifted)
+        self._options, self.left_out = (options := offered.all), offered.left_out
         self._assumptions = {each.name: each.describe() for each in options}
         warn_of_idle_incentives(site.economics, [each.entry(1) for each in options])
         self._machines = [at for at, each in enumerate(options) if each.is_machine]
@@ -82,7 +87,11 @@ class DerCam:
     def _bought(self, point: Point) -> dict[int, Unit]:
         reserves_kwh = [point[-1] * (option.section == Battery.section) for option in self._options]
         each = enumerate(zip(self._options, point, reserves_kwh, strict=False))
-        return {at: option.entry(amount, kwh) for at, (option, amount, kwh) in each if amount or kwh}
+        offers = ((point[at], self._options[at]) for at in self._machines)
+        heat = [(n * each.entry(1).size * each.keys.get("heat_to_power", 0), each.offer) for n, each in offers if n]
+        shares = [(kw, offer.cooling_thermal_factor) for kw, offer in heat if kw and isinstance(offer, Machine)]
+        cop_share = fmean([share for _, share in shares], [kw for kw, _ in shares]) if shares else 1.0
+        return {at: option.entry(amount, kwh, cop_share) for at, (option, amount, kwh) in each if amount or kwh}
 
     def site_at(self, point: Point) -> Site:
         return adding(self._base, list(self._bought(point).values()))
@@ -94,9 +103,10 @@ class DerCam:
         if not any(point):
             return self.nothing
         program, site, values = self._program_for(point), self.site_at(point), self._operated(self._at_work(point))
-        saved = {
+        saved: dict[str, Numbers] = {
             key: cost.first_value(program.present) - cost.first_value(values) for key, cost in program.costs.items()
         }
+        saved["carbon"] = program.later_carbon_costs(program.present) - program.later_carbon_costs(values)
         if any(point[at] for at in self._machines):
             before, after = (
                 program.outage_loss.per_year(each.equipment.converters_on[ELECTRICITY], is_derated=True)
@@ -130,7 +140,36 @@ class DerCam:
             return self.best()
         if self._plain is not self._program:
             found.append(self._without_machines())
-        return max([self.nothing, *found], key=lambda each: round(each.merit, 2))
+        if site.carbon.penalty_per_tonne:
+            found.append(self._refined(found[0]))
+        best = max([self.nothing, *found], key=lambda each: round(each.merit, 2))
+        if not best.is_within_limits:
+            raise InputError(
+                f"{site.source}: no mix of the catalogue's whole units lies within sizing.limits, and keeps any "
+                "sizing.max_payback_years. Widen them."
+            )
+        return best
+
+    def _refined(self, design: Design) -> Design:
+        """The program takes a penalty to fall on every tonne, so it may buy more than reaches the limit."""
+        for at in (at for at in self._sized if design.point[at]):
+            sized = partial(self._resized, design, at)
+            found = minimize_scalar(
+                lambda share, sized=sized: -max(sized(share).merit, -1e15), bounds=(0, 1), options={"xatol": 0.003}
+            )
+            design = max(design, sized(found.x), key=lambda each: each.merit)
+        return design
+
+    def _resized(self, design: Design, at: int, share: float) -> Design:
+        return self.design(self._scaled(design.point, [at], share))
+
+    def bounds(self, design: Design) -> dict[str, str]:
+        found: dict[str, str] = {}
+        for option in (each for each in self._options if each.bound is not None):
+            amount = sum(n for n, each in zip(design.point, self._options, strict=False) if each.offer is option.offer)
+            if amount >= _AT_THE_END * option.most:
+                found[option.section] = option.bound or found.get(option.section, "")
+        return found
 
     def _without_machines(self) -> Design:
         return self.design((*self._plain.point(self._plain.operate(self.nothing.point, self._sized)), 0.0))
@@ -152,7 +191,7 @@ class DerCam:
     def alternatives(self, best: Design) -> list[Design]:
         """Other sets of machines. They come without stores, which are slow to dispatch and are tried on the leader."""
         others = [at for at in self._sized if at not in self._stores]
-        start = _changed(best.point, dict.fromkeys(self._stores, 0.0))
+        start = self._scaled(best.point, self._stores, 0.0)
         found = sorted(map(self.design, dict.fromkeys([start, *self._other_machines(start)])), key=lambda d: -d.merit)
         found = [each for each in found if any(each.point[at] for at in self._machines)][:_TUNED]
         # Tuning does not see the limit on payback.
@@ -193,12 +232,19 @@ class DerCam:
         return [self.design(each) for each in dict.fromkeys(points) if fits(self._options, each)]
 
     def _scaled(self, point: Point, places: list[int], factor: float) -> Point:
-        return _changed(point, {at: round(min(point[at] * factor, self._options[at].most), 1) for at in places})
+        ranges = {
+            at: (self._base.sizing.range_of(self._options[at].section)[0], self._options[at].most) for at in places
+        }
+        return _changed(
+            point, {at: round(min(max(point[at] * factor, low), high), 1) for at, (low, high) in ranges.items()}
+        )
 
     def details(self, design: Design) -> dict[str, Any]:
         """The paper's objective: the year's costs, and each purchase as a loan over its life."""
         rate = self._base.economics.discount_rate
-        owning = sum(u.capital_cost / annuity(rate, u.life_years or 1) + u.om_per_year for u in purchases(design.site))
+        owning = sum(
+            u.installed_cost / annuity(rate, u.life_years or 1) + u.fixed_om_per_year for u in purchases(design.site)
+        )
         return {"annualised_cost": self._baseline_cost - design.savings + owning, "baseline_cost": self._baseline_cost}
 
 

@@ -1,5 +1,6 @@
 """The year that sizing works on, and what a sizing method gives."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -9,16 +10,19 @@ from typing import Any, NamedTuple, Protocol
 import pandas as pd
 
 from cosim.calendars.timeline import Timeline, resample_frame
+from cosim.equipment.shapes.existing import is_existing
 from cosim.equipment.shapes.source import Source
 from cosim.equipment.shapes.unit import Unit, identifier
 from cosim.errors import InputError, warn
 from cosim.hosts.inputs import cut_to_period, read_site_loads, with_fuels
 from cosim.hosts.record import Progress
+from cosim.maths.quantities import Numbers
 from cosim.sites.site import Period, Site
-from cosim.studies.results.finance import appraise, owed_after, present_value
+from cosim.studies.results.finance import appraise, in_year_one, owed_after, present_value
 from cosim.studies.results.purchases import emptied, on_its_tariff, purchases, with_entries
 
 Point = tuple[float, ...]
+_ROUNDED = 0.1  # sizes are rounded to this
 _OVER_LIMIT_COST = 1e6  # per kWh a year: more than any plant costs that would avoid it
 
 
@@ -29,8 +33,8 @@ class Design:
     site: Site
     point: Point
     """The amounts that the method chose."""
-    saved: dict[str, float]
-    """In the first year, by category of the bill, before tax and fixed O&M."""
+    saved: dict[str, Numbers]
+    """A year's, or each year's, by category of the bill, before tax and fixed O&M."""
     output_kwh: dict[str, float]
     assumptions: dict[str, str] = field(default_factory=dict)
     more: dict[str, Any] = field(default_factory=dict)
@@ -40,7 +44,7 @@ class Design:
 
     @property
     def savings(self) -> float:
-        return sum(self.saved.values(), 0.0)
+        return sum(in_year_one(self.saved).values(), 0.0)
 
     @cached_property
     def npv(self) -> float:
@@ -52,13 +56,31 @@ class Design:
 
         Import above the grid's limit counts as a loss so large that keeping the limit comes first.
         """
+        if not self.is_within_limits:
+            return -math.inf
         most = self.site.sizing.max_payback_years
         owed = 0.0 if most is None else owed_after(most, appraise(self.site, self.saved, 1, self.output_kwh))
         return (min(self.npv, -owed) if owed > 0 else self.npv) - _OVER_LIMIT_COST * self.over_limit_kwh
 
     @cached_property
+    def sizes(self) -> dict[str, float]:
+        """Of what is bought, by section."""
+        units = [unit for unit in purchases(self.site) if not unit.runs_with]
+        return {each.section: sum(unit.size for unit in units if unit.section == each.section) for each in units}
+
+    @property
+    def is_within_limits(self) -> bool:
+        each = self.site.sizing.limits.items()
+        return all(least - _ROUNDED <= self.sizes.get(kind, 0.0) <= most + _ROUNDED for kind, (least, most) in each)
+
+    @property
+    def is_a_choice(self) -> bool:
+        """Whether it may stand where nothing else pays."""
+        return self.is_within_limits and not self.over_limit_kwh
+
+    @cached_property
     def capital_cost(self) -> float:
-        return sum((unit.capital_cost for unit in purchases(self.site)), 0.0)
+        return sum((unit.installed_cost for unit in purchases(self.site)), 0.0)
 
 
 class CriticalLoad(NamedTuple):
@@ -98,6 +120,12 @@ class Proposer(Protocol):
 
 
 class Method(Proposer, Protocol):
+    left_out: list[str]
+    """What it could not weigh, in sentences."""
+
+    def bounds(self, design: Design) -> dict[str, str]:
+        """By section, for each size that is the most that it would consider: who stated that, or nothing."""
+
     def best(self) -> Design: ...
 
     def details(self, design: Design) -> dict[str, Any]:
@@ -141,8 +169,28 @@ def adding(base: Site, new: Sequence[Unit]) -> Site:
     return on_its_tariff(with_entries(base, entries))
 
 
-def _year_from(start: date) -> Period:
-    return Period(start=start, end=(pd.Timestamp(start) + pd.DateOffset(years=1)).date() - timedelta(days=1))
+def _years_from(start: date) -> list[Period]:
+    """To the day before its anniversary, or else 365 days, which is all that 8,760 hours hold of a leap year."""
+    days = ((pd.Timestamp(start) + pd.DateOffset(years=1)).date() - start).days
+    return [Period(start=start, end=start + timedelta(days=count - 1)) for count in (days, 365)]
+
+
+def with_the_models_own(site: Site, design: Site) -> Site:
+    """A design with the site's existing units and thermal mass, which only a dispatch can weigh."""
+    if not (own := [entry.revised(owned=True) for entry in site.entries if _is_the_models_own(entry)]):
+        return design
+    new = [entry for entry in design.entries if entry.size and not entry.owned]
+    return adding(with_entries(design, [*own, *(entry for entry in design.entries if entry not in new)]), new)
+
+
+def without_the_models_own(site: Site) -> Site:
+    """For the estimates, whose loads have the model's units under its own scheme, and its own thermostats."""
+    kept = [entry for entry in site.entries if not _is_the_models_own(entry)]
+    return site if len(kept) == len(site.entries) else with_entries(site, kept)
+
+
+def _is_the_models_own(entry: Unit) -> bool:
+    return is_existing(entry) or bool(entry.setpoints)
 
 
 def sizing_year(site: Site, progress: Progress | None) -> tuple[Site, Site, pd.DataFrame]:
@@ -153,25 +201,19 @@ def sizing_year(site: Site, progress: Progress | None) -> tuple[Site, Site, pd.D
 
         own = Building(site).timeline
         start = own.start.date() if own.steps * own.step_hours >= 8760 else date(own.start.year, 1, 1)
-        yearly = site.changed(period=_year_from(start))
+        yearly = site.changed(period=_years_from(start)[0])
         baseline = run_baseline(without_equipment(yearly), progress)
         fitted, loads = yearly.changed(boiler=baseline.site.boiler, chiller=baseline.site.chiller), baseline.loads
     else:
-        assert site.loads is not None
         loads = read_site_loads(site)
         first, end = loads.index[0].ceil("D").date(), Timeline.of(loads.index).end + pd.Timedelta(hours=1)
-        starts = [site.period.start or first, first]
-        fitting = [
-            start
-            for start in starts
-            if start >= first and pd.Timestamp(_year_from(start).end or start) + pd.Timedelta(days=1) <= end
-        ]
-        if not fitting:
+        years = (year for start in (site.period.start or first, first) if start >= first for year in _years_from(start))
+        if (year := next((each for each in years if each.end and each.end < end.date()), None)) is None:
             raise InputError(
-                f"{site.loads.file} holds less than a year, and sizing needs all seasons. Give a whole year."
+                f"{site.loads_name} holds less than a year, and sizing needs all seasons. Give a whole year."
             )
-        yearly = fitted = site.changed(period=_year_from(fitting[0]))
-        loads = cut_to_period(yearly, loads, str(site.loads.file))
+        yearly = fitted = site.changed(period=year)
+        loads = cut_to_period(yearly, loads, site.loads_name)
     if site.period.model_fields_set and site.period != yearly.period:
         warn(f"Sizing takes one whole year, {yearly.period.start} to {yearly.period.end}, in place of [period].")
     timeline = Timeline.of(loads.index)

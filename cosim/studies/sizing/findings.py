@@ -6,11 +6,12 @@ from statistics import fmean
 from typing import Any
 
 from cosim.equipment.shapes.base import ELECTRICITY
+from cosim.equipment.shapes.existing import is_existing
 from cosim.equipment.shapes.store import Store
 from cosim.equipment.shapes.unit import Unit
 from cosim.errors import warn
 from cosim.sites.site import Site
-from cosim.studies.results.finance import STREAMS, appraise, owed_after, sensitivity
+from cosim.studies.results.finance import STREAMS, ByYear, full_appraisal, in_year_one, owed_after, sensitivity
 from cosim.studies.results.purchases import purchases
 from cosim.studies.sizing.design import Design, Point
 from cosim.studies.sizing.requirement import Requirement
@@ -34,7 +35,9 @@ def equipment(entries: Iterable[Unit]) -> dict[str, str]:
     items = {}
     for each in (entry for entry in entries if entry.units()):
         size = f"{each.size:,.0f} kWh" if isinstance(each, Store) else f"{each.size:,.1f} kW"
-        if isinstance(each, Store) and each.reserve_kwh:
+        if is_existing(each) or each.setpoints:
+            size = "as in the model"
+        elif isinstance(each, Store) and each.reserve_kwh:
             size += f" with {each.reserve_kwh:,.0f} in reserve"
         name = each.title if each.title.isupper() else each.section.replace("_", " ")
         items[f"{name} {each.name or ''}".strip()] = f"{len(each.units())} × " * each.is_always_listed + size
@@ -62,14 +65,15 @@ def described(design: Design) -> dict[str, Any]:
         "estimated_savings": design.savings,
         "equipment": _bought(site),
         "owned": equipment(entry for entry in site.entries if entry.owned),
+        "sizes": design.sizes,
     }
 
 
-def _economics(site: Site, saved: Mapping[str, float], output_kwh: Mapping[str, float]) -> dict[str, Any]:
+def _economics(site: Site, saved: ByYear, output_kwh: ByYear) -> dict[str, Any]:
     if not purchases(site):
         return {"npv": 0.0, "savings": 0.0, "economics": None, "sensitivity": {}}
-    economics = appraise(site, saved, 1, output_kwh)
-    found = {"npv": economics["npv"], "savings": sum(saved.values()), "economics": economics}
+    economics = full_appraisal(site, saved, output_kwh)
+    found = {"npv": economics["npv"], "savings": sum(in_year_one(saved).values()), "economics": economics}
     return found | {"sensitivity": sensitivity(site, saved, output_kwh)}
 
 
@@ -95,8 +99,8 @@ def dispatched(
 ) -> dict[str, Any]:
     """`missed` has the designs that were found to miss the requirement on outages."""
     found, first = _economics(winner.site, winner.mean_saved, winner.mean_output_kwh), winner.runs[0]
-    for message in first["warnings"]:
-        warn(message)
+    if found["economics"]:
+        found["economics"]["later_years"] = "; ".join(winner.lives[0].causes)
     _warn_of_choice(search, winner, best)
     if looped and abs(looped["npv"] - looped["static_npv"]) > _NOTABLE * winner.design.capital_cost:
         warn(
@@ -113,6 +117,10 @@ def dispatched(
         "npv_range": _span([*winner.npvs, *([looped["npv"]] if looped else [])]),
         "dispatch": dispatch | {"baseline_cost": first["baseline_cost"]["total"], "economics": found["economics"]},
         "closed_loop": looped,
+        "first_year": {
+            name: _year(each.first_year or each.runs[0])
+            for name, each in (("before", search.nothing), ("after", winner))
+        },
         **({"forecast": first["forecast"]} if "forecast" in first else {}),
         "short_list": [
             described(each.design)
@@ -121,6 +129,10 @@ def dispatched(
             for each in ranked
         ],
     }
+
+
+def _year(run: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: run[key] for key in ("cost", "import_kwh", "export_kwh", "gas_kwh", "peak_kw", "emissions_kg")}
 
 
 def survival(
@@ -181,7 +193,7 @@ def _warn_of_choice(search: Search, winner: Trial, best: Design) -> None:
 
 
 def _cause(trial: Trial) -> str:
-    each = trial.design.saved, trial.mean_saved
+    each = in_year_one(trial.design.saved), in_year_one(trial.mean_saved)
     sums = {name: [sum(saved.get(key, 0.0) for key in keys) for saved in each] for name, keys in _PARTS.items()}
     name, (estimate, real) = max(sums.items(), key=lambda part: abs(part[1][0] - part[1][1]))
     hours = fmean(run["outage_hours"] for run in trial.runs)
@@ -208,7 +220,7 @@ def warn_of_loss_in_closed_loop(trial: Trial, looped: Mapping[str, Any]) -> None
 
 def warn_of_assumptions(site: Site, present: Site) -> None:
     """Where the site file leaves it open, and a reader might take it the other way."""
-    unsure = [e for e in site.entries if e.owned is None and (e.capital_cost or e.section == "generator")]
+    unsure = [e for e in site.entries if e.owned is None and (e.installed_cost or e.section == "generator")]
     if kept := equipment(each for each in unsure if each.revised(owned=True) in present.entries):
         warn(f"The site is taken to own this already: {_words(kept)}. To size without it, give it owned = false.")
     if templates := equipment(each for each in unsure if each.revised(owned=True) not in present.entries):

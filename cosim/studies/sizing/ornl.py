@@ -18,7 +18,9 @@ from cosim.plant.fuels import GAS
 from cosim.sites.site import Site
 from cosim.studies.results.finance import by_stream, stream_levels
 from cosim.studies.results.purchases import purchases, warn_of_idle_incentives
+from cosim.studies.sizing.appraiser import SECTIONS
 from cosim.studies.sizing.appraiser import Appraiser as Appraiser
+from cosim.studies.sizing.catalogue import MOST_UNITS
 from cosim.studies.sizing.design import CriticalLoad, Design, Ladder, Point
 from cosim.system.ledgers import om_cost
 
@@ -26,7 +28,6 @@ from cosim.system.ledgers import om_cost
 _GRID, _STARTS, _HALVINGS = (21, 11), 4, 6
 _ROUGH_HALVINGS = 2  # for alternatives, which dispatch refines
 _MOST_SPARE_UNITS = 3
-_MOST_UNITS = 20  # the limit on a generator's count
 _MOST_UNIT_PEAKS = 2  # a unit's rating over the critical peak, which leaves room for derating
 
 Capacities = tuple[float, float]
@@ -36,13 +37,22 @@ Objective = Callable[[float, float], float]
 class Ornl:
     """A point is the two capacities, and the number of units where an outage takes more than the site's."""
 
-    def __init__(self, site: Site, loads: pd.DataFrame, progress: Progress | None = None) -> None:
+    def __init__(self, site: Site, loads: pd.DataFrame, progress: Progress | None = None, reach: float = 1) -> None:
         self._appraiser = appraiser = Appraiser(site, loads)
+        self.left_out = appraiser.left_out
         self.nothing, self._sizing = appraiser.estimate(0.0, 0.0), site.sizing
         warn_of_idle_incentives(site.economics, appraiser.design(1, 1).equipment.units)
-        self._most = np.array([appraiser.most_generator_kw, appraiser.most_absorption_kw])
-        self._generator_kw = np.linspace(0, self._most[0], _GRID[0]).round(1).tolist()
-        self._absorption_kw = np.unique(np.linspace(0, self._most[1], _GRID[1]).round(1)).tolist()
+        # The map ends at the peak load, unless a best size there has shown that exports pay.
+        usable_kw = appraiser.peak_kw + site.tariff.max_export_kw
+        generator_kw = min(usable_kw, appraiser.peak_kw * reach)
+        self._least, stated = np.array([site.sizing.range_of(section) for section in SECTIONS]).T
+        most = np.array([generator_kw, appraiser.most_absorption_kw(generator_kw)])
+        self._most = np.clip(most, self._least, stated) * [site.sizing.considers(section) for section in SECTIONS]
+        self._may_widen = 0 < self._most[0] < min(usable_kw, stated[0])
+        self._generator_kw, self._absorption_kw = (
+            np.unique(np.linspace(low, high, count).round(1)).tolist()
+            for low, high, count in zip(self._least, self._most, _GRID, strict=True)
+        )
         for row, cooling_kw in enumerate(self._absorption_kw):
             for kw in self._generator_kw:
                 appraiser.estimate(kw, cooling_kw)
@@ -59,7 +69,7 @@ class Ornl:
         nearby = np.lib.stride_tricks.sliding_window_view(padded, (3, 3)).max(axis=(2, 3))
         maxima = sorted(((grid[r, c], r, c) for r, c in np.argwhere(grid >= nearby) if grid[r, c]), reverse=True)
         starts = [(generator_kw[c], self._absorption_kw[r]) for _, r, c in maxima[:_STARTS]]
-        starts += [(generator_kw[max(int(grid[0].argmax()), 1)], 0.0)]
+        starts += [(generator_kw[min(max(int(grid[0].argmax()), 1), len(generator_kw) - 1)], self._absorption_kw[0])]
         tops = dict.fromkeys(self._climb(npv, start, halvings) for start in dict.fromkeys(starts))
         return sorted(tops, key=lambda point: -npv(*point))
 
@@ -74,13 +84,16 @@ class Ornl:
         return point
 
     def _within(self, point: FloatArray) -> Capacities:
-        generator_kw, absorption_kw = np.clip(point, 0, self._most).round(1).tolist()
+        generator_kw, absorption_kw = np.clip(point, self._least, self._most).round(1).tolist()
         return generator_kw, absorption_kw
 
     def best(self) -> Design:
         estimate = self._appraiser.estimate
         top = estimate(*self._hilltops(lambda *point: estimate(*point).merit, _HALVINGS)[0])
         return top if top.merit > self.nothing.merit else self.nothing
+
+    def bounds(self, design: Design) -> dict[str, str]:
+        return {SECTIONS[0]: ""} if self._may_widen and design.point[0] >= self._most[0] - 0.1 else {}
 
     def alternatives(self, best: Design) -> list[Design]:
         """The best if outages take back demand savings, the method's own, and the other hilltops."""
@@ -106,7 +119,7 @@ class Ornl:
         capacities, units = design.point[:2], design.point[2:]
         # Spare capacity for an outage may lie beyond the peak load.
         most = np.maximum(self._most, capacities)
-        points = (np.clip(np.multiply(capacities, each), 0, most).round(1).tolist() for each in factors)
+        points = (np.clip(np.multiply(capacities, each), self._least, most).round(1).tolist() for each in factors)
         return [self.estimate((*point, *units)) for point in points]
 
     def site_at(self, point: Point) -> Site:
@@ -120,7 +133,7 @@ class Ornl:
         usual, low_kw = self._appraiser.units, math.floor(point[0])
         own = round(point[2]) if point[2:] else usual
         spares = _MOST_SPARE_UNITS if is_wide and not self._sizing.units else 0
-        for count in range(own, min(own + spares, _MOST_UNITS) + 1):
+        for count in range(own, min(own + spares, MOST_UNITS) + 1):
             high_kw = max(math.ceil(load.peak_kw * _MOST_UNIT_PEAKS * count), low_kw)
             start, end = ((kw, point[1], *[count] * (count != usual)) for kw in (low_kw, high_kw))
             yield Ladder(start, end, high_kw - low_kw, is_last_resort=count > own)
@@ -185,7 +198,7 @@ def figure_10(appraiser: Appraiser, design: Design, hourly: pd.DataFrame, optimu
         burnt = {fuel: float(np.sum(flows.drawn_kw(fuel))) for fuel in (GAS, *at.site.other_fuels)}
         fuel = streams["gas"] * burnt.pop(GAS) / max(float(np.sum(flows.gas_kw)), 1e-9)
         fuel += sum(kwh * at.site.other_fuels[each].per_kwh for each, kwh in burnt.items()) * levels["fuel"]
-        fixed_om = sum(unit.om_per_year for unit in purchases(site)) * levels["upkeep"]
+        fixed_om = sum(unit.fixed_om_per_year for unit in purchases(site)) * levels["upkeep"]
         system = fuel + float(np.sum(om_cost(flows, at))) * levels["upkeep"] + fixed_om
         whole = sum(streams.values()) + fixed_om
         other = whole - system - streams["electricity"]

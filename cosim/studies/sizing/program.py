@@ -7,6 +7,7 @@ That is the NPV, less a constant and over a constant factor.
 
 from dataclasses import replace
 from functools import cached_property
+from statistics import median
 
 import numpy as np
 import pandas as pd
@@ -24,17 +25,27 @@ from cosim.equipment.shapes.unit import Unit, identifier
 from cosim.hosts.inputs import prepare
 from cosim.loads.clean import OUTDOOR
 from cosim.maths.expressions import Expr, as_expr
-from cosim.maths.quantities import Quantity, positive, total
+from cosim.maths.quantities import Numbers, Quantity, positive, total
 from cosim.sites.site import Site
-from cosim.studies.results.finance import annuity, outlay_for, present_value, stream_levels
+from cosim.studies.results.finance import (
+    annuity,
+    discount_factors,
+    outlay_for,
+    present_value,
+    stream_growth,
+    stream_levels,
+)
+from cosim.studies.results.life import beyond_first_price, law_years, levelised_site
 from cosim.studies.results.purchases import with_entries
 from cosim.studies.sizing.benders import Benders, with_payback
+from cosim.studies.sizing.catalogue import Machine
 from cosim.studies.sizing.design import Point, adding
 from cosim.studies.sizing.options import Option
 from cosim.studies.sizing.outage_loss import OutageLoss
 from cosim.studies.sizing.typical import typical_days
 from cosim.system.conditions import ELECTRIC
-from cosim.system.ledgers import RUNNING_COST, supply_cost
+from cosim.system.flows import Flows
+from cosim.system.ledgers import RUNNING_COST, emissions_kg, supply_cost
 from cosim.system.state import PlantState
 
 _GAP = 1e-4  # a judgement: the same as `perfect`'s
@@ -48,9 +59,9 @@ def _without(unit: Unit, keys: tuple[str, ...]) -> Unit:
     return type(unit)(**unit.model_dump(exclude_unset=True, exclude={*keys, *getattr(unit, "switching_keys", ())}))
 
 
-def _all_of(option: Option) -> Unit:
+def _all_of(option: Option, cop_share: float) -> Unit:
     """One unit that stands for the most that may be bought."""
-    unit = _without(option.entry(option.most), _MEMORY_KEYS + _BUDGET_KEYS)
+    unit = _without(option.entry(option.most, cop_share=cop_share), _MEMORY_KEYS + _BUDGET_KEYS)
     return unit.revised(count=1, capacity_kw=unit.size * option.most) if option.is_machine else unit
 
 
@@ -63,8 +74,14 @@ class Purchases(ExtensiveForm):
             12 * standby.reservation_per_kw * (standby.reserved_kw is None) * base.tariff.with_tax("standby")
         )
         own = [_without(each, _MEMORY_KEYS) for each in base.entries if not isinstance(each, FlexibleLoad)]
-        entries = adding(with_entries(base, own), [_all_of(option) for option in options]).entries
+        cop_share = median(
+            [each.offer.cooling_thermal_factor for each in options if isinstance(each.offer, Machine)] or [1]
+        )
+        entries = adding(with_entries(base, own), [_all_of(option, cop_share) for option in options]).entries
         site = with_entries(base, entries).with_control(step_minutes=60, heat_balance="step", strategy="none")
+        # The law of each year is priced below, where it does not tie the months together.
+        self._base, law = base, {"limit_kg": None, "penalty_per_tonne": 0.0}
+        site = levelised_site(site).changed(carbon=site.carbon.model_copy(update=law))
         if self.reservation_per_kw:
             site = site.changed(
                 tariff=site.tariff.model_copy(update={"standby": standby.model_copy(update={"reserved_kw": 0.0})})
@@ -107,7 +124,48 @@ class Purchases(ExtensiveForm):
         for unit in self._owned:
             self._limit_running(unit, unit, 1.0, as_expr(1.0, b.nodes.size))
         self._price_outages()
-        b.program.minimise(self._operating + penalty)
+        self._musts: dict[str, Expr] = {}
+        self._limit_sizes()
+        b.program.minimise(self._operating + self._later_carbon() + penalty)
+
+    def _limit_sizes(self) -> None:
+        """least · must ≤ Σ sizes ≤ most, where `must` is 1 except for the operation of a given design"""
+        for section, (least, most) in self._base.sizing.limits.items():
+            each = zip(self._options, self._bought, strict=True)
+            if sizes := [amount * option.entry(1).size for option, amount in each if option.section == section]:
+                any_size = sum(each.most * each.entry(1).size for each in self._options if each.section == section)
+                self._musts[section] = must = self.b.program.variables(1, 1.0, 1.0, name=f"must_buy_{section}")
+                self._price(must, [], [])
+                self.b.program.at_most(must * least, sum(sizes), f"least_{section}")
+                self.b.program.at_most(
+                    sum(sizes) * 1.0, must * (min(most, any_size) - any_size) + any_size, f"most_{section}"
+                )
+
+    def _later_carbon(self) -> Quantity:
+        """The levelised cost of the law, beyond the first year's price. A penalty counts where the baseline pays it."""
+        b, carbon, economics = self.b, self._base.carbon, self._economics
+        self._years = law_years(self._base, b.case.timeline.start.year)
+        factors = carbon.grid_factors(self._years)
+        self._import_kwh = self._yearly(self.plant.flows.import_kw)
+        self._fuel_kg = self._yearly(emissions_kg(self.plant.flows, b.at)) - self._import_kwh * factors[0]
+        if not (carbon.penalty_per_tonne or (carbon.price_per_tonne and carbon.changes_by_year)):
+            return 0.0
+        idle = Flows[Numbers].at_rest(b.site.equipment)
+        idle.import_kw, idle.gas_kw = positive(b.at.electric_kw), idle.fuel_balance_kw(b.at)
+        usual_kg = emissions_kg(idle, b.at) @ b.nodes.repeats + idle.import_kw @ b.nodes.repeats * (
+            factors - factors[0]
+        )
+        weights = discount_factors(economics.discount_rate, economics.years) * stream_growth(economics)["upkeep"]
+        weights *= self._levels["upkeep"] / weights.sum() / 1000
+        penalty = carbon.penalty_per_tonne * (usual_kg > carbon.limits_kg(self._years))
+        per_kwh = weights @ (carbon.price_per_tonne * (factors - factors[0]) + penalty * factors)
+        cost: Expr = self._import_kwh * float(per_kwh) + self._fuel_kg * float(weights @ penalty)
+        return cost
+
+    def later_carbon_costs(self, values: FloatArray) -> FloatArray:
+        """For each year, exactly: the cost of the law, beyond the first year's price."""
+        kwh, kg = (each.first_value(values) for each in (self._import_kwh, self._fuel_kg))
+        return beyond_first_price(self._base, self._years, kwh, kg)
 
     def _yearly(self, amount: Quantity) -> Expr:
         nodes = self.b.nodes
@@ -119,7 +177,7 @@ class Purchases(ExtensiveForm):
             [present_value(each, {}, {}, self._economics) for each in (units, less)],
             [outlay_for(each, self._economics) for each in (units, less)],
         )
-        om = sum(unit.om_per_year for unit in units) - sum(unit.om_per_year for unit in less)
+        om = sum(unit.fixed_om_per_year for unit in units) - sum(unit.fixed_om_per_year for unit in less)
         self._prices[variable.column] = outlay[0] - outlay[1], yearly + om
         self.b.program.minimise(variable * ((worth[1] - worth[0]) * self._per_year + yearly))
 
@@ -139,11 +197,12 @@ class Purchases(ExtensiveForm):
         output = flows.output_kw[unit.key]
         if isinstance(unit, Store):
             assert isinstance(one, Store)
-            b.program.at_most(self.plant.levels[unit.key], each, f"{name}_kwh")
+            b.program.at_most(self.plant.levels[unit.key], each * (unit.size / option.most), f"{name}_kwh")
             b.program.at_most(flows.intake_kw[unit.key] + output, each * one.max_discharge_kw, name)
         elif isinstance(unit, Converter):
             assert isinstance(one, Converter)
-            b.program.at_most(output, each * (one.size * one.availability), name)
+            in_weather = 1.0 if option.is_machine else b.at.most_kw[unit.key] / unit.size
+            b.program.at_most(output, each * (one.size * one.availability * in_weather), name)
             if option.is_machine:
                 self._limit_running(unit, one, option.most, each)
                 self._limit_budgets(unit, one, option.most, amount)
@@ -247,6 +306,8 @@ class Purchases(ExtensiveForm):
         for flag, places, totals in (each for each in self._flags if each[1][0] not in free):
             total = sum(point[at] for at in places)
             fixed[flag.column] = float(total > 0 if totals is None else total in totals)
+        for section, must in self._musts.items():
+            fixed[must.column] = float(any(self._options[at].section == section for at in free))
         seconds = self.b.site.control.time_limit_seconds
         if self.is_linear:
             return self._benders.solve(seconds, fixed)

@@ -74,4 +74,6 @@ class Reinforced:
 
 
 def _best_first(designs: Iterable[Design]) -> list[Design]:
-    return sorted({each.point: each for each in designs}.values(), key=lambda each: -each.merit)
+    return sorted(
+        {each.point: each for each in designs if each.is_within_limits}.values(), key=lambda each: -each.merit
+    )

@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from cosim.calendars.timeline import Timeline
-from cosim.errors import RunError, collect_warnings, warn
+from cosim.equipment.generator import Generator
+from cosim.errors import RunError, collect_warnings, muted, warn
 from cosim.hosts.inputs import read_site_loads
 from cosim.hosts.record import Progress
 from cosim.io.schema import validate
@@ -16,14 +17,15 @@ from cosim.sites.file import as_data, to_toml
 from cosim.sites.site import Site
 from cosim.sites.study_settings import Sizing
 from cosim.studies.batch.workers import check_workers
-from cosim.studies.results.purchases import without_existing, without_setpoints
 from cosim.studies.results.result import FORMAT, SUMMARY, summary_json, table_csv, timeseries_csv, write_folder
 from cosim.studies.results.summary import versions
-from cosim.studies.running.check import warn_of_oddities
+from cosim.studies.running.check import warn_of_no_standby, warn_of_oddities
 from cosim.studies.running.run import as_site, run
 from cosim.studies.sizing import findings
+from cosim.studies.sizing.appraiser import SECTIONS
+from cosim.studies.sizing.bounds import binding, widest
 from cosim.studies.sizing.dercam import DerCam
-from cosim.studies.sizing.design import Design, Method, sizing_year
+from cosim.studies.sizing.design import Design, Method, sizing_year, with_the_models_own, without_the_models_own
 from cosim.studies.sizing.ornl import Ornl
 from cosim.studies.sizing.reinforced import Reinforced
 from cosim.studies.sizing.requirement import Requirement
@@ -37,11 +39,13 @@ class SizingResult:
     """The chosen design, ready to run."""
     hourly: pd.DataFrame | None = None
     """ORNL: its year, hour by hour, as the method works it out."""
+    week: pd.DataFrame | None = None
+    """Its dispatch in the seven days around the baseline's peak."""
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         from cosim.report.sizing import sizing_page
 
-        files = {"site.toml": DESIGN_MARK + to_toml(self.site), "report.html": sizing_page(self.summary)}
+        files = {"site.toml": DESIGN_MARK + to_toml(self.site), "report.html": sizing_page(self.summary, self.week)}
         if economics := self.summary.get("economics"):
             files["cash_flow.csv"] = table_csv(pd.DataFrame(economics["cash_flow"]))
         if self.hourly is not None:
@@ -73,28 +77,53 @@ def size(
     for key, value in ("method", method), ("draws", draws):
         if value is not None:
             site = site.changed(sizing=validate(Sizing, as_data(site.sizing) | {key: value}, f"--{key}"))
-    with collect_warnings() as warnings:
-        site = without_setpoints(without_existing(site))
-        warn_of_oddities(site)
-        yearly, fitted, loads = sizing_year(site, progress)
+    if "method" not in site.sizing.model_fields_set and {*(site.sizing.technologies or ()), *site.sizing.limits} - {
+        *SECTIONS
+    }:
+        site = site.changed(sizing=validate(Sizing, as_data(site.sizing) | {"method": "der-cam"}, "sizing"))
+    # Warnings are kept apart by how much they bear on the choice.
+    with collect_warnings() as of_inputs:
+        warn_of_oddities(plain := without_the_models_own(site))
+        yearly, fitted, loads = sizing_year(plain, progress)
         if progress:
             progress("Sizing", 0)
-        proposer = Ornl(fitted, loads, progress) if site.sizing.method == "ornl" else DerCam(fitted, loads)
-        findings.warn_of_assumptions(site, proposer.nothing.site)
-        best, settings = proposer.best(), _settings(yearly)
-        if progress:
-            progress("Sizing", 1)
-        requirement = None
+
+        def propose(each: Site, reach: float, lifted: frozenset[str]) -> Method:
+            return (
+                Ornl(each, loads, progress, reach)
+                if site.sizing.method == "ornl"
+                else DerCam(each, loads, reach, lifted)
+            )
+
+        (proposer, best, _), settings = (proposal := widest(propose, fitted)), _settings(yearly)
+    if progress:
+        progress("Sizing", 1)
+
+    def as_run(design: Site) -> Site:
+        return with_the_models_own(site, design.changed(**settings))
+
+    with collect_warnings() as of_choice:
+        requirement, year = None, dict[str, Any]()
         if site.sizing.survival_hours:
             requirement = Requirement(proposer.nothing.site, settings, not estimate, progress)
         if estimate:
             design, found = _by_estimate(proposer, best, requirement, progress)
         else:
-            search = Search(proposer, settings, workers, scheduler, progress)
+            search = Search(proposer, as_run, workers, scheduler, progress)
             is_looped = bool(site.building) and closed_loop
-            design, found = _by_dispatch(search, proposer, best, requirement, is_looped, progress)
-        details = proposer.details(design)
-    chosen, economics = design.site.changed(**settings), site.economics
+            winner, found = _by_dispatch(search, proposer, best, requirement, is_looped, progress)
+            design, year = winner.design, winner.first_year or {}
+    with collect_warnings() as of_assumptions:
+        if Generator.section in design.sizes:
+            warn_of_no_standby(site)
+        for message in proposer.left_out:
+            warn(message)
+        findings.warn_of_assumptions(plain, proposer.nothing.site)
+        for message in year.get("warnings", ()):
+            warn(message)
+    with muted():
+        details = proposer.details(design) | {"bounds": list(binding(propose, fitted, proposal, design))}
+    chosen, economics = as_run(design.site), site.economics
     keys = (
         "discount_rate",
         "years",
@@ -109,13 +138,16 @@ def size(
         **findings.described(design),
         **found,
         **details,
+        "owned": findings.equipment(entry for entry in chosen.entries if entry.owned),
+        "left_out": proposer.left_out,
         "assumptions": design.assumptions
         | {"economics": ", ".join(f"{key} = {getattr(economics, key)}" for key in keys)},
-        "warnings": list(dict.fromkeys([*site.read_warnings, *warnings])),
+        "warnings": list(dict.fromkeys([*of_choice, *of_assumptions, *site.read_warnings, *of_inputs])),
         "site": chosen.with_defaults(),
         "versions": versions(),
     }
-    return SizingResult(summary, chosen, proposer.hourly(design) if isinstance(proposer, Ornl) else None)
+    hourly = proposer.hourly(design) if isinstance(proposer, Ornl) else None
+    return SizingResult(summary, chosen, hourly, year.get("timeseries"))
 
 
 def _by_estimate(
@@ -137,7 +169,7 @@ def _by_dispatch(
     requirement: Requirement | None,
     is_looped: bool,
     progress: Progress | None,
-) -> tuple[Design, dict[str, Any]]:
+) -> tuple[Trial, dict[str, Any]]:
     """The search is first made without any requirement, to know what that costs."""
     free, *_ = ranking = search.ranking(best)
     if requirement and not requirement.is_met(free.design):
@@ -148,10 +180,15 @@ def _by_dispatch(
             search.trials |= {each.design.point: each for each in ranking}
             ranking = [*ranking, *(each for each in stronger if all(each is not other for other in ranking))]
             ranking.sort(key=lambda each: each.rank, reverse=True)
-    may_lose = search.nothing.over_limit_kwh or (requirement and not requirement.is_met(method.nothing))
+    may_lose = (
+        not method.nothing.is_a_choice
+        or search.nothing.over_limit_kwh
+        or (requirement and not requirement.is_met(method.nothing))
+    )
     for winner in ranking:
         if requirement and not requirement.is_met(winner.design):
             continue
+        search.follow(winner)
         looped = _closed_loop(winner, progress) if is_looped and winner is not search.nothing else None
         if looped is None or may_lose or min(looped["npv"], looped["mean_npv"]) >= 0:
             break
@@ -161,7 +198,7 @@ def _by_dispatch(
         raise requirement.unmet()
     found = findings.dispatched(search, winner, best, looped, requirement.missed if requirement else set())
     survival = requirement and findings.survival(requirement, winner.design, found, free.design, free.npv)
-    return winner.design, found | {"survival": survival}
+    return winner, found | {"survival": survival}
 
 
 def _settings(site: Site) -> dict[str, Any]:

@@ -15,7 +15,7 @@ _OF_THE_SITE = "_potential_kw", "_available_kw", "_setpoint_share", OWN_GENERATI
 def site_loads(site: Site, progress: Progress | None = None) -> tuple[Site, pd.DataFrame]:
     """The site with its plant fitted, and its loads for the period."""
     if site.loads is not None:
-        return site, cut_to_period(site, read_site_loads(site), str(site.loads.file))
+        return site, cut_to_period(site, read_site_loads(site), site.loads_name)
     from cosim.hosts.energyplus.buildings.baseline import other_use_kw, run_baseline
 
     baseline = run_baseline(site, progress)
