@@ -35,7 +35,7 @@ from cosim.loads.values.columns import REACTIVE
 from cosim.plant.fuels import GAS, OTHER_FUELS, label, other_column, shares_of
 from cosim.sites.site import MAX_YEARS, Site
 from cosim.system.case import SOURCE_COLUMNS, Case
-from cosim.system.critical_load import ZONES_LOAD, CriticalLoad
+from cosim.system.critical_load import CriticalLoad
 from cosim.system.state import PlantState
 from cosim.tariffs.bill import reactive_of
 
@@ -152,12 +152,27 @@ def announced_prices(case: Case, prices: FloatArray, step: int) -> Sequence[floa
 def read_site_loads(site: Site) -> pd.DataFrame:
     start = site.period.start or site.period.end
     each = [(source.file, _read(site, source, start.year if start else None)) for source in site.load_files]
-    return each[0][1] if len(each) == 1 else added(each)
+    return each[0][1] if len(each) == 1 else added(each, _gas_share(site) / site.boiler.efficiency)
+
+
+def _gas_share(site: Site) -> float:
+    return shares_of(site.boiler.fuel).get(GAS, 0.0)
 
 
 def _read(site: Site, source: LoadFile, year: int | None) -> pd.DataFrame:
-    gas_share = shares_of(site.boiler.fuel).get(GAS, 0.0)
-    return read_load_file(source, site.timezone, year, boiler_efficiency=site.boiler.efficiency, gas_share=gas_share)
+    return read_load_file(
+        source,
+        site.timezone,
+        year,
+        boiler_efficiency=site.boiler.efficiency,
+        gas_share=_gas_share(site),
+        is_one_of_several=len(site.load_files) > 1 and source in site.load_files,
+        has_planned_pv=any(each.follows_column for each in _arrays(site)),
+    )
+
+
+def _arrays(site: Site) -> list[Source]:
+    return [entry for entry in site.entries if isinstance(entry, Source) and entry.bus == ELECTRICITY]
 
 
 def cut_to_period(site: Site, loads: pd.DataFrame, place: str) -> pd.DataFrame:
@@ -206,7 +221,7 @@ def series_onto(series: "pd.Series[float]", timeline: Timeline, place: str | Pat
 def with_sources(site: Site, loads: pd.DataFrame, place: str) -> pd.DataFrame:
     """With what each source could give, their sums by bus, and zeros for the load columns that are missing."""
     declared = [entry for entry in site.entries if isinstance(entry, Source)]
-    arrays = [entry for entry in declared if entry.bus == ELECTRICITY]
+    arrays = _arrays(site)
     if "pv_kw" in loads and not any(site.building or a.follows_column or a.available_column in loads for a in arrays):
         cause = "Each [pv] has its own weather" if arrays else "There is no [pv]"
         warn(f"{cause}, so the pv_kw column is taken for an existing array, and lowers the baseline too.")
@@ -304,8 +319,8 @@ def _setpoint_shares(site: Site, loads: pd.DataFrame, control: Timeline, place: 
     return np.asarray(resample_frame(loads[names], control).to_numpy().T)
 
 
-def _check_outages(site: Site, loads: pd.DataFrame, timeline: Timeline, is_closed_loop: bool) -> None:
-    if site.resilience.critical_zones and ZONES_LOAD not in loads:
+def _check_outages(site: Site, timeline: Timeline, is_closed_loop: bool) -> None:
+    if site.resilience.critical_zones and site.building is None:
         raise InputError(
             f"{site.source}: resilience.critical_zones needs a [building], since a load file has no zones. "
             "Give resilience.critical_fraction or critical_kw in its place."
@@ -367,7 +382,7 @@ def prepare(site: Site, all_loads: pd.DataFrame, place: str, is_closed_loop: boo
     known = [*fuels.columns, *(setpoint.share_column for setpoint in site.equipment.setpoints)]
     history = _history(site, all_loads, loads.drop(columns=known, errors="ignore"))
     check_weather(site, loads, history)
-    _check_outages(site, loads, timeline, is_closed_loop)
+    _check_outages(site, timeline, is_closed_loop)
     before = all_loads[all_loads.index < timeline.start]
     usual_c, shares = usual_outdoor_c(site, history, loads, control), _setpoint_shares(site, loads, control, place)
     case = Case(site, control, history, window_minutes, grid_factors, fuels_kw, before, usual_c, shares)

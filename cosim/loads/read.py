@@ -55,24 +55,29 @@ def read_load_file(
     *,
     boiler_efficiency: float = 0.8,
     gas_share: float = 1.0,
+    is_one_of_several: bool = False,
+    has_planned_pv: bool = False,
 ) -> pd.DataFrame:
     """`year` is the period's, below `source.year`.
 
-    `boiler_efficiency`, and `gas_share` of the boiler's fuel, relate a file's gas to its heat.
+    `boiler_efficiency`, and `gas_share` of the boiler's fuel, relate a file's gas to its heat. One of several files
+    needs no electricity. With `has_planned_pv`, a column of PV is of an array that the bills have not seen.
     """
-    request = Request(source, timezone, year)
+    request = Request(source, timezone, year, needs_electricity=not is_one_of_several)
     if not 0 < boiler_efficiency <= BEST_FUEL_COP:
         raise InputError(
             f"boiler_efficiency is {boiler_efficiency}, but it is a fraction above 0. Give one such as 0.8."
         )
     frame = split_gas(request, _read(request, _pick_loads_or_price), boiler_efficiency, gas_share)
-    if "electric_kw" not in frame:
-        request.warn("it has no electric load, so electric_kw is zero.")
-    else:
+    if "electric_kw" in frame:
         _report_oddities(request, frame["electric_kw"])
+    elif request.needs_electricity:
+        request.warn("it has no electric load, so electric_kw is zero.")
     names = [name for name in _ORDER if name in frame or name in _ALWAYS]
     frame = frame.reindex(columns=names + [name for name in frame if name not in names], fill_value=0.0)
-    return scaled_to_bills(frame, source.scale_to, gas_share / boiler_efficiency) if source.scale_to else frame
+    if source.scale_to:
+        return scaled_to_bills(frame, source.scale_to, gas_share / boiler_efficiency, not has_planned_pv)
+    return frame
 
 
 def _report_oddities(request: Request, kw: "pd.Series[float]") -> None:
@@ -126,7 +131,7 @@ def _pick_loads_or_price(request: Request, table: Table, free: list[int]) -> lis
     if all(pick.name == OUTDOOR for pick in picks) and any(looks_like_price(table.header[column]) for column in free):
         return pick_price(request, table, free)
     names = {pick.name for pick in picks}
-    if "electric_kw" not in names and names - {OUTDOOR} != {PRICE}:
+    if "electric_kw" not in names and names - {OUTDOOR} != {PRICE} and (request.needs_electricity or not names):
         known = table.choices(range(len(table.header)))
         raise request.error(
             f"no column looks like the electric load; the columns are {known}. Call it electric_kw, or name it in "

@@ -14,8 +14,11 @@ _WEEK, _WHOLE_WEEKS = 7, 364  # days
 _MOST_EXPONENT = 50  # beyond which a profile is no longer itself
 
 
-def scaled_to_bills(profile: pd.DataFrame, path: Path, gas_per_heat: float) -> pd.DataFrame:
-    """`gas_per_heat` is what the boiler burns for a kW of the heating load."""
+def scaled_to_bills(profile: pd.DataFrame, path: Path, gas_per_heat: float, bills_net_pv: bool = True) -> pd.DataFrame:
+    """`gas_per_heat` is what the boiler burns for a kW of the heating load.
+
+    Bills show imports, so what an existing array supplies is kept out of the scaling.
+    """
     bills = [bill for bill in read_utility_bills(path, needs_totals=False) if bill.kwh is not None]
     gas_bills = [bill for bill in read_gas_bills(path) if bill.kwh is not None]
     if not bills:
@@ -24,13 +27,14 @@ def scaled_to_bills(profile: pd.DataFrame, path: Path, gas_per_heat: float) -> p
         raise InputError(f"The loads have exports, so they cannot be scaled to {path}. Give a profile with none.")
     loads = _covering(profile, bills, path).copy()
     hours, usual_kw = Timeline.of(loads.index).step_hours, loads["electric_kw"].to_numpy()
-    ratios = _ratios(loads, usual_kw, bills, path, "electricity")
-    electric_kw = usual_kw * ratios
+    own_kw = np.minimum(np.asarray(loads.get("pv_kw", 0.0)) * bills_net_pv, usual_kw)
+    ratios = _ratios(loads, usual_kw - own_kw, bills, path, "electricity")
+    electric_kw = (usual_kw - own_kw) * ratios
     for bill in (bill for bill in bills if bill.kw):
         within = _days_of(loads, bill)
         electric_kw[within] = _with_peak(electric_kw[within], bill, path)
     loads = loads.assign(
-        electric_kw=electric_kw,
+        electric_kw=electric_kw + own_kw,
         **{name: loads[name] * ratios for name in ("cooling_kw", "reactive_kvar") if name in loads},
     )
     if gas_bills:

@@ -265,7 +265,7 @@ class Site(_Equipped, SiteAliases):
 
     def law_years(self, timeline: Timeline) -> IntArray:
         """For each step, the calendar year whose carbon law holds."""
-        years = timeline.month_year[timeline.month]
+        years = timeline.index.year.to_numpy()
         return np.asarray(years - years[0] + (self.economics.first_year or timeline.start.year))
 
     @cached_property

@@ -163,11 +163,14 @@ def carbon_limits_kg(site: Site, timeline: Timeline) -> FloatArray:
 
 
 def _carbon_law(site: Site, timeline: Timeline) -> Iterator[Ledger]:
-    """A ledger has one limit, so a period of several calendar years holds each month to the first year's mean."""
-    if not site.carbon.penalty_per_tonne or np.isinf((limits_kg := carbon_limits_kg(site, timeline))[0]):
+    """A ledger has one limit, so a period of several calendar years holds each month to its main year's mean."""
+    if not site.carbon.penalty_per_tonne:
         return
-    per: Per = "month" if np.ptp(timeline.month_year) else "year"
-    limit_kg = float(limits_kg.sum() if per == "year" else limits_kg[0] / timeline.step_hours * 730)
+    limits_kg, years = carbon_limits_kg(site, timeline), site.law_years(timeline)
+    if np.isinf(main_kg := limits_kg[years == np.bincount(years).argmax()][0]):
+        return
+    per: Per = "month" if np.ptp(years) or np.ptp(timeline.month_year) else "year"
+    limit_kg = float(limits_kg.sum() if per == "year" else main_kg / timeline.step_hours * 730)
     yield Ledger(
         "penalised_kg", emissions_kg, per, limit_kg, gross=lambda *_: 0.0, penalty=site.carbon.penalty_per_tonne / 1000
     )

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.calendars.timeline import BoolArray, FloatArray, IntArray
+from cosim.errors import muted
 from cosim.loads.tables.numbers import TextArray
 from cosim.loads.tables.request import Request
 from cosim.loads.tables.series import one_spelling, selected, several
@@ -54,9 +55,13 @@ def electric_rows(request: Request, labels: dict[str, TextArray], count: int) ->
 
 
 def gas_rows(request: Request, labels: dict[str, TextArray], count: int) -> tuple[BoolArray, TextArray]:
-    """The same for natural gas."""
+    """The same for natural gas, at the property of that electricity."""
     cells, pattern = (labels["type"], r"gas") if "type" in labels else (labels["unit"], r"therm(?!al)|cf\b")
     keep = np.array([bool(re.search(pattern, cell.lower())) for cell in cells], bool)
+    if "property" in labels:
+        with muted():
+            properties, is_electric = one_spelling(labels["property"]), electric_rows(request, labels, count)[0]
+        keep &= properties == properties[is_electric][0]
     return keep, one_spelling(labels.get("meter", np.full(count, "", object))[keep])
 
 

@@ -69,9 +69,12 @@ def read_utility_bills(path: Path, meters: Sequence[str] = (), needs_totals: boo
     return _read(path, meters, needs_totals, is_gas=False)
 
 
-def read_gas_bills(path: Path) -> list[UtilityBill]:
-    """From a column of gas beside the electricity, or from rows of their own. There may be none."""
-    return _read(path, (), needs_totals=False, is_gas=True)
+def read_gas_bills(path: Path, meters: Sequence[str] = ()) -> list[UtilityBill]:
+    """From a column of gas beside the electricity, or from rows of their own. There may be none.
+
+    `meters` chooses the electricity, and with it the property.
+    """
+    return _read(path, meters, needs_totals=False, is_gas=True)
 
 
 def _read(path: Path, meters: Sequence[str], needs_totals: bool, is_gas: bool) -> list[UtilityBill]:
@@ -159,7 +162,8 @@ def _meters_added(
     spans = sorted(set(dates))
     if any(later[0] < earlier[1] for earlier, later in pairwise(spans)):
         raise several(request, "electric meters that are read on different days", by_meter)
-    request.warn(f"the bills of {' and '.join(by_meter)} are added. To compare one alone, give it as --meter.")
+    advice = f" To compare one alone, give it as {request.select_key}." if request.select_key else ""
+    request.warn(f"the bills of {' and '.join(by_meter)} are added.{advice}")
     if (is_repeated := pd.DataFrame({"meter": owners, "span": dates}).duplicated().to_numpy()).any():
         raise request.error("the bill has the meter and dates of an earlier one. Keep one.", lines[is_repeated][0])
     for name, own in by_meter.items():

@@ -18,6 +18,7 @@ class Request:
     """False for price and grid-factor files, which [loads] keys do not reach."""
     select_key: str | None = "loads.select"
     is_quiet: bool = False
+    needs_electricity: bool = True
 
     def __post_init__(self) -> None:
         if self.timezone is not None:

@@ -130,6 +130,10 @@ def converted(
     return values * scale
 
 
+HOLDS_BOILERS = "gas_holds_boilers"
+"""Marks a file's `other_gas_kw` as a whole gas meter, from which another file's heating is still to be taken."""
+
+
 def split_gas(request: Request, frame: pd.DataFrame, boiler_efficiency: float, gas_share: float) -> pd.DataFrame:
     """gas_share · heating_kw / boiler_efficiency + other_gas_kw = the gas meter"""
     if HEATING_GAS in frame:
@@ -161,6 +165,8 @@ def split_gas(request: Request, frame: pd.DataFrame, boiler_efficiency: float, g
                 f"at times the heating load needs more gas than the meter shows, which puts the site's gas "
                 f"{excess:.1%} above the meter's. Check boiler.efficiency and the units."
             )
+    elif not request.needs_electricity:
+        frame.attrs[HOLDS_BOILERS] = True
     else:
         request.warn(
             "the gas meter is read as other_gas_kw, which recovered heat cannot displace. If boilers burn it, name it "

@@ -20,11 +20,10 @@ from cosim.io.schema import read_toml
 from cosim.report.losses import HALF_CENT
 from cosim.sites.file import as_data, find_site, parse_value, site_from
 from cosim.sites.site import Site
-from cosim.sites.study_settings import Economics
 from cosim.studies.batch.jobs import Job, Outcome, Packer, failure
 from cosim.studies.batch.workers import check_workers, run_locally, run_on_cluster
-from cosim.studies.results.costs import CATEGORIES
 from cosim.studies.results.finance import present_value
+from cosim.studies.results.life import baseline_costs
 from cosim.studies.results.result import FORMAT, check_writable, summary_json, writing_to
 from cosim.studies.results.summary import versions
 from cosim.studies.results.table import COLUMNS, StudyResult, figures
@@ -140,13 +139,15 @@ def sweep(
             ran = dict.fromkeys(COLUMNS, math.nan) if "error" in outcome else figures(outcome)
             rows.append(cells | ran | {"error": outcome.get("error", "")})
     table, today = pd.DataFrame(rows), None
-    if table["baseline_cost"].max() - table["baseline_cost"].min() > HALF_CENT:
-        idle = packer.pack(
-            base.with_control(strategy="none").with_each(Unit.without_costs), static or base.study.static
-        )
-        today = _run([idle], packer, Path(out) / "cases", workers, scheduler, None)[0][idle.key].get("baseline_cost")
-    if today:
-        _set_against(today, table, [outcomes[number] for number in range(count)])
+    calm = {number: _calm(outcomes[number]) for number in jobs if "error" not in outcomes[number]}
+    costs = [each["baseline_cost"]["total"] for each in calm.values()]
+    laws = {site_with(fixed | cases[number]).carbon.model_dump_json() for number in calm}
+    if costs and (max(costs) - min(costs) > HALF_CENT or ("npv" in table and len(laws) > 1)):
+        bare = base.without_outages().with_control(strategy="none").with_each(Unit.without_costs)
+        idle = packer.pack(bare, static or base.study.static)
+        today = _run([idle], packer, Path(out) / "cases", workers, scheduler, None)[0][idle.key]
+    if today and "error" not in today:
+        _set_against(base, today, table, {n: (site_with(fixed | cases[n]), each) for n, each in calm.items()})
     summary = {
         "format": FORMAT,
         "study": "sweep",
@@ -154,7 +155,7 @@ def sweep(
         "vary": {key: [_cell(value) for value in values] for key, values in vary.items()},
         "cases": [f"cases/{jobs[n].key}.json" if "error" not in outcomes[n] else None for n in range(count)],
         "reused": reused,
-        **({"todays_cost": today["total"]} if today else {}),
+        **({"todays_cost": today["baseline_cost"]["total"]} if today and "error" not in today else {}),
         "failed": int((table["error"] != "").sum()),
         "warnings": [*dict.fromkeys(message for job in jobs.values() for message in job.warnings), *warnings],
         "site": base.with_defaults(),
@@ -165,20 +166,23 @@ def sweep(
     return result
 
 
-def _set_against(today: Mapping[str, float], table: pd.DataFrame, outcomes: Sequence[Outcome]) -> None:
+def _calm(outcome: Outcome) -> Outcome:
+    """Energy that a blackout leaves unbought is no saving."""
+    return {**outcome, **outcome.get("without_outages", {})}
+
+
+def _set_against(base: Site, today: Outcome, table: pd.DataFrame, cases: Mapping[int, tuple[Site, Outcome]]) -> None:
     """Savings against each case's own baseline would favour the dearest tariff."""
 
-    def npv(outcome: Outcome) -> float:
-        if "error" in outcome:
-            return math.nan
-        years = max(round(outcome["period"]["days"] / 365.25), 1)
-        saved = {key: (today[key] - outcome["baseline_cost"][key]) / years for key in CATEGORIES}
-        own = outcome["economics"]["npv"] if outcome.get("economics") else 0.0
-        return own + present_value([], saved, {}, Economics.model_validate(outcome["site"]["economics"]))
+    def npv(site: Site, outcome: Outcome) -> float:
+        before, own = baseline_costs(base.changed(economics=site.economics), today), baseline_costs(site, outcome)
+        gained = present_value([], {key: before[key] - own[key] for key in own}, {}, site.economics)
+        return gained + (float(outcome["economics"]["npv"]) if outcome.get("economics") else 0.0)
 
-    table["savings_against_today"] = today["total"] - table["total_cost"]
+    total = today["baseline_cost"]["total"]
+    table["savings_against_today"] = pd.Series({n: total - each["cost"]["total"] for n, (_, each) in cases.items()})
     if "npv" in table:
-        table["npv_against_today"] = list(map(npv, outcomes))
+        table["npv_against_today"] = pd.Series({number: npv(*each) for number, each in cases.items()})
 
 
 def _run(

@@ -6,6 +6,7 @@ exactly from its imports and its fuel.
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -57,35 +58,72 @@ def levelised_site(site: Site) -> Site:
     return site.with_each(levelised)
 
 
-def law_years(site: Site, period_year: int) -> IntArray:
-    return (site.economics.first_year or period_year) + np.arange(site.economics.years)
+def law_years(site: Site, start: datetime) -> FloatArray:
+    """When each year of the horizon starts: 2024.5 for July 2024."""
+    passed = (start.timetuple().tm_yday - 1) / 365
+    return np.asarray((site.economics.first_year or start.year) + passed + np.arange(site.economics.years))
 
 
-def carbon_costs(site: Site, years: IntArray, import_kwh: Numbers, fuel_kg: Numbers) -> FloatArray:
-    """For each of some calendar years. `fuel_kg` is all that does not go by `carbon.grid_kg_per_kwh`."""
+def _blended(of_years: Callable[[IntArray], FloatArray], years: FloatArray) -> FloatArray:
+    """A year that starts after January lies under two calendar years' laws. Emissions count as even through it."""
+    first = years.astype(int)
+    return np.asarray(of_years(first) * (1 - years + first) + of_years(first + 1) * (years - first))
+
+
+def grid_factors(site: Site, years: FloatArray) -> FloatArray:
+    return _blended(site.carbon.grid_factors, years)
+
+
+def share_over_limit(site: Site, years: FloatArray, kg: Numbers) -> FloatArray:
+    """The part of each year in which these yearly emissions pay the penalty."""
+    return _blended(lambda each: (kg > site.carbon.limits_kg(each)) * 1.0, years)
+
+
+def carbon_costs(site: Site, years: FloatArray, import_kwh: Numbers, fuel_kg: Numbers) -> FloatArray:
+    """For each of `law_years`. `fuel_kg` is all that does not go by `carbon.grid_kg_per_kwh`."""
     carbon = site.carbon
-    kg = import_kwh * carbon.grid_factors(years) + fuel_kg
-    over_kg = np.maximum(kg - carbon.limits_kg(years), 0)
-    return np.asarray((kg * carbon.price_per_tonne + over_kg * carbon.penalty_per_tonne) / 1000)
+
+    def costs(calendar_years: IntArray) -> FloatArray:
+        kg = import_kwh * carbon.grid_factors(calendar_years) + fuel_kg
+        over_kg = np.maximum(kg - carbon.limits_kg(calendar_years), 0)
+        return np.asarray((kg * carbon.price_per_tonne + over_kg * carbon.penalty_per_tonne) / 1000)
+
+    return _blended(costs, years)
 
 
-def beyond_first_price(site: Site, years: IntArray, import_kwh: float, fuel_kg: float) -> FloatArray:
+def beyond_first_price(site: Site, years: FloatArray, import_kwh: float, fuel_kg: float) -> FloatArray:
     """For an estimate that has the first year's carbon price in it already."""
-    first_kg = import_kwh * site.carbon.grid_factors(years)[0] + fuel_kg
+    first_kg = import_kwh * grid_factors(site, years)[0] + fuel_kg
     return np.asarray(carbon_costs(site, years, import_kwh, fuel_kg) - first_kg * site.carbon.price_per_tonne / 1000)
+
+
+def baseline_costs(site: Site, summary: Summary) -> dict[str, Numbers]:
+    """By category, for each year of the horizon."""
+    first, count = _figures(site, summary), _year_count(summary)
+    later = carbon_costs(site, _years_of(site, summary), first["baseline_import_kwh"], first["baseline_fuel_kg"])
+    costs: dict[str, Numbers] = {key: summary["baseline_cost"][key] / count for key in saved_by(summary)}
+    return costs | {"carbon": np.append(costs["carbon"], later[1:])}
+
+
+def _years_of(site: Site, summary: Summary) -> FloatArray:
+    return law_years(site, datetime.fromisoformat(summary["period"]["start"]))
+
+
+def _year_count(summary: Summary) -> int:
+    return max(round(float(summary["period"]["days"]) / 365.25), 1)
 
 
 def _figures(site: Site, summary: Summary) -> dict[str, float]:
     """Of a year."""
-    factor = site.carbon.grid_factors(law_years(site, int(summary["period"]["start"][:4])))[0]
+    factor = grid_factors(site, _years_of(site, summary))[0]
     figures = saved_by(summary) | {f"output {key}": kwh for key, kwh in summary["output_kwh"].items()}
     for case in "", "baseline_":
         figures[f"{case}import_kwh"] = summary[f"{case}import_kwh"]
         figures[f"{case}fuel_kg"] = summary[f"{case}emissions_kg"] - summary[f"{case}import_kwh"] * factor
-    return {key: value / max(round(summary["period"]["days"] / 365.25), 1) for key, value in figures.items()}
+    return {key: value / _year_count(summary) for key, value in figures.items()}
 
 
-def _states(site: Site, first: Mapping[str, float], years: IntArray) -> Iterator[tuple[str, list[Site], FloatArray]]:
+def _states(site: Site, first: Mapping[str, float], years: FloatArray) -> Iterator[tuple[str, list[Site], FloatArray]]:
     """For each cause: its words, the sites to dispatch, and [year, site]: the weight of each one's effect."""
     for entry in (entry for entry in site.entries if entry.size):
         shares = _shares_left(site, entry, first.get(f"output {entry.key}", 0.0))
@@ -96,18 +134,20 @@ def _states(site: Site, first: Mapping[str, float], years: IntArray) -> Iterator
             yield f"{entry.label} at down to {least:.0%} of new", worn, weights
     carbon = site.carbon
     if carbon.changes_by_year and (carbon.price_per_tonne or carbon.penalty_per_tonne) and site.equipment.units:
-        laws = np.column_stack([carbon.grid_factors(years), carbon.limits_kg(years)])
+        main = np.round(years).astype(int)
+        laws = np.column_stack([carbon.grid_factors(main), carbon.limits_kg(main)])
         law_of_year = np.cumsum(np.append(False, (laws[1:] != laws[:-1]).any(axis=1)))
         chosen = np.unique(np.linspace(0, law_of_year[-1], _MOST_LAWS + 1).round())
         nearest = np.abs(law_of_year[:, None] - chosen).argmin(axis=1)
-        if later := years[np.searchsorted(law_of_year, chosen[1:])].tolist():
-            sites = [site.changed(economics=site.economics.model_copy(update={"first_year": year})) for year in later]
-            yield f"the carbon law of {', '.join(map(str, later))}", sites, np.eye(len(chosen))[nearest, 1:]
+        if len(later := np.searchsorted(law_of_year, chosen[1:])):
+            each_year = (site.economics.model_copy(update={"first_year": int(year)}) for year in years[later])
+            sites = [site.changed(economics=economics) for economics in each_year]
+            yield f"the carbon law of {', '.join(map(str, main[later]))}", sites, np.eye(len(chosen))[nearest, 1:]
 
 
 def life_of(site: Site, summary: Summary, dispatch: Dispatch | None = None) -> Life:
     """From a run of whole years. With no `dispatch`, the plant runs in every year as it did then."""
-    first, years = _figures(site, summary), law_years(site, int(summary["period"]["start"][:4]))
+    first, years = _figures(site, summary), _years_of(site, summary)
     yearly = {key: np.full(len(years), value) for key, value in first.items()}
     states = list(_states(site, first, years)) if dispatch else []
     if dispatch and states:

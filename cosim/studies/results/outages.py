@@ -21,6 +21,7 @@ _NOWCAST_ERROR = 0.02  # of the load. In closed loop, shedding follows a nowcast
 _NOTABLE = 0.1  # a judgement: the share of a load or a capacity that is worth a warning
 _HEADLINE = (
     *("cost", "baseline_cost", "savings", "emissions_kg", "baseline_emissions_kg", "comfort"),
+    *("import_kwh", "baseline_import_kwh"),
     *("peak_kw", "baseline_peak_kw", "charged_peak_kw", "baseline_charged_peak_kw", "recovered_heat_kwh"),
     *(f"{name}h" for name in energy_totals()),
 )

@@ -30,7 +30,7 @@ from cosim.maths.quantities import TOLERANCE, Numbers, Truth, is_on, positive
 from cosim.plant.fuels import GAS, shares_of
 from cosim.sites.site import EQUIPMENT_SECTIONS, Site
 from cosim.studies.results.finance import levelised, stream_levels
-from cosim.studies.results.life import beyond_first_price, law_years
+from cosim.studies.results.life import beyond_first_price, grid_factors, law_years
 from cosim.studies.results.purchases import with_entries
 from cosim.studies.sizing.design import Design, adding, with_what_stays
 from cosim.studies.sizing.outage_loss import OutageLoss
@@ -260,8 +260,8 @@ class Appraiser:
         return {**costs, "fuel": supplies, "om": float(np.sum(running_cost(flows, at))) - supplies}
 
     def _later_carbon_costs(self, at: Conditions, flows: Flows[Numbers]) -> FloatArray:
-        years, import_kwh = law_years(self.base, self.inputs.timeline.start.year), float(np.sum(flows.import_kw))
-        fuel_kg = float(np.sum(emissions_kg(flows, at))) - import_kwh * self.base.carbon.grid_factors(years)[0]
+        years, import_kwh = law_years(self.base, self.inputs.timeline.start), float(np.sum(flows.import_kw))
+        fuel_kg = float(np.sum(emissions_kg(flows, at))) - import_kwh * grid_factors(self.base, years)[0]
         return beyond_first_price(self.base, years, import_kwh, fuel_kg)
 
     def _estimate(self, generator_kw: float, absorption_kw: float, *units: float) -> Design:

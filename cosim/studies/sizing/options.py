@@ -27,6 +27,9 @@ _SOURCE_PER_MEAN = {ELECTRICITY: 10, HEAT: 4}  # times the mean load. PV of five
 _CONVERTER_PER_PEAK = {HEAT: 2, COOLING: 1.1}  # a heat pump loses capacity in the cold
 _FIRST_UNITS = 8
 _GENERATOR, _PRODUCT_LIMIT = "generator", f"the limit of {MOST_UNITS} units of one machine"
+_PRICES = "capital_cost_per_kw", "capital_cost_per_kwh", "om_per_kw_year", "life_years"
+_OF_ONE_SIZE = "capital_cost", "om_per_year", "replacement_cost", "charge_kw", "discharge_kw", "initial_kwh"
+_NOT_OF_OFFERS = {"name", "owned", "count", "capacity_kw", "capacity_kwh", "column_capacity_kw", "age_years", "weather"}
 _KINDS: dict[str, Any] = {kind.section: kind for kind in KINDS}
 
 
@@ -94,6 +97,10 @@ class Options:
         kw = loads.reindex(columns=LOAD_COLUMNS[:3]).fillna(0).set_axis([ELECTRICITY, HEAT, COOLING], axis=1)
         self._peak_kw, self._mean_kw = ({bus: float(each[bus]) for bus in kw.columns} for each in (kw.max(), kw.mean()))
         self.left_out: list[str] = []
+        unbought = (entry for entry in site.entries if not entry.owned and (not entry.size or entry.owned is False))
+        self._templates = [(each, each.model_dump(exclude_unset=True, exclude=_NOT_OF_OFFERS)) for each in unbought]
+        if any(entry.section == _GENERATOR for entry, _ in self._templates) and site.sizing.considers(_GENERATOR):
+            self._leave_out("Generators are the catalogue's, not the site file's. Put yours in a sizing.catalogue.")
         found = [*(each for machine in catalogue.generator for each in self._machines(machine))]
         found += [each for kind in SIZED_KINDS for each in self._sized(kind, getattr(catalogue, kind.section))]
         self.all = [each for each in found if each.most > 0]
@@ -140,7 +147,7 @@ class Options:
         site, name = self._site, kind.section.replace("_", " ")
         if offer is None or not site.sizing.considers(kind.section) or not (peak_kw := self._peak_kw[kind.bus]) > 0:
             return
-        keys = dict(offer.keys)
+        offer, keys = self._as_quoted(kind, offer)
         if issubclass(kind, Store):
             first = peak_kw * _STORE_HOURS[kind.bus]
         elif issubclass(kind, Source):
@@ -161,6 +168,24 @@ class Options:
             self._leave_out(f"A {name} is left out, since the loads have no {OUTDOOR} column.")
         else:
             yield option
+
+    def _as_quoted(self, kind: Any, offer: Sized) -> tuple[Sized, dict[str, Any]]:
+        """The offer and its keys, with what the site file says of a unit of that kind that is still to be bought."""
+        given = next((keys for entry, keys in self._templates if type(entry) is kind), {})
+        keys = {key: value for key, value in given.items() if key not in (*_OF_ONE_SIZE, *_PRICES)}
+        per_kw, quoted = 1 / offer.hours if issubclass(kind, Store) else 1, dict[str, Any]()
+        if cost := given.get("capital_cost_per_kw", 0) * per_kw + given.get("capital_cost_per_kwh", 0):
+            quoted |= {"cost_per_unit": cost, "fixed_cost": 0, "source": "the site file"}
+        if "om_per_kw_year" in given:
+            quoted["om_per_unit_year"] = given["om_per_kw_year"] * per_kw
+        if given.get("life_years"):
+            quoted["life_years"] = given["life_years"]
+        if unused := [f"{kind.section}.{key}" for key in _OF_ONE_SIZE if given.get(key)]:
+            self._leave_out(
+                f"The site file's {', '.join(unused)} hold for one size, and play no part. Give costs by size, such as "
+                "capital_cost_per_kw, or a sizing.catalogue."
+            )
+        return offer.model_copy(update=quoted), dict(offer.keys) | keys
 
     def _like_the_sites(self, kind: type[Source]) -> dict[str, Any] | None:
         """The weather and the design of the site's own entry of that kind."""

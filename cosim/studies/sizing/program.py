@@ -35,7 +35,7 @@ from cosim.studies.results.finance import (
     stream_growth,
     stream_levels,
 )
-from cosim.studies.results.life import beyond_first_price, law_years, levelised_site
+from cosim.studies.results.life import beyond_first_price, grid_factors, law_years, levelised_site, share_over_limit
 from cosim.studies.results.purchases import with_entries
 from cosim.studies.sizing.benders import Benders, with_payback
 from cosim.studies.sizing.catalogue import Machine
@@ -144,8 +144,8 @@ class Purchases(ExtensiveForm):
     def _later_carbon(self) -> Quantity:
         """The levelised cost of the law, beyond the first year's price. A penalty counts where the baseline pays it."""
         b, carbon, economics = self.b, self._base.carbon, self._economics
-        self._years = law_years(self._base, b.case.timeline.start.year)
-        factors = carbon.grid_factors(self._years)
+        self._years = law_years(self._base, b.case.timeline.start)
+        factors = grid_factors(self._base, self._years)
         self._import_kwh = self._yearly(self.plant.flows.import_kw)
         self._fuel_kg = self._yearly(emissions_kg(self.plant.flows, b.at)) - self._import_kwh * factors[0]
         if not (carbon.penalty_per_tonne or (carbon.price_per_tonne and carbon.changes_by_year)):
@@ -157,7 +157,7 @@ class Purchases(ExtensiveForm):
         )
         weights = discount_factors(economics.discount_rate, economics.years) * stream_growth(economics)["upkeep"]
         weights *= self._levels["upkeep"] / weights.sum() / 1000
-        penalty = carbon.penalty_per_tonne * (usual_kg > carbon.limits_kg(self._years))
+        penalty = carbon.penalty_per_tonne * share_over_limit(self._base, self._years, usual_kg)
         per_kwh = weights @ (carbon.price_per_tonne * (factors - factors[0]) + penalty * factors)
         cost: Expr = self._import_kwh * float(per_kwh) + self._fuel_kg * float(weights @ penalty)
         return cost

@@ -1,6 +1,7 @@
 """A model's baseline against the building's meter or bills, by the measures of ASHRAE Guideline 14."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from cosim.sites.site import Site
 
 _LIMITS = {"monthly": (0.05, 0.15), "hourly": (0.10, 0.30)}  # of NMBE and CV(RMSE): Guideline 14-2014, 5.3.3.3.10
 _MOST_BILL_LINES = 400  # a file with more is taken for a meter's, where it is neither
+_LEAST_BILL_DAYS = 26
 _READ_EFFICIENCY = 0.8  # at which the reader splits a gas meter into heating and other use
 _Pairs = tuple[str, str, FloatArray, FloatArray]
 """(what, interval, measured kWh, simulated kWh)"""
@@ -64,17 +66,32 @@ def _row(energy: str, interval: str, measured: FloatArray, simulated: FloatArray
 
 
 def _pairs(site: Site, source: LoadFile, simulated: pd.DataFrame) -> Iterator[_Pairs]:
-    try:
-        with muted():
-            read_load_file(source, site.timezone, simulated.index[0].year)
-    except InputError as error:
-        if (data := read_bytes(source.file)).count(b"\n") > _MOST_BILL_LINES and data[:2] != b"PK":
-            raise InputError(str(error).replace("loads.", "building.meter.")) from None
-        bills = read_utility_bills(source.file, [str(each) for each in source.select], needs_totals=False)
+    meters, year = [str(each) for each in source.select], simulated.index[0].year
+    if _holds_bills(site, source, meters, year):
+        bills = read_utility_bills(source.file, meters, needs_totals=False)
         yield _by_bill("electricity", bills, simulated["grid_kw"].clip(lower=0))
-        yield _by_bill("gas", read_gas_bills(source.file), simulated["gas_kw"])
-    else:
-        yield from _by_meter(read_load_file(source, site.timezone, simulated.index[0].year), simulated)
+        yield _by_bill("gas", read_gas_bills(source.file, meters), simulated["gas_kw"])
+        return
+    try:
+        loads = read_load_file(source, site.timezone, year)
+    except InputError as error:
+        raise InputError(str(error).replace("loads.", "building.meter.")) from None
+    yield from _by_meter(loads, simulated)
+
+
+def _holds_bills(site: Site, source: LoadFile, meters: Sequence[str], year: int) -> bool:
+    """Bills are tried first, since 01/01, 02/01 and so on may also be read as days. So is a file that is neither."""
+    if (data := read_bytes(source.file)).count(b"\n") > _MOST_BILL_LINES and data[:2] != b"PK":
+        return False
+    with muted():
+        with suppress(InputError):
+            days = [(bill.stop - bill.start).days for bill in read_utility_bills(source.file, meters, False)]
+            if len(days) > 1 and np.median(days) >= _LEAST_BILL_DAYS:
+                return True
+        with suppress(InputError):
+            read_load_file(source, site.timezone, year)
+            return False
+    return True
 
 
 def _by_bill(energy: str, bills: Sequence[UtilityBill], kw: "pd.Series[float]") -> _Pairs:
