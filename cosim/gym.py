@@ -21,6 +21,7 @@ except ImportError:
 
 Vector = NDArray[np.float32]
 _LARGEST = 100.0  # of an observed value, each of which is about 1 at its usual highest
+_USUAL_C, _USUAL_PEOPLE = 30.0, 100.0
 
 
 class DispatchEnv(gymnasium.Env[Vector, Vector]):
@@ -28,13 +29,14 @@ class DispatchEnv(gymnasium.Env[Vector, Vector]):
 
     An action has a value from -1 to 1 for each of `action_names`: a converter from off to full output, a store or a
     reschedulable load from taking its most to giving its most, and a curtailment measure on above zero. A
-    thermostat's offset goes from its lowest at -1, through its schedule at 0, to its highest.
+    thermostat's offset goes from its lowest at -1, through its schedule at 0, to its highest. A chiller of the
+    model's own may run above zero.
     """
 
     metadata: ClassVar[dict[str, Any]] = {"render_modes": []}  # type: ignore[misc]
 
     def __init__(self, site: Site | str | os.PathLike[str], *, static: bool = False, draw: int = 0) -> None:
-        self.simulation = Simulation(site, static=static, draw=draw)
+        self.simulation = Simulation(site, static=static, draw=draw, details=False)
         self._case = case = self.simulation.case
         equipment = case.site.equipment
         # A measure's allowed hours never had a feature, and a stored policy counts on their number.
@@ -43,6 +45,8 @@ class DispatchEnv(gymnasium.Env[Vector, Vector]):
         ]
         self.action_names = [unit.key for unit in (*equipment.converters, *equipment.stores, *case.site.flexible)]
         self.action_names += [f"{setpoint.mode}_offset" for setpoint in equipment.setpoints]
+        self._chillers = self.simulation.chillers
+        self.action_names += self._chillers
         if not self.action_names:
             raise InputError(f"{case.site.source} has nothing to dispatch. Add a generator, a store or a measure.")
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (len(self.action_names),), np.float32)
@@ -50,6 +54,7 @@ class DispatchEnv(gymnasium.Env[Vector, Vector]):
         self._scales_kw = {name: kw or 1.0 for name, kw in highest.items()}
         self._price_scale = float(np.abs(case.rates.buy_price).max() + case.history["price_per_kwh"].abs().max()) or 1.0
         idle = Observation(case.timeline.start, case.timeline.step_hours, PlantState.initial(case.site), 0.0)
+        self.simulation.show_details(idle)
         self.observation, self.observation_names = idle, list(self._features(idle))
         self.observation_space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (len(self.observation_names),), np.float32)
         self._result: Result | None = None
@@ -82,7 +87,9 @@ class DispatchEnv(gymnasium.Env[Vector, Vector]):
 
     def command(self, action: Vector) -> Command:
         values, site = np.asarray(action, dtype=float), self._case.site
-        if (moved := len(site.equipment.setpoints)) and values.shape == (len(self.action_names) - moved,):
+        if (moved := len(site.equipment.setpoints) * (not self._chillers)) and values.shape == (
+            len(self.action_names) - moved,
+        ):
             warn(f"The action has no value for {self.action_names[-1]}, so the thermostats keep to their schedules.")
             values = np.pad(values, (0, moved))
         if values.shape != (len(self.action_names),) or not np.isfinite(values).all():
@@ -97,6 +104,7 @@ class DispatchEnv(gymnasium.Env[Vector, Vector]):
             each.mode: share * (each.highest_c if share > 0 else -each.lowest_c) for each, share in shares
         }
         setpoints |= {load.key: asked[load.key] * load.kw for load in site.flexible}
+        setpoints |= {name: math.inf if asked[name] > 0 else 0.0 for name in self._chillers}
         return Command(setpoints=setpoints, offsets_c=offsets_c)
 
     def _vector(self) -> Vector:
@@ -126,6 +134,11 @@ class DispatchEnv(gymnasium.Env[Vector, Vector]):
             features[f"{setpoint.mode}_may_move"] = float(at.setpoint_shares[setpoint])
             lags_kw = enumerate(state.lags_kw(setpoint), 1)
             features |= {f"{setpoint.mode}_lag_{number}": kw / scale_kw for number, kw in lags_kw}
+        for kind, readings in ("zone", seen.zones), ("loop", seen.loops):
+            for name, reading in readings.items():
+                for field, value in reading._asdict().items():
+                    scale = scale_kw if field.endswith("_kw") else _USUAL_C if field.endswith("_c") else _USUAL_PEOPLE
+                    features[f"{kind}:{name}:{field}"] = value / scale
         limited = (ledger for ledger in case.ledgers if ledger.limit)
         return features | {
             f"{each.name}_used": state.totals.get(each.name, 0.0) / (each.limit or 1) for each in limited

@@ -186,6 +186,22 @@ def check(site: SiteName, settings: Settings = None) -> None:
 
 
 @app.command()
+def points(
+    site: SiteName,
+    word: Annotated[str, typer.Argument(metavar="[WORD]", help="List only the names that hold this.")] = "",
+    settings: Settings = None,
+) -> None:
+    """List the variables, meters and actuators that the model offers a controller."""
+    from cosim.studies.tools.points import points as points_of
+
+    lines = [
+        f"{p.kind:9}{' / '.join(p.names)}{f'  [{p.unit}]' * bool(p.unit)}"
+        for p in points_of(_site(site, settings), word)
+    ]
+    print("\n".join(lines) or f"No variable, meter or actuator of the model has {word!r} in its name.")
+
+
+@app.command()
 def upgrade(
     model: Annotated[Path, typer.Argument(metavar="MODEL", help="An IDF or epJSON file from 8.9 on, or an .osm.")],
     out: File,

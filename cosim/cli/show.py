@@ -69,6 +69,7 @@ def run_summary(whole: Mapping[str, Any], folder: Path) -> None:
         return label, f"{values[f'baseline_{key}'] * scale:,.0f}", f"{values[key] * scale:,.0f}"
 
     from cosim.report.certainty import savings_range
+    from cosim.report.chillers import chiller_rows
     from cosim.report.losses import headline, why_it_loses
 
     summary = headline(whole)
@@ -86,6 +87,7 @@ def run_summary(whole: Mapping[str, Any], folder: Path) -> None:
 
     used = energy_totals() | {"recovered_heat_kw": "Heat used for heating"}
     rows += [(f"{title} (kWh)", "", f"{kwh:,.0f}") for name, title in used.items() if (kwh := summary.get(f"{name}h"))]
+    rows += chiller_rows(whole)
     if hours := summary["outage_hours"]:
         rows.append(("Generators down (unit-hours)", "", f"{hours:,.0f}"))
     resilience = whole.get("resilience", {})

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence, Sized
 from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary, WeakMethod
 
 from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT, Range
@@ -21,6 +21,25 @@ Variable = tuple[str, str]
 """An EnergyPlus output variable: (name, key)."""
 Actuator = tuple[str, str, str]
 """An EnergyPlus actuator: (component type, control type, key)."""
+
+
+class ZoneReading(NamedTuple):
+    temperature_c: float
+    heating_kw: float
+    """Sensible, and with the zone's multipliers, as is `cooling_kw`."""
+    cooling_kw: float
+    heating_setpoint_c: float
+    """As the engine has it, which is 0 where there is none."""
+    cooling_setpoint_c: float
+    people: float
+    """In one such zone."""
+
+
+class LoopReading(NamedTuple):
+    load_kw: float
+    """Of heating or of cooling, before the site's equipment takes its part."""
+    supply_c: float
+    return_c: float
 
 
 @dataclass(slots=True)
@@ -63,6 +82,10 @@ class Observation:
     """The keys of the units besides generators that have failed, such as `"boiler"` or `"battery_east"`."""
     source_shares: Mapping[str, float] = field(default_factory=dict)
     """By key, where a bus has several sources: each one's part of `pv_kw` or `solar_heat_kw`. Default: by rating."""
+    zones: Mapping[str, ZoneReading] = field(default_factory=dict)
+    """Closed loop: in the last step, by the model's names."""
+    loops: Mapping[str, LoopReading] = field(default_factory=dict)
+    """The same for each plant and condenser loop."""
 
     @property
     def loads(self) -> list[float]:
@@ -131,7 +154,7 @@ class Command:
     """For single units, by `key` or by name, in place of their part in the fields above.
 
     A converter's output, a store's discharge, or load to put off (negative: to make up), in kW. Any positive value
-    switches a curtailment measure on.
+    switches a curtailment measure on. For a chiller of `chiller.dispatch`, by its name in the model: its most cooling.
     """
     split_kw: Mapping[str, float] = field(default_factory=dict)
     """By `key`: each unit's part in its kind's total. It holds only while the parts add up to that total."""
@@ -146,6 +169,8 @@ class Command:
     down."""
     import_limit_kw: float = math.inf
     """Every unit is used to hold import down to this, as for the tariff's limit. Generators start, and load is shed."""
+    stages_chillers: bool = True
+    """Whether the host resets the chilled water, and stages the model's chillers while `setpoints` names none."""
 
     @classmethod
     def of(cls, equipment: Equipment, setpoints: dict[str, float], **others: Any) -> "Command":

@@ -13,7 +13,9 @@ class Idle(Controller):
     name = "none"
 
     def observe(self, observation: Observation) -> Command:
-        return Command(pv_kw=0.0, heating_kw=0.0, hot_tank_kw=0.0, carries_outage=False, keeps_limits=False)
+        return Command(
+            pv_kw=0.0, heating_kw=0.0, hot_tank_kw=0.0, carries_outage=False, keeps_limits=False, stages_chillers=False
+        )
 
 
 def safe_command(case: Case, observation: Observation) -> Command:

@@ -24,7 +24,13 @@ class StaticSteps(Stepper):
 
     def advance(self, command: Command) -> None:
         at = self.case.conditions(self._column, self.timeline.step_hours)
-        flows = flows_for(self.case, self.state, at, self._check.checked(command), self._islanded)
+        command = self._check.checked(command)
+        if self.case.site.chiller.is_driven and (not command.stages_chillers or self._check.names_others(command)):
+            raise InputError(
+                "On static loads, chiller.dispatch and chiller.reset_c are in the loads already, and no command "
+                "changes them. Run this controller in closed loop, or remove those keys."
+            )
+        flows = flows_for(self.case, self.state, at, command, self._islanded)
         self._update.advance(self.state, flows, at)
         self.recorder.add(flows, self.state, self._column)
 

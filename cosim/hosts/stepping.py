@@ -1,7 +1,7 @@
 """What every host does at each step: show the loads, take a command, and book what happened."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from cosim.control.interface import Observation
 from cosim.control.operation.commands import CommandCheck
@@ -16,11 +16,11 @@ AtMidnight = Callable[[PlantState, int, bool], None]
 class Stepper(ABC):
     """One pass over the period."""
 
-    def __init__(self, inputs: Inputs, at_midnight: AtMidnight | None = None) -> None:
+    def __init__(self, inputs: Inputs, at_midnight: AtMidnight | None = None, chillers: Sequence[str] = ()) -> None:
         self.inputs, self.case, self.timeline = inputs, inputs.case, inputs.timeline
         self.state, self._update = PlantState.initial(self.case.site), StateUpdate(self.case, at_midnight)
         self.recorder = Recorder(self.case, self.timeline)
-        self._check = CommandCheck(self.case.site.equipment)
+        self._check = CommandCheck(self.case.site.equipment, chillers)
 
     @property
     def is_over(self) -> bool:

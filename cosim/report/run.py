@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 from cosim.loads.hourly import load_map
 from cosim.loads.tables.filled import FILLED
 from cosim.report import operation
+from cosim.report.chillers import chiller_parts
 from cosim.report.load_map import load_map_figure
 from cosim.report.losses import charge_name
 from cosim.report.money import in_its_currency, money
@@ -53,6 +54,7 @@ def run_page(
         *([Part("Storage", figure=levels)] if (levels := operation.storage(thinned)) else ()),
         *([_load_as_read(summary, timeseries)] if summary["site"].get("loads") else ()),
         Part("Operation", rows=list(_operation(summary))),
+        *chiller_parts(summary),
         *_calibration(summary.get("calibration", ())),
         *_self_check(summary.get("self_check")),
         *_upgrade(summary.get("upgrade")),

@@ -98,6 +98,8 @@ class Building(Section):
     """The hottest that recovered heat can make water. Return water above it takes no heat."""
     meter: Annotated[LoadFile, BeforeValidator(_as_table)] | None = None
     """A meter file or bills, to set the model's baseline against. As a table, it takes the keys of `[loads]`."""
+    details: Annotated[tuple[Literal["zones", "loops"], ...], Listed] = ()
+    """Adds each zone's or each loop's readings to the timeseries, and to the Gymnasium observation."""
 
 
 class Period(Section):
@@ -221,6 +223,11 @@ class Site(_Equipped, SiteAliases):
         check_setpoints(self.equipment.units, self.building is not None)
         check_names(self.equipment.units)
         check_existing(self.existing, self.building is not None)
+        if self.chiller.is_driven and self.building is None:
+            raise ValueError(
+                "has chiller.dispatch or chiller.reset_c, which drive a model's own plant. A load file has none. "
+                "Remove them, or use [building]."
+            )
         given = self.gas.price_per_kwh or self.gas.price_per_therm or self.gas.price_per_mmbtu
         first = self.economics.gas_prices[:1]
         if first and given and not self.gas.blocks and not min(given) * 0.99 <= first[0] <= max(given) * 1.01:
@@ -251,6 +258,11 @@ class Site(_Equipped, SiteAliases):
         changed = {kind.section: tuple(map(change, entries_of(getattr(self, kind.section)))) for kind in KINDS}
         changed = {key: entries for key, entries in changed.items() if entries != entries_of(getattr(self, key))}
         return self.changed(**changed) if changed else self
+
+    def without_staging(self) -> "Site":
+        """With the model's chillers left to its own scheme."""
+        keys = self.chiller.model_dump(exclude_unset=True, exclude={"dispatch", "reset_c"})
+        return self.changed(chiller=Chiller(**keys)) if self.chiller.is_driven else self
 
     def with_control(self, **keys: Any) -> "Site":
         return self.changed(control=Control(**self.control.model_dump(exclude_unset=True) | keys))

@@ -22,7 +22,7 @@ def test_the_first_releases_result_answers_the_four_questions():
     assert "Saved: demand $2,752, energy $372. Added: gas $229, upkeep $26." in saved.text
     assert [part.heading for part in others] == ["How sure that is", "What it does to comfort", "What to check"]
     sure = notes(result, "How sure that is")
-    assert list(sure) == ["Period", "One history of failures", "Static loads"]
+    assert list(sure) == ["Period", "One history of failures", "Static loads", "Standby"]
     assert "gives 2.4 unit-hours on average" in sure["One history of failures"]  # 5% of 48 hours
     assert list(outage_parts(result.summary, result.timeseries)) == []
 

@@ -1,7 +1,7 @@
 """A command as the host takes it: what cannot be carried out is left out, with a warning that names it."""
 
 import math
-from collections.abc import Iterator, Mapping, Sized
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from dataclasses import fields, replace
 from operator import attrgetter
 from typing import Any
@@ -18,13 +18,15 @@ _DEFAULTS = _values(_DEFAULT)
 
 
 class CommandCheck:
-    def __init__(self, equipment: Equipment) -> None:
+    def __init__(self, equipment: Equipment, chillers: Sequence[str] = ()) -> None:
+        """`chillers` are the names of the model's own that may be limited."""
         units: dict[str, Sized] = dict(totalled(equipment))
         units |= {"generator_kw": equipment.converters_on[ELECTRICITY], "pv_kw": equipment.sources_on[ELECTRICITY]}
         units |= {"curtail": equipment.sheddable, "defer_kw": equipment.shiftable, "make_up_kw": equipment.shiftable}
         self._idle_fields = [name for name, each in units.items() if not len(each)]
         settable = set(equipment.output_keys) - {source.key for source in equipment.sources}
-        self._keys = [key for key in equipment.output_keys if key in settable]
+        self._keys = [key for key in equipment.output_keys if key in settable] + list(chillers)
+        self._chillers = {name.upper() for name in chillers}
         self._names = {name for name, unit in equipment.by_name.items() if unit.key in settable}
         self._modes = {setpoint.mode for setpoint in equipment.setpoints}
 
@@ -38,12 +40,16 @@ class CommandCheck:
             warn(message)
         return command
 
+    def names_others(self, command: Command) -> bool:
+        """Whether it has a setpoint for what is not the site's equipment."""
+        return not self._names.issuperset(command.setpoints)
+
     def _lacks(self, command: Command) -> Iterator[str]:
         for name in self._idle_fields:
             if _asks_something(name, getattr(command, name)):
                 yield f"The controller sets {name}, but the site has no {_SECTIONS[name]}. That is ignored."
         for name in command.setpoints:
-            if name not in self._names:
+            if name not in self._names and str(name).upper() not in self._chillers:
                 yield (
                     f"The controller has a setpoint for {name!r}, which is ignored.{suggest(str(name), self._keys)} "
                     f"It may set: {', '.join(self._keys) or 'none'}."

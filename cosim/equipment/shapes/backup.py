@@ -3,10 +3,10 @@
 from bisect import bisect
 from functools import cached_property
 from itertools import pairwise
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from cosim.equipment.shapes.base import COOLING, HEAT, BaseUnit
 from cosim.io.schema import BEST_FUEL_COP, Fraction, NonNegative, Number, Positive
@@ -115,6 +115,13 @@ class Boiler(Backup):
         return self.electric_share / self.electric_cop
 
 
+def _flag_or_names(value: Any) -> Any:
+    names = [value] if isinstance(value, str) else value
+    if not (isinstance(value, bool) or (isinstance(names, list | tuple) and all(isinstance(n, str) for n in names))):
+        raise ValueError(f'is {value!r}. Give true, or a list of names such as ["Chiller 1"].')
+    return names
+
+
 class Chiller(Backup):
     section = stem = "chiller"
     title, bus, load = "Chiller", COOLING, "cooling"
@@ -133,6 +140,14 @@ class Chiller(Backup):
     """Cooling over fuel for that share."""
     fuel: Annotated[str | dict[str, float], one_or_mix(*FUELS, DISTRICT_HEAT)] = GAS
     """What they burn, as for the boiler, or `"district_heat"`."""
+    dispatch: Annotated[bool | tuple[str, ...], BeforeValidator(_flag_or_names)] = False
+    """`true`, or their names: stage [the model's own chillers](energyplus.md#the-models-own-chillers)."""
+    reset_c: Annotated[NonNegative, Field(le=10)] = 0
+    """How far the model's chilled-water setpoint may be raised."""
+
+    @property
+    def is_driven(self) -> bool:
+        return bool(self.dispatch or self.reset_c)
 
     @cached_property
     def electric(self) -> InputCurve:

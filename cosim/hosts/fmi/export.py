@@ -45,6 +45,8 @@ def check_export(site: Site, path: Path, fmi: int, controller: str | None = None
         )
     if site.control.heat_balance == "daily":
         raise InputError('control.heat_balance = "daily" is for static mode. Add a [hot_water_tank] instead.')
+    if site.chiller.is_driven:
+        raise InputError("An FMU cannot drive the model's own chillers. Remove chiller.dispatch and chiller.reset_c.")
     if fmi == 1:
         _check_for_energyplus(site, path)
 

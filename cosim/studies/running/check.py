@@ -182,7 +182,7 @@ def _check_building(site: Site) -> tuple[Case, list[Finding]]:
             (f"{mode.capitalize()} setpoints", f"{len(moved)} zones; those with people move. A run finds the response")
         )
     existing = []
-    if building.existing:
+    if building.existing or site.chiller.is_driven:
         site, found = _check_existing(building)
         existing.append(found)
     # Loads come only from simulating. Zeros are enough to lay the tariff over the period.
@@ -212,7 +212,9 @@ def _check_existing(building: "Building") -> tuple[Site, Finding]:
         rows.append((own.name, f"{own.kind}, dispatched as {unit.section} {unit.name or ''}".strip()))
         later = "Its figures come with the first run, since check does not run the model's scripts."
         rows.append(("", later if building.scripts else _keys(unit, given=True, but=("existing",))))
+    rows += [(each.name, f"{each.kind}, staged") for each in building.chillers]
     if not building.scripts:
+        rows += [("On trial", each.describe()) for each in (*baseline.staging.stages, *baseline.staging.resets)]
         rows += [("Their heat reaches", baseline.loops[number].name) for number in baseline.fits.heated_loops]
     return site, Finding("The model's own equipment", rows)
 

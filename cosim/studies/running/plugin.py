@@ -46,7 +46,7 @@ class Plugin:
         self._reruns = Reruns.of(given) if needs_reruns(self.site) else Reruns()
         with collect_warnings(self._warnings), keeping_engine_files():
             warn_of_oddities(self.site)
-            self._prepared = PreparedLoop(self.site, self.controller, draw, progress)
+            self._prepared = PreparedLoop(self.site, given, draw, progress)
         if scripts := self._prepared.building.scripts:
             raise InputError(
                 f"{self.site.building.model} has Python plugins ({scripts[0].name}), which would take over this "

@@ -44,7 +44,8 @@ def static_source(site: Site, progress: Progress | None = None) -> tuple[Callabl
         return lambda draw: prepare(site, loads, place, draw=draw), {}
     from cosim.hosts.energyplus.buildings.baseline import run_baseline
 
-    baseline = run_baseline(site, progress)
+    # The staged plant is in the loads, and `none` leaves the building as it is.
+    baseline = run_baseline(site.without_staging() if site.control.strategy == "none" else site, progress)
 
     def inputs_of(draw: int) -> Inputs:
         inputs = prepare(baseline.site, baseline.loads, "the baseline run", draw=draw)
@@ -65,15 +66,17 @@ def _about(site: Site, baseline: "Baseline") -> dict[str, Any]:
 class PreparedLoop:
     """A building with the site's equipment in its model, and its baseline run."""
 
-    def __init__(self, site: Site, controller: Controller | None, draw: int, progress: Progress | None) -> None:
-        """`controller` is needed here only if it asks for variables, meters or actuators of its own."""
+    def __init__(
+        self, site: Site, controller: Controller | None, draw: int, progress: Progress | None, is_watched: bool = False
+    ) -> None:
+        """`controller` is a user's own. That, or `is_watched`, puts the zones and loops in the observation."""
         from cosim.hosts.energyplus.buildings.baseline import run_baseline
         from cosim.hosts.energyplus.buildings.building import Building
         from cosim.hosts.energyplus.loop.closed_loop import ClosedLoop
 
         self.building = Building(site)
         self.building.check_connections()
-        self.loop = ClosedLoop(self.building, controller)
+        self.loop = ClosedLoop(self.building, controller, is_watched)
         self.loop.check_names()
         self.baseline = run_baseline(site, progress)
         self._about = _about(site, self.baseline)
@@ -89,7 +92,7 @@ class PreparedLoop:
 
     def result(self, steps: "EngineSteps", controller: Controller, folder: Path | None) -> Result:
         """`folder` holds the engine's outputs, if it is known where they went."""
-        from cosim.hosts.energyplus.checks import effects, indoors
+        from cosim.hosts.energyplus.checks import actuators, chillers, effects, indoors
         from cosim.hosts.energyplus.checks.selfcheck import SelfCheck
         from cosim.hosts.energyplus.plant.free_heat import displacing_share
 
@@ -97,17 +100,24 @@ class PreparedLoop:
         if not baseline.fits.heated_loops:  # the trial of existing generators has measured what their heat displaces
             steps.recorder.useful_heat_share = displacing_share(baseline.loops, baseline.readings, readings)
         usual = effects.building_columns(building, baseline, baseline.readings).add_prefix("baseline_")
-        if building.has_outages or building.existing:
+        if building.has_outages or baseline.own_scheme is not None:
             usual["baseline_grid_kw"] = baseline.readings["grid_kw"]
         columns = effects.building_columns(building, baseline, readings).join(usual)
         result = build_result(steps.inputs, steps.recorder, controller, "energyplus", columns)
         frame, hours = result.timeseries, steps.timeline.step_hours
         result.summary["comfort"] = effects.comfort(frame, hours) | effects.rebound(frame, hours)
+        result.summary |= chillers.chiller_summary(building, frame)
+        if self.loop.written:
+            actuators.warn_of_idle_actuators(self.loop, steps)
         if building.has_outages and building.zones.names:
             result.zones = indoors.zone_table(building, baseline, readings)
             result.timeseries = frame.join(indoors.charted_columns(building, result.zones, readings))
             for outage in result.summary["resilience"]["outages"]:
                 outage |= indoors.worst_figures(building, result.zones, outage["start"])
+        parts = tuple(f"{part.removesuffix('s')}:" for part in building.settings.details)
+        result.timeseries = result.timeseries.join(
+            readings[[name for name in readings.columns if name.startswith(parts)]]
+        )
         check = SelfCheck(building, baseline, readings, frame)
         result.summary |= {"self_check": check.summary(folder, bool(self.loop.written))} | self._about
         result.summary["versions"]["energyplus"] = building.version

@@ -114,6 +114,8 @@ def completed(
             )
             return rerun(other, stage, Reruns(), static).summary
 
+    if result.summary["mode"] == "static" and site.building and site.building.details:
+        warn("building.details is for the closed loop. Static loads have no zones or loops.")
     summary, calm_site, calm = result.summary, site, result
     if site.resilience.outages:
         with _left_out("savings_without_outages", "with no grid outage", " The headline and the economics have them."):
@@ -172,7 +174,7 @@ def _economics(
         return [further(each, "Later years", True) for each in sites]
 
     life = life_of(site, summary, later)
-    if any(unit.owned for unit in site.equipment.units):
+    if any(unit.owned for unit in site.equipment.units) or site.chiller.is_driven:
         present = owned_only(site)
         life = life.less(life_of(present, further(present, "Owned units alone", summary["mode"] == "static"), later))
     return full_appraisal(site, life.saved, life.output_kwh) | {"later_years": "; ".join(life.causes)}

@@ -30,6 +30,7 @@ class Simulation:
     """Closed loop for a building, unless `static`. Use it in a `with`, which ends the engine's process.
 
     `controller` is not called. It gives its `variables`, `meters` and `actuators`, and its name to the result.
+    Without `details`, the observation has only the zones and loops that `building.details` asks for, which is quicker.
     """
 
     def __init__(
@@ -40,6 +41,7 @@ class Simulation:
         static: bool = False,
         draw: int = 0,
         progress: Progress | None = None,
+        details: bool = True,
     ) -> None:
         self.site, self._controller, self._draw = as_site(site), controller, draw
         self._prepared: PreparedLoop | None = None
@@ -48,7 +50,7 @@ class Simulation:
         with collect_warnings() as self._early_warnings, keeping_engine_files():
             warn_of_oddities(self.site)
             if self.site.building and not static:
-                self._prepared = PreparedLoop(self.site, controller, draw, progress)
+                self._prepared = PreparedLoop(self.site, controller, draw, progress, details)
                 self._inputs_of, self._inputs = self._prepared.inputs_of, self._prepared.inputs
             else:
                 check_static(controller or Elsewhere())
@@ -65,6 +67,16 @@ class Simulation:
         if id(controller) not in self._started:
             self._started[id(controller)] = controller, Reruns.of(controller) if needs_reruns(self.site) else Reruns()
         self._inputs.tell(controller)
+
+    @property
+    def chillers(self) -> list[str]:
+        """The names of the model's own chillers that a command may limit."""
+        return [each.name for each in self._prepared.building.chillers] if self._prepared else []
+
+    def show_details(self, observation: Observation) -> None:
+        """Gives it the zones and loops that every observation has, with zeros."""
+        if self._prepared:
+            self._prepared.loop.details.show(observation, [0.0] * len(self._prepared.loop.details.probes))
 
     def __enter__(self) -> Self:
         return self

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cosim.calendars.timeline import Timeline
 from cosim.equipment.generator import Generator
-from cosim.errors import RunError, collect_warnings, muted, warn
+from cosim.errors import InputError, RunError, collect_warnings, muted, warn
 from cosim.hosts.inputs import read_site_loads
 from cosim.hosts.record import Progress
 from cosim.io.schema import validate
@@ -74,6 +74,11 @@ def size(
     """
     site = as_site(site)
     check_workers(workers)
+    if site.chiller.is_driven:
+        raise InputError(
+            f"{site.source}: sizing cannot weigh chiller.dispatch or chiller.reset_c. Size without them, and add them "
+            "to the design's site file."
+        )
     for key, value in ("method", method), ("draws", draws):
         if value is not None:
             site = site.changed(sizing=validate(Sizing, as_data(site.sizing) | {key: value}, f"--{key}"))

@@ -18,7 +18,7 @@ def site_loads(site: Site, progress: Progress | None = None) -> tuple[Site, pd.D
         return site, cut_to_period(site, read_site_loads(site), site.loads_name)
     from cosim.hosts.energyplus.buildings.baseline import other_use_kw, run_baseline
 
-    baseline = run_baseline(site, progress)
+    baseline = run_baseline(site.without_staging(), progress)
     loads = baseline.loads[[name for name in baseline.loads if not str(name).endswith(_OF_THE_SITE)]]
     completed = with_sources(baseline.site, baseline.loads, "the baseline run")
     if (pv_kw := completed["pv_kw"]).any():

@@ -5,7 +5,7 @@ import pytest
 import cosim
 from cosim.errors import CosimWarning, InputError
 from cosim.hosts.energyplus.buildings.building import Building
-from cosim.studies.results.purchases import owned_only, purchases, without_existing
+from cosim.studies.results.purchases import owned_only, purchases
 from cosim.studies.running.check import check_site
 from tests.hosts.energyplus import own_units as own
 from tests.hosts.energyplus.offices import DAYS, bare_kwh, office, site_of
@@ -130,5 +130,3 @@ def test_an_existing_unit_is_never_bought(sites):
     assert [unit.name for unit in purchases(site)] == ["new"]
     assert [unit.existing for unit in owned_only(site).units] == ["Engine"]
     assert "capacity_kw" not in site.with_defaults()["generator"][0]
-    with pytest.warns(CosimWarning, match="Sizing leaves Engine under the model's own scheme"):
-        assert [unit.name for unit in without_existing(site).entries] == ["new"]

@@ -1,7 +1,7 @@
 """The building with none of the site's new equipment: its loads, and what its measures could shed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,16 +12,18 @@ from cosim.equipment.shapes.backup import DISTRICT_HEAT
 from cosim.equipment.shapes.flexible import Sheddable
 from cosim.errors import EngineFailed, warn
 from cosim.hosts.energyplus.buildings.building import Building
+from cosim.hosts.energyplus.buildings.chiller_trial import Trial
 from cosim.hosts.energyplus.buildings.runs import read_run
 from cosim.hosts.energyplus.buildings.series import columns, setpoints_c, with_scheduled_setpoints
 from cosim.hosts.energyplus.buildings.switches import Switches
 from cosim.hosts.energyplus.buildings.thermostats import Offsets, setpoint_outputs
 from cosim.hosts.energyplus.buildings.unswitched import warn_of_undimmed, warn_of_unshed
+from cosim.hosts.energyplus.chillers.staging import Staging
 from cosim.hosts.energyplus.existing.drive import unit_columns
 from cosim.hosts.energyplus.existing.fitted import Fits, fit_existing, with_fits
 from cosim.hosts.energyplus.existing.heat import unneeded_kwh
 from cosim.hosts.energyplus.existing.lookup import take_over
-from cosim.hosts.energyplus.existing.trial import at_rest, through_range
+from cosim.hosts.energyplus.existing.trial import Plan, at_rest, through_range
 from cosim.hosts.energyplus.models.model import Model
 from cosim.hosts.energyplus.plant.fit import fit_plant, plant_input_kw
 from cosim.hosts.energyplus.plant.free_heat import less_free_heat
@@ -65,6 +67,8 @@ class Baseline:
     """For a site with existing units: the readings with those under the model's own scheme, and no grid outage."""
     critical: pd.DataFrame | None = None
     """For a site with critical zones: the readings with all else switched off throughout."""
+    staging: Staging = field(default_factory=Staging)
+    """Of the model's own chillers. `idle` follows it."""
 
     def own_scheme_columns(self) -> pd.DataFrame | None:
         """What a static run counts its savings against, where that is not its loads."""
@@ -72,7 +76,7 @@ class Baseline:
             return None
         stems = [stem for stem in self.billed_meters() if self.site.buys_district or not stem.startswith("district")]
         metered = readings[[f"{stem}_kw" for stem in stems]]
-        return metered.assign(**unit_columns(self.fits, readings)).add_prefix("baseline_")
+        return metered.assign(**unit_columns(self.fits, readings) if self.site.existing else {}).add_prefix("baseline_")
 
     def billed_meters(self) -> dict[str, list[str]]:
         """The engine's meters behind each billed column of the timeseries, by the column's stem."""
@@ -162,6 +166,18 @@ def run_baseline(site: Site, progress: Progress | None = None) -> Baseline:
         _warn_of_reliance(building, as_it_stands, readings)
     readings = with_scheduled_setpoints(readings, building.thermostats)
     warn_of_undimmed(building, readings)
+    burnt = [fuel for fuel in OTHER_FUELS if readings[f"{fuel}_kw"].any() or as_it_stands[f"{fuel}_kw"].any()]
+    site = site.changed(fuels=site.fuels.including(burnt)) if burnt else site
+    staging, held = Staging(), at_rest(building.existing, building.timeline)
+    if site.chiller.is_driven:
+
+        def run(plan: Plan, stage: str) -> pd.DataFrame:
+            return with_scheduled_setpoints(
+                read_run(building, probes, held | plan, stage, progress), building.thermostats
+            )
+
+        staging, plan, readings = Trial(site, building, readings, run).best()
+        held |= plan
 
     paid = less_free_heat(building.loops.used, readings)
     loop_kw = np.zeros((len(readings), len(building.loops.used)))
@@ -177,8 +193,7 @@ def run_baseline(site: Site, progress: Progress | None = None) -> Baseline:
         loop_kw[:, [loop.kind == kind for loop in building.loops.used]].sum(axis=1) for kind in ("heating", "cooling")
     )
     loops = building.loops.used
-    burnt = [fuel for fuel in OTHER_FUELS if readings[f"{fuel}_kw"].any() or as_it_stands[f"{fuel}_kw"].any()]
-    fitted = fit_plant(site.changed(fuels=site.fuels.including(burnt)) if burnt else site, loops, within, loop_kw)
+    fitted = fit_plant(site, loops, within, loop_kw)
     if fits.heated_loops and fitted.boiler.electric_share and not site.tariff.max_export_kw:
         warn(
             "The existing generators' heat relieves an electric heater, which may stop at any moment. Since the tariff "
@@ -200,7 +215,7 @@ def run_baseline(site: Site, progress: Progress | None = None) -> Baseline:
     power_kw = _dimmable_kw(building, readings)
     setpoint_shed_kw = np.zeros((len(readings), len(site.measures)))
     for number, measure in enumerate(site.measures):
-        setpoint_shed_kw[:, number] = _setpoint_shed_kw(building, readings, measure, progress)
+        setpoint_shed_kw[:, number] = _setpoint_shed_kw(building, readings, held, measure, progress)
         loads[measure.potential_column] = power_kw @ building.fractions(measure) + setpoint_shed_kw[:, number]
     for load in site.shifts:
         loads[load.potential_column] = power_kw @ building.fractions(load)
@@ -208,19 +223,19 @@ def run_baseline(site: Site, progress: Progress | None = None) -> Baseline:
     if building.moved_zones:
         from cosim.hosts.energyplus.buildings.identification import identify  # SciPy's optimisers are slow to load
 
-        responses, shares = identify(building, readings, at_rest(building.existing, building.timeline), progress)
+        responses, shares = identify(building, readings, held, progress)
         fitted, loads = fitted.with_each(lambda unit: unit.identified(responses)), loads.assign(**shares)
     if (readings["produced_kw"] > 0).any():
         loads[OWN_GENERATION] = readings["produced_kw"].clip(lower=0)
     critical = _run_critical(building.site, progress) if building.critical_zones else None
     if critical is not None:
         loads = loads.assign(**_critical_columns(fitted, loops, readings, critical))
-    own_scheme = as_it_stands if building.existing else None
+    own_scheme = as_it_stands if building.existing or site.chiller.is_driven else None
     if building.has_outages:
         as_it_stands = _run_dark(building.site, progress)
     about = building.about()
     series = loop_kw, setpoint_shed_kw, power_kw
-    return Baseline(fitted, as_it_stands, loads, *series, loops, about, readings, fits, own_scheme, critical)
+    return Baseline(fitted, as_it_stands, loads, *series, loops, about, readings, fits, own_scheme, critical, staging)
 
 
 def _try_existing(building: Building, probes: dict[str, Probe], progress: Progress | None) -> tuple[pd.DataFrame, Fits]:
@@ -307,7 +322,7 @@ def _reachable_kw(building: Building, readings: pd.DataFrame, number: int) -> Fl
 
 
 def _setpoint_shed_kw(
-    building: Building, readings: pd.DataFrame, measure: Sheddable, progress: Progress | None
+    building: Building, readings: pd.DataFrame, held: Plan, measure: Sheddable, progress: Progress | None
 ) -> FloatArray:
     """Measured by a run in which the setpoints rise for one hour in seven: a share of the cooling electricity."""
     zones, timeline = building.raised_zones(measure), building.timeline
@@ -317,7 +332,7 @@ def _setpoint_shed_kw(
     in_pulse = timeline.minute // 60 % _PULSE_EVERY_HOURS == 0
     offsets, rises_c = Offsets(building, readings), dict.fromkeys(zones, measure.cooling_setpoint_rise_c)
     plan = np.array([offsets.values(step, {}, rises_c if is_on else {}) for step, is_on in enumerate(in_pulse)])
-    writes = dict(zip(setpoint_outputs(building), plan.T, strict=True)) | at_rest(building.existing, timeline)
+    writes = dict(zip(setpoint_outputs(building), plan.T, strict=True)) | held
     pulsed = read_run(building, {"grid_kw": building.probes()["grid_kw"]}, writes, "Setpoint test", progress)
     shed_kwh = (readings["grid_kw"] - pulsed["grid_kw"])[in_pulse].sum()
     if shed_kwh <= 0:

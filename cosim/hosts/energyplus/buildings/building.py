@@ -9,6 +9,8 @@ from cosim.equipment.shapes.base import COOLING, HEAT, SERVICE_KEYS
 from cosim.equipment.shapes.flexible import Sheddable, Shiftable
 from cosim.equipment.shapes.setpoint import Mode, Setpoint
 from cosim.errors import InputError, warn
+from cosim.hosts.energyplus.chillers.controls import ChillerControls
+from cosim.hosts.energyplus.chillers.own import find_chillers
 from cosim.hosts.energyplus.existing.generators import OwnGenerator
 from cosim.hosts.energyplus.existing.heat import taken_by_uses
 from cosim.hosts.energyplus.existing.lookup import check_existing, find_existing
@@ -70,6 +72,7 @@ class Building:
         self.existing = find_existing(self.model, site)
         if self.existing:
             check_existing(self.model, site, self.existing, plugin_actuators(self.model))
+        self.chillers = find_chillers(self.model, site, self.loops.of("cooling"), held)
 
     @property
     def own_controls(self) -> str:
@@ -93,6 +96,8 @@ class Building:
         `draws_from` has the kinds of loop that the site's equipment may also take heat or cooling out of.
         """
         add_shared(self.model)
+        resets = self.loops.of("cooling") if self.site.chiller.reset_c else []
+        self.chiller_controls = ChillerControls(self.model, self.chillers, resets)
         return [
             add_link(self.model, loop, number, self.hottest_c(loop), loop.kind in draws_from)
             for number, loop in enumerate(self.loops.used)
@@ -167,6 +172,8 @@ class Building:
                     f"[{section}] needs a hot-water or service-water loop, and {name} has none. "
                     f"Remove [{section}], or name the loop in building.heating_loops."
                 )
+        if site.chiller.reset_c and not self.loops.of("cooling"):
+            yield f"chiller.reset_c needs a chilled-water loop, and {name} has none. Remove it."
         yield from self._fuel_problems()
         for mode in (mode for mode, zones in self.moved_zones.items() if not zones):
             yield f"[thermal_mass] has no {mode} setpoint to move, since {name} has no zones or drives them itself."
@@ -211,12 +218,15 @@ class Building:
         piped = [own for own in self.existing if isinstance(own, OwnGenerator) and own.recovers_heat]
         for number, loop in enumerate(self.loops.used):
             probes |= {f"loop {number} {name}": probe for name, probe in loop_probes(loop).items()}
+            if self.site.chiller.reset_c and loop.kind == "cooling":
+                probes[f"loop {number} supply"] = Probe("mean", (("System Node Temperature", loop.supply_node, 1),))
             if piped and loop.kind == "heating":
                 probes[f"loop {number} unmet"] = baseline_loop_probes(loop)["unmet"]
                 if uses := taken_by_uses(self.model, loop, piped):
                     probes[f"loop {number} taken"] = uses
         for own in self.existing:
             probes |= own.probes()
+        probes |= {each.probe_name: each.cooling for each in self.chillers}
         for zone in self.zones.names:
             probes[f"zone {zone} temperature"] = Probe(
                 "end", (("Zone Mean Air Temperature", self.zones.names[zone], 1),)
@@ -224,7 +234,7 @@ class Building:
         for zone, name in self.zones.names.items():
             if self.thermostats.of[zone].senses_operative:
                 probes[f"zone {zone} operative"] = Probe("end", (("Zone Thermostat Operative Temperature", name, 1),))
-        for zone, name in self.zones.names.items() if self.has_outages else ():
+        for zone, name in self.zones.names.items() if self.has_outages or self.site.chiller.reset_c else ():
             probes[f"zone {zone} humidity"] = Probe("end", (("Zone Air Relative Humidity", name, 1),))
         return probes
 

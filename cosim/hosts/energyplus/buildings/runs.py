@@ -87,13 +87,22 @@ def start_once(building: Building, probes: Sequence[Probe], outputs: Sequence[Ou
 
 @contextmanager
 def running(building: Building, probes: Sequence[Probe], outputs: Sequence[Output]) -> Iterator[Session]:
+    with (
+        written(building) as folder,
+        simulate(building.engine, folder, building.model.name, probes, outputs) as session,
+    ):
+        yield session
+
+
+@contextmanager
+def written(building: Building) -> Iterator[Path]:
+    """A folder with the model and its weather. It outlives a failure of the engine."""
     scratch = tempfile.TemporaryDirectory(prefix="cosim-")
     with ExitStack() as cleanup:
         cleanup.enter_context(scratch)
         building.write(folder := Path(scratch.name))
         try:
-            with simulate(building.engine, folder, building.model.name, probes, outputs) as session:
-                yield session
+            yield folder
         except RunError as error:
             cleanup.pop_all()
             raise EngineFailed(str(error), scratch, _keep_messages(folder)) from None

@@ -8,6 +8,8 @@ import pandas as pd
 from cosim.calendars.timeline import FloatArray
 from cosim.hosts.energyplus.models.thermostats import COOLING_ONLY, HEATING_ONLY, STAGED, Thermostats
 
+SETPOINT_TOLERANCE_K = 0.2
+"""EnergyPlus's own tolerance for unmet hours."""
 _NO_SETPOINT_C = 5  # the engine reports 0 °C for a zone with no thermostat
 
 
@@ -41,3 +43,11 @@ def sensed_c(readings: pd.DataFrame, zones: Sequence[str]) -> FloatArray:
     """[step, zone]: the temperature that each thermostat goes by."""
     names = [f"zone {z} operative" if f"zone {z} operative" in readings else f"zone {z} temperature" for z in zones]
     return readings[names].to_numpy(float)
+
+
+def above_setpoint_k(readings: pd.DataFrame, usual: pd.DataFrame, zones: Sequence[str]) -> FloatArray:
+    """For each step: how far the worst zone with people lies above the cooling setpoint that it has in `usual`."""
+    beyond_k = (sensed_c(readings, zones) - setpoints_c(usual, zones)[1]) * (
+        columns(usual, "zone", zones, "people") > 0
+    )
+    return np.asarray(np.nan_to_num(beyond_k).max(axis=1, initial=0))

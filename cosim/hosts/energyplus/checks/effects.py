@@ -9,14 +9,13 @@ import pandas as pd
 from cosim.calendars.timeline import BoolArray, FloatArray
 from cosim.hosts.energyplus.buildings.baseline import Baseline
 from cosim.hosts.energyplus.buildings.building import Building
-from cosim.hosts.energyplus.buildings.series import columns, sensed_c
+from cosim.hosts.energyplus.buildings.series import SETPOINT_TOLERANCE_K, columns, sensed_c
+from cosim.hosts.energyplus.checks.chillers import chiller_columns
 from cosim.hosts.energyplus.existing.drive import unit_columns
 from cosim.hosts.energyplus.plant.fit import plant_input_kw
 from cosim.hosts.energyplus.plant.sources import ELECTRIC
 from cosim.plant.fuels import GAS
 
-SETPOINT_TOLERANCE_K = 0.2
-"""EnergyPlus's own tolerance for unmet hours."""
 _ROTHFUSZ = (
     (-42.379, 10.14333127, -0.05481717),
     (2.04901523, -0.22475541, 0.00085282),
@@ -46,6 +45,7 @@ def building_columns(building: Building, baseline: Baseline, readings: pd.DataFr
         occupied_above_setpoint_k=worst_k(sensed_c(readings, zones) - high_c),
         occupied_below_setpoint_k=worst_k(low_c - sensed_c(readings, zones)),
     )
+    frame = frame.assign(**chiller_columns(building, readings, is_occupied))
     if building.existing:
         frame = frame.assign(**unit_columns(baseline.fits, readings))
     if zones:

@@ -12,9 +12,11 @@ from cosim.calendars.timeline import FloatArray
 from cosim.errors import warn
 from cosim.hosts.energyplus.buildings.baseline import Baseline
 from cosim.hosts.energyplus.buildings.building import Building
-from cosim.hosts.energyplus.buildings.series import columns
+from cosim.hosts.energyplus.buildings.series import SETPOINT_TOLERANCE_K, columns
+from cosim.hosts.energyplus.checks.chillers import obeyed
 from cosim.hosts.energyplus.checks.commands import acted
-from cosim.hosts.energyplus.checks.effects import SETPOINT_TOLERANCE_K, hours_since
+from cosim.hosts.energyplus.checks.effects import hours_since
+from cosim.hosts.energyplus.chillers.staging import RISE
 from cosim.hosts.energyplus.existing.heat import overheating_kwh, unneeded_kwh
 from cosim.hosts.energyplus.plant.plantcheck import Comparison, efficiencies, unmet_kwh
 from cosim.plant.fuels import label
@@ -36,6 +38,8 @@ _LOAD_PER_K = 0.5
 """The share by which a degree of setpoint may change a loop's load. Reheat in summer changes the most."""
 _SHIFTED_PER_K = 0.03
 """And the share of all loops' load that it may shift to one that had next to none."""
+_LOAD_PER_RESET_K = 0.05
+"""The share of all loops' load that a degree of warmer chilled water may spare them, in moisture and in reheat."""
 _DIMMING_K = 1.0
 """How far dimming, or making load up, may move a zone that no thermostat is holding."""
 
@@ -57,6 +61,7 @@ class SelfCheck:
         self._is_calm = hours_since(is_down, self._hours) > _OUTAGE_MEMORY_HOURS
         self._rise_k = max((measure.cooling_setpoint_rise_c for measure in building.site.measures), default=0.0)
         self._moved_k = float(offsets_k.to_numpy().max())
+        self._reset_k = float(readings[RISE].max()) if RISE in readings else 0.0
         gains = [f"{own.key} gains" for own in building.existing]
         self._moved_gains_kwh = float((readings[gains] - baseline.readings[gains]).abs().to_numpy().sum() * self._hours)
 
@@ -69,6 +74,7 @@ class SelfCheck:
         of_building = [*commands, *self._deliveries(), *self._temperatures(), *self._unmet_hours()]
         found = [
             *(self._meters(folder) if folder else ()),
+            *obeyed(self._building, self._baseline.readings, self._readings),
             *(Comparison(c.name, c.value, c.expected, c.unit) if is_overridden else c for c in of_building),
             *efficiencies(self._baseline.loops, self._baseline.readings, self._hours),
         ]
@@ -107,6 +113,7 @@ class SelfCheck:
             # Gains that are shed or moved are heat that the plant must make up, or need not remove.
             allowed += self._flexed_kwh * (_COOLING_PER_KWH_SHED if self._rise_k else 1)
             allowed += self._moved_gains_kwh + self._moved_k * (_LOAD_PER_K * abs(before) + _SHIFTED_PER_K * all_kwh)
+            allowed += self._reset_k * _LOAD_PER_RESET_K * all_kwh
             # A plant that fell short is helped out.
             helped = sum(unmet_kwh(usual, number, self._hours) for number in numbers)
             problem = (

@@ -10,6 +10,7 @@ from cosim.hosts.energyplus.buildings.baseline import Baseline
 from cosim.hosts.energyplus.buildings.building import Building
 from cosim.hosts.energyplus.buildings.runs import start_once, start_run
 from cosim.hosts.energyplus.loop import drivers
+from cosim.hosts.energyplus.loop.details import Details
 from cosim.hosts.energyplus.loop.steps import EngineSteps
 from cosim.hosts.energyplus.loop.wiring import Wiring
 from cosim.hosts.energyplus.runtime.engine import Output, Probe, Session, simulate
@@ -19,19 +20,22 @@ from cosim.hosts.stepping import AtMidnight
 
 
 class ClosedLoop:
-    def __init__(self, building: Building, controller: Controller | None) -> None:
-        """`controller` is needed here only if it asks for variables, meters or actuators of its own."""
+    def __init__(self, building: Building, controller: Controller | None, is_watched: bool = False) -> None:
+        """`controller` is a user's own. That, or `is_watched`, puts the zones and loops in the observation."""
         self.building, self.wiring = building, Wiring(building)
+        parts = ("zones", "loops") if controller or is_watched else building.settings.details
+        self.details = Details(building, parts, self.wiring.taken_off_demand())
         variables = [(name, key) for name, key in controller.variables] if controller else []
         meters = list(controller.meters) if controller else []
         self.read: list[Variable | str] = [*variables, *meters]
         self.written = [(kind, control, key) for kind, control, key in controller.actuators] if controller else []
         self.probes = [
             *self.wiring.probes.values(),
+            *self.details.probes.values(),
             *(Probe("end", ((name, key, 1),)) for name, key in variables),
             *(Probe("meter", ((name, "", 1),)) for name in meters),
         ]
-        self.outputs: list[Output] = [*self.wiring.outputs, *((names, True) for names in self.written)]
+        self.outputs: list[Output] = [*self.wiring.outputs, *((names, "held") for names in self.written)]
         if variables and not building.model.all("Output:VariableDictionary"):
             building.model.add("Output:VariableDictionary", "IDF")
         for names in self.written:
@@ -52,7 +56,7 @@ class ClosedLoop:
 
     def steps(self, baseline: Baseline, inputs: Inputs, at_midnight: AtMidnight | None = None) -> EngineSteps:
         """The wiring must follow the baseline already."""
-        return EngineSteps(self.wiring, baseline, inputs, self.read, self.written, at_midnight)
+        return EngineSteps(self.wiring, baseline, inputs, self.details, self.read, self.written, at_midnight)
 
     @contextmanager
     def session(self, folder: Path, dispatcher: bytes = b"") -> Iterator[Session]:

@@ -4,10 +4,11 @@ It knows nothing of who drives the engine, or of how late the readings come.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cosim.control.interface import Command, Observation
 from cosim.control.operation.islanding import OutageStep
+from cosim.equipment.shapes.base import COOLING
 from cosim.hosts.energyplus.buildings.baseline import Baseline
 from cosim.hosts.energyplus.buildings.shedding import Choice, Shedding
 from cosim.hosts.energyplus.existing.drive import stored_kwh
@@ -36,12 +37,17 @@ class Order:
     """What stays on in a grid outage."""
     is_shed: bool = False
     """Whether some load is off, then or in the return from one."""
+    limits_kw: Mapping[str, float] = field(default_factory=dict)
+    """Of the model's own chillers."""
+    rise_k: float = 0.0
+    """Of their water."""
 
 
 class Operator:
     def __init__(self, wiring: Wiring, baseline: Baseline, inputs: Inputs) -> None:
         building, self._inputs, self._fits = wiring.building, inputs, baseline.fits
         self._wiring, self._nowcast = wiring, Nowcast(building, baseline, inputs)
+        self._staging, self._usual_cooling_kw = baseline.staging, inputs.loads["cooling_kw"].to_numpy()
         self._shedding = Shedding(building, baseline, inputs) if building.has_outages else None
 
     def observation(self, step: int, state: PlantState) -> Observation:
@@ -64,7 +70,23 @@ class Operator:
         levels = choice.levels if choice else levels
         spare_kw = _spare_heat_kw(asked, at, command)
         values = self._wiring.values(step, asked, at, self._nowcast.loop_kw, spare_kw, state.stored_kwh, levels)
-        return Order(step, column, at, asked, values, outage, choice, bool(levels))
+        order = Order(step, column, at, asked, values, outage, choice, bool(levels))
+        if self._wiring.site.chiller.is_driven:
+            self._stage(order, command)
+        return order
+
+    def _stage(self, order: Order, command: Command) -> None:
+        """The model's chillers meet what the site's equipment leaves, or adds to charge a store."""
+        building, step = self._wiring.building, order.step
+        named = {str(name).upper(): max(float(kw), 0.0) for name, kw in command.setpoints.items()}
+        order.limits_kw = {
+            each.name: named[each.name.upper()] for each in building.chillers if each.name.upper() in named
+        }
+        if command.stages_chillers:
+            change_kw = float(order.at.cooling_kw) - self._usual_cooling_kw.item(step)
+            order.rise_k = self._staging.rise_k(step, change_kw)
+            order.limits_kw = order.limits_kw or self._staging.limits_kw(step, change_kw - order.asked.net_kw(COOLING))
+        order.values += building.chiller_controls.values(order.limits_kw, order.rise_k)
 
     def measured(self, order: Order, reading: Mapping[str, float], state: PlantState) -> Flows[float]:
         """The flows as the engine took them. `state` is that before the step."""

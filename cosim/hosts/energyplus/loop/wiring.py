@@ -1,6 +1,6 @@
 """Between the plant's flows and the engine: actuator values going in, and what really happened coming out."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -77,6 +77,14 @@ class Wiring:
         self._raised = list(dict.fromkeys(zone for measure in site.measures for zone in building.raised_zones(measure)))
         self.outputs: list[Output] = [*((each, True) for each in (*names, *dimmers)), *setpoint_outputs(building)]
         self.outputs += self._switches.outputs[len(dimmers) :] if self._switches else []
+        self.outputs += [(each, True) for each in building.chiller_controls.actuators]
+
+    def taken_off_demand(self) -> dict[str, Sequence[Term]]:
+        """By loop: what the site's equipment gives it before its supply side sees the load."""
+        loops = ((self.building.loops.used[number], probe) for number, _, probe in self._links)
+        return {
+            loop.name: self.probes[probe].terms for loop, probe in loops if not (loop.is_steam or loop.senses_return)
+        }
 
     def _take_off(self, name: str, term: Term) -> None:
         """The engine counts this part as the existing plant's."""
@@ -120,9 +128,10 @@ class Wiring:
         stored_kwh: Mapping[str, float],
         levels: Levels | None = None,
     ) -> list[float]:
-        """In the order of `outputs`. Loops whose load turns out higher may take `spare_heat_kw` more.
+        """In the order of `outputs`, up to the chillers'.
 
-        `levels` is what stays on in a grid outage, or has returned from one.
+        Loops whose load turns out higher may take `spare_heat_kw` more. `levels` is what stays on in a grid outage,
+        or has returned from one.
         """
         now, equipment = Step(flows, at, stored_kwh), flows.equipment
         values = [float(value(now)) * factor for value, factor in self._reported]

@@ -47,6 +47,13 @@ def add_input(model: Objects, variable: str) -> Names:
     return actuator
 
 
+def add_driven_schedule(model: Objects, variable: str) -> str:
+    """The name of a schedule that follows an Erl variable."""
+    kind, control, name = add_constant(model, f"{variable} value")
+    model.add("EnergyManagementSystem:Actuator", variable, name, kind, control)
+    return name
+
+
 def add_output(model: Objects, label: str, variable: str, frequency: str, unit: str) -> None:
     model.add("EnergyManagementSystem:OutputVariable", label, variable, "Averaged", frequency, None, unit)
     model.add("Output:Variable", "*", label, "Hourly")

@@ -35,8 +35,8 @@ class Probe:
     required: bool = True
 
 
-Output = tuple[tuple[str, ...], bool]
-"""An actuator's three names, and whether it must exist."""
+Output = tuple[tuple[str, ...], bool | Literal["held"]]
+"""An actuator's three names, and whether it must exist. A held one must, and is rewritten in each substep."""
 
 
 def find_engine(installed: Path | None) -> Path:
@@ -100,7 +100,7 @@ class Session:
         header = self._inbox.read(worker.HEADER.size)
         tag, size = worker.HEADER.unpack(header) if len(header) == worker.HEADER.size else (b"", 0)
         payload = self._inbox.read(size)
-        if tag == worker.UNKNOWN:
+        if tag == worker.UNKNOWN != expected:
             raise InputError(explain_unknown(json.loads(payload), self.folder))
         if tag == worker.RAISED:
             is_input, message = json.loads(payload)
@@ -150,10 +150,22 @@ def _read(path: Path) -> str:
     return path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
 
 
+def variable_units(folder: Path) -> dict[str, str]:
+    """Each output variable that a started model offers, with its unit."""
+    pattern = r"^(?:Output:Variable,\*|(?:Zone|HVAC),\w+),([^,\[\n]+?)(?:,[^\[\n]*| )\[([^\]\n]*)"
+    return dict(re.findall(pattern, _read(folder / "eplusout.rdd"), re.MULTILINE))
+
+
+def listed_points(engine: Path, folder: Path, model: str, variables: Sequence[str]) -> list[str]:
+    """The engine's own lines on its actuators, its meters and each key of these variables."""
+    spec = {"probes": [], "outputs": [], "variables": [(name, "*") for name in variables], "lists_names": True}
+    with _spawn(engine, folder, ["-w", "in.epw", "-d", ".", model], spec) as session:
+        return str(json.loads(session.receive(worker.UNKNOWN))["known"]).splitlines()
+
+
 def explain_unknown(report: dict[str, Any], folder: Path) -> str:
     known = [line.rstrip(";").split(",") for line in report["known"].splitlines()]
-    listed = _read(folder / "eplusout.rdd")
-    variables = re.findall(r"^(?:Output:Variable,\*|(?:Zone|HVAC),\w+),([^,\[\n]+?)(?:,| \[)", listed, re.MULTILINE)
+    variables = variable_units(folder)
     lines = []
     for kind, *names in report["unknown"]:
         if kind == "meter":
@@ -165,7 +177,7 @@ def explain_unknown(report: dict[str, Any], folder: Path) -> str:
             keys = [p[2] for p in known if p[0] == "OutputVariable" and p[1].lower() == names[0].lower()]
             hint = suggest(names[1], keys, 3) or f" Its keys include: {', '.join(keys[:5])}."
             hint = hint if keys else suggest(names[0], variables, 3)
-        lines.append(f"The model has no {kind} {' / '.join(names)!r}.{hint or ' Check the name.'}")
+        lines.append(f"The model has no {kind} {' / '.join(names)!r}.{hint or ' Check the name with `cosim points`.'}")
     return "\n".join(lines)
 
 

@@ -25,6 +25,7 @@ PLUGINS = "cosim_plugins.json"
 """In the run's folder, this file describes the model's Python plugins."""
 HEADER = struct.Struct("<cI")
 _WEATHER_RUN = 3  # in the engine's KindOfSim
+_PLANT_SWITCH = "ON/OFF SUPERVISORY"
 _CONTINUED, _SEVERE = 0, 3  # in the engine's Error
 
 
@@ -89,6 +90,7 @@ class Link:
         self.is_resolved = self.is_live = False
         self.written: Sequence[float] = [float("nan")] * len(spec["outputs"])
         self.first_meter = ""
+        self.rewritten = {position for position, (_, need) in enumerate(spec["outputs"]) if need == "held"}
         # Some fifty calls a step: these skip the wrappers' checks, and keep the interpreter's lock.
         self.calls = calls = ctypes.PyDLL(api.api._name)
         calls.getMeterValue.restype = calls.getVariableValue.restype = calls.systemTimeStep.restype = ctypes.c_double
@@ -99,6 +101,11 @@ class Link:
             self.exchange.request_variable(state, name, key)
         # The earliest point in a step: lights, plug loads and exterior equipment are all still to be worked out.
         runtime.callback_begin_zone_timestep_before_set_current_weather(state, guarded(self.begin_step))
+        if self.rewritten:
+            runtime.callback_after_predictor_after_hvac_managers(state, guarded(self.rewrite))
+        # The engine iterates further when anything is called here, which shifts its results a little.
+        if any(self.spec["outputs"][position][0][1].upper() == _PLANT_SWITCH for position in self.rewritten):
+            runtime.callback_inside_system_iteration_loop(state, guarded(self.rewrite))
         runtime.callback_end_system_timestep_after_hvac_reporting(state, guarded(self.end_substep))
         runtime.callback_end_zone_timestep_after_zone_reporting(state, guarded(self.end_step))
 
@@ -132,7 +139,7 @@ class Link:
             handle = exchange.get_actuator_handle(state, *names)
             self.writes += [(position, handle)] * (handle >= 0)
             unknown += [["actuator", *names]] * (required and handle < 0)
-        if unknown:
+        if unknown or self.spec.get("lists_names"):
             self.driver.unknown({"unknown": unknown, "known": _list_names(exchange, state)})
         self.is_resolved = True
         self.driver.ready()
@@ -163,6 +170,12 @@ class Link:
             else:
                 calls.resetActuator(state, handle)
         self.written = values
+
+    def rewrite(self, _: Any) -> None:
+        """Managers write over setpoints and availability in each substep, and the plant clears its switches."""
+        for position, handle in self.writes if self.is_live else ():
+            if position in self.rewritten and (value := self.written[position]) == value:
+                self.calls.setActuatorValue(self.state, handle, ctypes.c_double(value))
 
     def end_substep(self, _: Any) -> None:
         """An HVAC variable holds only the last substep, so its mean is summed here."""

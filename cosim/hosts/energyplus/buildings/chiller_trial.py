@@ -1,0 +1,140 @@
+"""The runs that measure each way to run the chillers, and that check the staging which follows from them."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from cosim.calendars.timeline import BoolArray, FloatArray
+from cosim.errors import EngineFailed, InputError, warn
+from cosim.hosts.energyplus.buildings.building import Building
+from cosim.hosts.energyplus.buildings.series import SETPOINT_TOLERANCE_K, above_setpoint_k, columns
+from cosim.hosts.energyplus.chillers.prices import MeterPrices
+from cosim.hosts.energyplus.chillers.staging import Stage, Staging
+from cosim.hosts.energyplus.existing.trial import Plan
+from cosim.sites.site import Site
+
+Run = Callable[[Plan, str], pd.DataFrame]
+"""The readings of a run that follows a plan, under the name of a stage of progress."""
+
+# Judgements, none of them tuned.
+_BINS = 16  # of the load: enough to show where a second chiller starts to pay
+_SHORT = 0.01  # of the highest load: unmet demand beyond this is a plant that cannot keep up
+_SAME_LOAD = 0.05  # of the highest load: further from the baseline's, the building is still catching up
+_RARE_PERCENT = 2  # of a stage's failures, which may be the pull-down after a start
+_WARMER_K = 0.02
+_WARMER_HOURS_PER_DAY = 0.5 / 31
+_STILL_RUNS = 0.02  # of the loop's cooling
+
+
+class Trial:
+    def __init__(self, site: Site, building: Building, own: pd.DataFrame, run: Run) -> None:
+        """`own` has the readings with the chillers under the model's own scheme."""
+        self._site, self._building, self._controls, self._own, self._run = (
+            site,
+            building,
+            building.chiller_controls,
+            own,
+            run,
+        )
+        self._loops = [number for number, loop in enumerate(building.loops.used) if loop.kind == "cooling"]
+        self._load_kw, self._prices = self._summed(own, "load"), MeterPrices(site, own)
+        self._own_scheme = Staging(prices=self._prices.by_step(), usual_kw=self._load_kw.tolist())
+        self._above_k, timeline = self._above(own), building.timeline
+        self._spare_steps = int(_WARMER_HOURS_PER_DAY * timeline.steps / 24)
+
+    def best(self) -> tuple[Staging, Plan, pd.DataFrame]:
+        """The cheapest staging that keeps the zones as cool, its plan, and its readings."""
+        staging, readings = self._own_scheme, self._own
+        if self._load_kw.any():
+            stages = [stage for off in self._sets_to_rest() if (stage := self._resting(off))]
+            staging, readings = self._cheapest(staging, readings, [replace(staging, stages=stages)], "Staging")
+        if self._load_kw.any() and (most_k := self._site.chiller.reset_c):
+            resets = [stage for k in (most_k, most_k / 2) if (stage := self._warmer(staging, readings, k))]
+            tried = [replace(staging, resets=resets[first:]) for first in range(len(resets))]
+            staging, readings = self._cheapest(staging, readings, tried, "Reset")
+        self._say_what_is_left(staging)
+        return staging, self.plan(staging), readings
+
+    def plan(self, staging: Staging, off: Sequence[str] = (), rise_k: float = 0.0) -> Plan:
+        """`off` and `rise_k` hold throughout."""
+        values = [
+            self._controls.values(staging.limits_kw(step) | dict.fromkeys(off, 0.0), rise_k or staging.rise_k(step))
+            for step in range(len(self._own))
+        ]
+        return {(names, True): each for names, each in zip(self._controls.actuators, np.array(values).T, strict=True)}
+
+    def _summed(self, readings: pd.DataFrame, quantity: str) -> FloatArray:
+        return np.asarray(columns(readings, "loop", self._loops, quantity).clip(0).sum(axis=1))
+
+    def _above(self, readings: pd.DataFrame) -> FloatArray:
+        return above_setpoint_k(readings, self._own, list(self._building.zones.names))
+
+    def _is_warmer(self, readings: pd.DataFrame) -> BoolArray:
+        return np.asarray(self._above(readings) > np.maximum(self._above_k + _WARMER_K, SETPOINT_TOLERANCE_K))
+
+    def _sets_to_rest(self) -> Iterator[tuple[str, ...]]:
+        """The first few and the last few, since all subsets would take a run each. One source always stays."""
+        names = tuple(each.name for each in self._building.chillers)
+        sources = {name.upper() for number in self._loops for _, name in self._building.loops.used[number].sources}
+        counts = range(1, min(len(names), len(sources) - 1) + 1)
+        yield from dict.fromkeys(each for count in counts for each in (names[-count:], names[:count]))
+
+    def _resting(self, off: tuple[str, ...]) -> Stage | None:
+        try:
+            trial = self._run(self.plan(self._own_scheme, off), "Chillers on trial")
+        except EngineFailed:
+            warn(f"EnergyPlus stopped in a trial with {', '.join(off)} at rest, so dispatch never rests that set.")
+            return None
+        for chiller in (each for each in self._building.chillers if each.name in off):
+            if trial[chiller.probe_name].sum() > _STILL_RUNS * self._load_kw.sum():
+                raise InputError(
+                    f"{self._site.source}: chiller.dispatch has {chiller.kind} {chiller.name}, which kept running when "
+                    "it was switched off. Look for controls in the model that drive it, or list only the other chillers."
+                )
+        load_kw, unmet_kw, top_kw = self._summed(trial, "load"), self._summed(trial, "unmet"), self._load_kw.max()
+        is_short = unmet_kw > self._summed(self._own, "unmet") + _SHORT * top_kw
+        most_kw = np.percentile((load_kw + unmet_kw)[is_short], _RARE_PERCENT) if is_short.any() else top_kw
+        is_alike = ~is_short & (np.abs(load_kw - self._load_kw) < _SAME_LOAD * top_kw)
+        return self._measured(Stage(off, 0.0, float(most_kw)), self._own, trial, is_alike)
+
+    def _warmer(self, staging: Staging, before: pd.DataFrame, rise_k: float) -> Stage | None:
+        trial = self._run(self.plan(staging, rise_k=rise_k), "Warmer water on trial")
+        failed_kw = np.sort(self._load_kw[self._is_warmer(trial)])
+        most_kw = failed_kw[self._spare_steps] * (1 - _SHORT) if len(failed_kw) > self._spare_steps else np.inf
+        return self._measured(Stage((), rise_k, float(most_kw)), before, trial, self._load_kw > 0)
+
+    def _measured(self, stage: Stage, before: pd.DataFrame, trial: pd.DataFrame, counts: BoolArray) -> Stage | None:
+        """With the mean saving on each meter, in bins of the load."""
+        if not (counts := counts & (self._load_kw > 0) & (self._load_kw <= stage.most_kw)).any():
+            return None
+        meters, load_kw = list(self._own_scheme.prices), self._load_kw[counts]
+        saved = (before[meters] - trial[meters])[counts].assign(load_kw=load_kw)
+        means = saved.groupby(np.ceil(load_kw / self._load_kw.max() * _BINS)).mean()
+        saved_kw: Mapping[str, list[float]] = {meter: means[meter].tolist() for meter in meters if means[meter].any()}
+        return replace(stage, loads_kw=means["load_kw"].tolist(), saved_kw=saved_kw)
+
+    def _cheapest(
+        self, staging: Staging, readings: pd.DataFrame, tried: Sequence[Staging], what: str
+    ) -> tuple[Staging, pd.DataFrame]:
+        """The first that lowers the bill in the engine, with zones as cool. Switching has costs that no trial shows."""
+        for each in tried:
+            plan, usual = self.plan(each), self.plan(staging)
+            if all(np.array_equal(plan[output], usual[output]) for output in plan):
+                continue
+            run = self._run(plan, f"{what} on trial")
+            hot, usually = ((self._above(one) > SETPOINT_TOLERANCE_K).sum() for one in (run, self._own))
+            is_as_cool = hot - usually <= 2 * self._spare_steps
+            if is_as_cool and self._prices.cost(run) < self._prices.cost(readings):
+                return each, run
+        return staging, readings
+
+    def _say_what_is_left(self, staging: Staging) -> None:
+        cause = (
+            "lowered the bill in a trial and kept the zones as cool" if self._load_kw.any() else "has a load to meet"
+        )
+        if self._building.chillers and not staging.stages:
+            warn(f"No other staging of the chillers {cause}, so they keep to the model's own scheme.")
+        if self._site.chiller.reset_c and not staging.resets:
+            warn(f"No reset within chiller.reset_c {cause}, so the chilled water keeps its own setpoint.")
