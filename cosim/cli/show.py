@@ -69,7 +69,7 @@ def run_summary(whole: Mapping[str, Any], folder: Path) -> None:
         return label, f"{values[f'baseline_{key}'] * scale:,.0f}", f"{values[key] * scale:,.0f}"
 
     from cosim.report.certainty import savings_range
-    from cosim.report.chillers import chiller_rows
+    from cosim.report.chillers import chiller_rows, iteration_note
     from cosim.report.losses import headline, why_it_loses
 
     summary = headline(whole)
@@ -109,6 +109,8 @@ def run_summary(whole: Mapping[str, Any], folder: Path) -> None:
     if outages := resilience.get("outages"):
         _outage_table(whole, outages)
     print(f"Savings: {money(summary['savings'], 2)}{share}" + ", with no grid outage" * (summary is not whole))
+    if note := iteration_note(whole):
+        print(note.replace("−", "-"))
     if drawn := summary.get("savings_by_draw"):
         print(f"Savings are {savings_range(drawn)}.".replace("−", "-"))
     if forecast := summary.get("forecast"):

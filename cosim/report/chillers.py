@@ -3,7 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from cosim.report.money import money
 from cosim.report.page import Part
+
+_NOTABLE = 0.001  # of the bill
 
 
 def chiller_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
@@ -17,8 +20,8 @@ def chiller_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
         yield pair(f"{name}: running (hours)", work, "hours")
     if reset := summary.get("chilled_water_reset"):
         yield pair(f"Water up to {reset['most_k']:g} K warmer (hours)", reset, "hours")
-        yield pair("Most humid occupied zone, mean (%)", reset, "mean_humidity_percent")
-        yield pair("Most humid occupied zone, highest (%)", reset, "highest_humidity_percent")
+        yield pair("Humidity where people are, mean (%)", reset, "mean_humidity_percent")
+        yield pair("Humidity where people are, highest (%)", reset, "highest_humidity_percent")
 
 
 def chiller_parts(summary: Mapping[str, Any]) -> Iterator[Part]:
@@ -32,3 +35,16 @@ def chiller_parts(summary: Mapping[str, Any]) -> Iterator[Part]:
         text += " On static loads, the staging does not follow the site's equipment." * (summary["mode"] == "static")
         rows = list(chiller_rows(summary))
         yield Part("The model's own chillers", text, header=("", "Baseline", "Run") * bool(rows), rows=rows)
+
+
+def iteration_note(summary: Mapping[str, Any]) -> str:
+    """Empty where the change is too small to matter."""
+    if (
+        abs(change := summary.get("iteration_changes_bill_by", 0.0))
+        < _NOTABLE * abs(summary["baseline_cost"]["total"]) + 0.5
+    ):
+        return ""
+    return (
+        "Switching plant makes EnergyPlus iterate once more in each step. That alone moves this model's bill by "
+        f"{money(change)}, so the baseline is run that way too, and none of it counts as savings."
+    )

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from cosim.loads.hourly import load_map
 from cosim.loads.tables.filled import FILLED
 from cosim.report import operation
-from cosim.report.chillers import chiller_parts
+from cosim.report.chillers import chiller_parts, iteration_note
 from cosim.report.load_map import load_map_figure
 from cosim.report.losses import charge_name
 from cosim.report.money import in_its_currency, money
@@ -33,6 +33,7 @@ def run_page(
     )
     if "baseline_existing_kw" in timeseries:
         lead += " It keeps the model's own units, under the model's own scheme."
+    lead = f"{lead} {iteration_note(summary)}".strip()
     thinned = operation.Thinned(timeseries, step_minutes)
     means = (
         "Drag to zoom, and double-click to go back."

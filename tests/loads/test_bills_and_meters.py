@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import cosim
+from cosim.loads.formats.utility_bills import read_gas_bills
 from tests.support import FLAT, column, office_loads
 
 BILLS = "start,end,kwh,kw,therms\n{0}-01-01,{0}-01-31,50000,140,900\n{0}-02-01,{0}-02-28,70000,,0\n"
@@ -56,3 +57,27 @@ def test_a_model_against_a_meter_and_against_bills(sites):
     assert [(each["energy"], each["count"]) for each in summary["calibration"]] == [("electricity", 2), ("gas", 2)]
     assert summary["calibration"][0]["simulated_kwh"] == pytest.approx(summary["baseline_grid_kwh"])
     assert any("misses ASHRAE Guideline 14" in each for each in summary["warnings"])
+
+
+def test_a_gas_meter_in_a_file_of_its_own_feeds_the_other_files_boiler(sites):
+    files = [sites.load_file({"electric_kw": [10] * 24, "heating_kw": 40}), sites.load_file({"gas_kw": [100] * 24})]
+    result = cosim.run(sites.write(loads=[{"file": each} for each in files], tariff=FLAT))
+    assert result.timeseries["baseline_gas_kw"].tolist() == pytest.approx([100] * 24)
+
+
+def test_bills_are_net_of_an_existing_array(sites):
+    (bills := sites.folder / "bills.csv").write_text("start,end,kwh\n2018-01-01,2018-02-01,50000\n")
+    loads = {"file": sites.load_file({"electric_kw": [100] * 744, "pv_kw": 10}, "2018-01-01"), "scale_to": str(bills)}
+    assert cosim.run(sites.write(loads=loads, tariff=FLAT)).summary["baseline_import_kwh"] == pytest.approx(50_000)
+
+
+def test_gas_is_that_of_the_chosen_property(sites):
+    rows = [
+        ("School", "Electric - Grid", "kWh"),
+        ("School", "Natural Gas", "therms"),
+        ("Pool", "Natural Gas", "therms"),
+    ]
+    text = "Property Name,Meter Type,Start Date,End Date,Usage/Quantity,Usage Units\n"
+    text += "".join(f"{name},{kind},2018-01-01,2018-02-01,100,{unit}\n" for name, kind, unit in rows)
+    (path := sites.folder / "export.csv").write_text(text)
+    assert [bill.kwh for bill in read_gas_bills(path, ["School"])] == pytest.approx([2930.7], rel=1e-3)

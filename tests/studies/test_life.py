@@ -1,10 +1,12 @@
 """The years after the first, costs by size, and carbon law. Money is neither discounted nor taxed, unless said."""
 
+from datetime import datetime
+
 import numpy as np
 import pytest
 
 import cosim
-from cosim.studies.results import finance
+from cosim.studies.results import finance, life
 from tests.support import ENGINE, Fixed
 
 YEAR = {"start": "2018-01-01"}
@@ -109,3 +111,36 @@ def test_sun_is_not_spilt_where_the_bill_banks_it(sites):
     loads = {"electric_kw": [50] * 48, "pv_kw": [100] * 24 + [0] * 24}
     site = sites.static(loads, start="2018-06-30", pv={"capacity_kw": 100}, tariff=tariff)
     assert cosim.run(site).summary["cost"]["total"] == pytest.approx(0)
+
+
+def test_a_sweep_credits_no_energy_that_a_blackout_leaves_unbought(sites, tmp_path):
+    """The array saves 20 kW at 0.1 for five years: 87,600, less its 30,000."""
+    plant = {"pv": {"capacity_kw": 20, "capital_cost": 30_000}, "control": {"strategy": "load-following"}}
+    site = sites.static(SUN, tariff={"energy": [{"rate": 0.1}]}, economics=plain(5), **YEAR, **plant)
+    outages = [[{"start": "2018-07-01T00:00:00", "hours": hours}] for hours in (24, 336)]
+    table = cosim.sweep(site, {"resilience.outages": outages}, out=tmp_path / "out", workers=1).table
+    assert "npv_against_today" not in table
+    assert table["npv"].tolist() == pytest.approx([57_600] * 2)
+
+
+def test_a_sweep_over_the_penalty_counts_it_only_in_the_years_that_pay_it(sites, tmp_path):
+    """Today 219 t pay 100 on 119 t, in the first year alone. With the array, 131.4 t pay 200 on 31.4 t."""
+    plant = {"pv": {"capacity_kw": 20, "capital_cost": 30_000}, "control": {"strategy": "load-following"}}
+    carbon = LAW | {"limit_kg": {"2018": 100_000, "2019": 1e6}, "penalty_per_tonne": 100}
+    site = sites.static(SUN, tariff={"energy": [{"rate": 0.1}]}, carbon=carbon, economics=plain(5), **YEAR, **plant)
+    table = cosim.sweep(site, {"carbon.penalty_per_tonne": [0, 200]}, out=tmp_path / "out", workers=1).table
+    assert table["npv_against_today"].tolist() == pytest.approx([57_600 + 11_900, 57_600 + 11_900 - 6280])
+
+
+def test_the_law_goes_by_the_calendar_and_not_by_billing_periods(sites):
+    """24 hours of 2024 emit 1.2 t, under a limit of nothing."""
+    tariff = {"energy": [{"rate": 0.1}], "read_dates": ["2023-12-15"]}
+    site = sites.static([100] * 48, start="2023-12-31", tariff=tariff, carbon=LAW | {"limit_kg": {"2024": 0}})
+    assert cosim.run(site).summary["baseline_cost"]["carbon"] == pytest.approx(240)
+
+
+def test_a_year_from_july_lies_under_two_years_laws(sites):
+    """184 of its 365 days lie in the first calendar year, and only the second has a limit."""
+    site = sites.static([1, 1], carbon=LAW | {"limit_kg": {"2019": 0}}, economics=plain(2))
+    years = life.law_years(site, datetime(2018, 7, 1))
+    assert life.carbon_costs(site, years, 2000, 0) == pytest.approx([200 * 181 / 365, 200])

@@ -169,3 +169,13 @@ def test_a_sizing_runs_on_a_local_dask_cluster(sites, monkeypatch):
     ) as cluster:
         found = cosim.size(path, scheduler=cluster.scheduler_address).summary
     assert found["npv"] == pytest.approx(87_600 * 4 - 100_000)
+
+
+def test_the_site_files_own_quote_takes_the_place_of_the_catalogues(sites):
+    battery = {"capacity_kwh": 0, "capital_cost_per_kwh": 123, "fade_per_year": 0.02}
+    site = sites.static([100] * 24, battery=battery)
+    loads = cosim.read_loads(site.loads.file)
+    bought = next(each for each in options_for(site, read_catalogue(None), loads) if each.section == "battery").entry(
+        10
+    )
+    assert (bought.installed_cost, bought.fade_per_year) == (1230, 0.02)

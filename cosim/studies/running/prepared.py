@@ -78,7 +78,7 @@ class PreparedLoop:
         self.building.check_connections()
         self.loop = ClosedLoop(self.building, controller, is_watched)
         self.loop.check_names()
-        self.baseline = run_baseline(site, progress)
+        self.baseline = run_baseline(site, progress, self.loop.switches_plant)
         self._about = _about(site, self.baseline)
         self.inputs = self.inputs_of(draw)
         self.loop.wiring.follow(self.baseline)

@@ -18,6 +18,7 @@ from cosim.hosts.energyplus.buildings.series import columns, setpoints_c, with_s
 from cosim.hosts.energyplus.buildings.switches import Switches
 from cosim.hosts.energyplus.buildings.thermostats import Offsets, setpoint_outputs
 from cosim.hosts.energyplus.buildings.unswitched import warn_of_undimmed, warn_of_unshed
+from cosim.hosts.energyplus.chillers.prices import MeterPrices
 from cosim.hosts.energyplus.chillers.staging import Staging
 from cosim.hosts.energyplus.existing.drive import unit_columns
 from cosim.hosts.energyplus.existing.fitted import Fits, fit_existing, with_fits
@@ -25,6 +26,7 @@ from cosim.hosts.energyplus.existing.heat import unneeded_kwh
 from cosim.hosts.energyplus.existing.lookup import take_over
 from cosim.hosts.energyplus.existing.trial import Plan, at_rest, through_range
 from cosim.hosts.energyplus.models.model import Model
+from cosim.hosts.energyplus.models.objects import add_iteration
 from cosim.hosts.energyplus.plant.fit import fit_plant, plant_input_kw
 from cosim.hosts.energyplus.plant.free_heat import less_free_heat
 from cosim.hosts.energyplus.plant.loops import Loop
@@ -97,16 +99,18 @@ def _drop_unread_outputs(model: Model) -> None:
     model.remove(*_UNREAD_OUTPUTS, *[_SUMMARIES] * (not sizes_twice))
 
 
-def _bare(site: Site) -> Building:
+def _bare(site: Site, iterates: bool) -> Building:
     building = Building(site)
+    if iterates:
+        add_iteration(building.model)
     _drop_unread_outputs(building.model)
     building.add_links()
     return building
 
 
-def _run_dark(site: Site, progress: Progress | None) -> pd.DataFrame:
+def _run_dark(site: Site, iterates: bool, progress: Progress | None) -> pd.DataFrame:
     """The model as it stands, with all that can be switched off in each grid outage."""
-    building = _bare(site)
+    building = _bare(site, iterates)
     plan = Switches(building).dark(is_down := site.resilience.is_down(building.timeline))
     try:
         readings = read_run(building, building.baseline_probes(), plan, "Baseline with outages", progress)
@@ -126,9 +130,9 @@ def _run_dark(site: Site, progress: Progress | None) -> pd.DataFrame:
     return readings
 
 
-def _run_critical(site: Site, progress: Progress | None) -> pd.DataFrame:
+def _run_critical(site: Site, iterates: bool, progress: Progress | None) -> pd.DataFrame:
     """The engine measures what the critical zones take, since they share fans and chillers with the others."""
-    building = _bare(site)
+    building = _bare(site, iterates)
     plan = Switches(building).dark(np.ones(building.timeline.steps, dtype=bool), keeps_critical=True)
     try:
         return read_run(building, building.baseline_probes(), plan, "Critical zones", progress)
@@ -149,8 +153,9 @@ def _critical_columns(
     return {ZONES_LOAD: (own["grid_kw"] + own["produced_kw"]).to_numpy(), ZONES_THERMAL: share}
 
 
-def run_baseline(site: Site, progress: Progress | None = None) -> Baseline:
-    building = _bare(site)
+def run_baseline(site: Site, progress: Progress | None = None, iterates: bool = False) -> Baseline:
+    """`iterates` is for a controller that switches plant, so that the engine solves both runs in the same way."""
+    building = _bare(site, iterates)
     probes = building.baseline_probes()
     sources = [(unit, *found) for unit in site.equipment.sources if (found := unit.baseline_reading(building.model))]
     probes |= {unit.key: Probe("end", (term,)) for unit, term, _ in sources}
@@ -227,15 +232,24 @@ def run_baseline(site: Site, progress: Progress | None = None) -> Baseline:
         fitted, loads = fitted.with_each(lambda unit: unit.identified(responses)), loads.assign(**shares)
     if (readings["produced_kw"] > 0).any():
         loads[OWN_GENERATION] = readings["produced_kw"].clip(lower=0)
-    critical = _run_critical(building.site, progress) if building.critical_zones else None
+    critical = _run_critical(building.site, iterates, progress) if building.critical_zones else None
     if critical is not None:
         loads = loads.assign(**_critical_columns(fitted, loops, readings, critical))
     own_scheme = as_it_stands if building.existing or site.chiller.is_driven else None
     if building.has_outages:
-        as_it_stands = _run_dark(building.site, progress)
+        as_it_stands = _run_dark(building.site, iterates, progress)
     about = building.about()
+    if (iterates or building.chillers) and not building.has_outages:
+        about["iteration_changes_bill_by"] = _iteration_cost(building.site, site, as_it_stands, progress)
     series = loop_kw, setpoint_shed_kw, power_kw
     return Baseline(fitted, as_it_stands, loads, *series, loops, about, readings, fits, own_scheme, critical, staging)
+
+
+def _iteration_cost(site: Site, priced: Site, readings: pd.DataFrame, progress: Progress | None) -> float:
+    """How far the further iteration that plant switches need has moved the baseline's bill."""
+    plain = _bare(site.without_staging(), iterates=False)
+    usual, prices = read_run(plain, plain.baseline_probes(), {}, "Baseline", progress), MeterPrices(priced, readings)
+    return prices.cost(readings) - prices.cost(usual)
 
 
 def _try_existing(building: Building, probes: dict[str, Probe], progress: Progress | None) -> tuple[pd.DataFrame, Fits]:

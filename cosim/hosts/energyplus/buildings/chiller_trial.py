@@ -18,11 +18,12 @@ from cosim.sites.site import Site
 Run = Callable[[Plan, str], pd.DataFrame]
 """The readings of a run that follows a plan, under the name of a stage of progress."""
 
-# Judgements, none of them tuned.
+# Judgements.
 _BINS = 16  # of the load: enough to show where a second chiller starts to pay
 _SHORT = 0.01  # of the highest load: unmet demand beyond this is a plant that cannot keep up
 _SAME_LOAD = 0.05  # of the highest load: further from the baseline's, the building is still catching up
-_RARE_PERCENT = 2  # of a stage's failures, which may be the pull-down after a start
+_RARE_PERCENT = 10  # of a stage's failures, which may be the pull-down after a start
+_MARGINS = 0, 0.1, 0.25  # below the load at which a stage fails, tried in turn
 _WARMER_K = 0.02
 _WARMER_HOURS_PER_DAY = 0.5 / 31
 _STILL_RUNS = 0.02  # of the loop's cooling
@@ -49,7 +50,8 @@ class Trial:
         staging, readings = self._own_scheme, self._own
         if self._load_kw.any():
             stages = [stage for off in self._sets_to_rest() if (stage := self._resting(off))]
-            staging, readings = self._cheapest(staging, readings, [replace(staging, stages=stages)], "Staging")
+            tried = [replace(staging, stages=[each.with_margin(share) for each in stages]) for share in _MARGINS]
+            staging, readings = self._cheapest(staging, readings, tried, "Staging")
         if self._load_kw.any() and (most_k := self._site.chiller.reset_c):
             resets = [stage for k in (most_k, most_k / 2) if (stage := self._warmer(staging, readings, k))]
             tried = [replace(staging, resets=resets[first:]) for first in range(len(resets))]
@@ -91,12 +93,14 @@ class Trial:
             if trial[chiller.probe_name].sum() > _STILL_RUNS * self._load_kw.sum():
                 raise InputError(
                     f"{self._site.source}: chiller.dispatch has {chiller.kind} {chiller.name}, which kept running when "
-                    "it was switched off. Look for controls in the model that drive it, or list only the other chillers."
+                    "it was switched off. Look for a control that drives it, or list only the other chillers."
                 )
         load_kw, unmet_kw, top_kw = self._summed(trial, "load"), self._summed(trial, "unmet"), self._load_kw.max()
         is_short = unmet_kw > self._summed(self._own, "unmet") + _SHORT * top_kw
-        most_kw = np.percentile((load_kw + unmet_kw)[is_short], _RARE_PERCENT) if is_short.any() else top_kw
         is_alike = ~is_short & (np.abs(load_kw - self._load_kw) < _SAME_LOAD * top_kw)
+        # Once the water is warm, the coils ask for ever more, so only the start of a failure tells its load.
+        starts = is_short & np.append(True, is_alike[:-1]) & (self._load_kw > 0)
+        most_kw = np.percentile(self._load_kw[starts], _RARE_PERCENT) if starts.any() else np.inf
         return self._measured(Stage(off, 0.0, float(most_kw)), self._own, trial, is_alike)
 
     def _warmer(self, staging: Staging, before: pd.DataFrame, rise_k: float) -> Stage | None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cosim.calendars.timeline import FloatArray
 from cosim.equipment.shapes.unit import identifier
 from cosim.hosts.energyplus.buildings.building import Building
 from cosim.hosts.energyplus.buildings.series import columns
@@ -22,12 +23,14 @@ def _column(name: str) -> str:
     return f"{identifier(name)}_cooling_kw"
 
 
-def chiller_columns(building: Building, readings: pd.DataFrame, is_occupied: np.ndarray) -> dict[str, Any]:
-    """For the timeseries, be it of the baseline or the closed loop. `is_occupied` is [step, zone]."""
+def chiller_columns(building: Building, readings: pd.DataFrame, people: FloatArray) -> dict[str, Any]:
+    """For the timeseries, be it of the baseline or the closed loop. `people` is [step, zone]."""
     found: dict[str, Any] = {_column(each.name): readings[each.probe_name] for each in building.chillers}
     if building.site.chiller.reset_c:
         humidity = columns(readings, "zone", list(building.zones.names), "humidity")
-        found |= {RISE: readings.get(RISE, 0.0), _HUMIDITY: (humidity * is_occupied).max(axis=1, initial=0)}
+        people = people * [building.zones.multiplier[zone] for zone in building.zones.names]
+        felt = (humidity * people).sum(axis=1) / np.maximum(people.sum(axis=1), 1e-9)
+        found |= {RISE: readings.get(RISE, 0.0), _HUMIDITY: felt}
     return found
 
 
@@ -51,7 +54,11 @@ def chiller_summary(building: Building, timeseries: pd.DataFrame) -> dict[str, A
             mean_humidity_percent=lambda each: each.sum() / max((each > 0).sum(), 1),
             highest_humidity_percent=lambda each: each.max(),
         )
-        found["chilled_water_reset"] = {"hours": float((rise_k > 0).sum() * hours), "most_k": rise_k.max(), **humidity}
+        found["chilled_water_reset"] = {
+            "hours": float((rise_k > 0).sum() * hours),
+            "most_k": float(rise_k.max()),
+            **humidity,
+        }
     return {key: value for key, value in found.items() if value}
 
 

@@ -32,11 +32,11 @@ def building_columns(building: Building, baseline: Baseline, readings: pd.DataFr
     temperatures_c = columns(readings, "zone", zones, "temperature")
     # Against the model's own schedules, since moving one is no excuse.
     low_c, high_c = baseline.setpoints_c(zones)
-    is_occupied = columns(baseline.readings, "zone", zones, "people") > 0
+    people = columns(baseline.readings, "zone", zones, "people")
     is_conditioned = (np.isfinite(low_c) | np.isfinite(high_c)).any(axis=0)
 
     def worst_k(beyond_k: FloatArray) -> FloatArray:
-        return np.asarray(np.nan_to_num(beyond_k * is_occupied).max(axis=1, initial=0))
+        return np.asarray(np.nan_to_num(beyond_k * (people > 0)).max(axis=1, initial=0))
 
     fuels = (GAS, *baseline.site.other_fuels)
     frame = readings[["lights_kw", "plugs_kw", *(f"{fuel}_kw" for fuel in fuels)]].assign(
@@ -45,7 +45,7 @@ def building_columns(building: Building, baseline: Baseline, readings: pd.DataFr
         occupied_above_setpoint_k=worst_k(sensed_c(readings, zones) - high_c),
         occupied_below_setpoint_k=worst_k(low_c - sensed_c(readings, zones)),
     )
-    frame = frame.assign(**chiller_columns(building, readings, is_occupied))
+    frame = frame.assign(**chiller_columns(building, readings, people))
     if building.existing:
         frame = frame.assign(**unit_columns(baseline.fits, readings))
     if zones:

@@ -54,7 +54,7 @@ class ChillerControls:
 
 
 def _add_switch(model: Model, chiller: OwnChiller, limit: str) -> None:
-    """It acts only inside the iteration of the systems. A program there also lets the coils settle on a new flow."""
+    """It acts only inside the iteration of the systems. Without it, coils do not settle on the new flow."""
     kind, control, name = chiller.switch
     model.add("EnergyManagementSystem:Actuator", switch := f"{limit}_switch", name, kind, control)
     lines = [f"SET {switch} = Null", f"IF {_STAGED} > 0 && {limit} == 0", f"SET {switch} = 0", "ENDIF"]
@@ -80,16 +80,14 @@ def _add_setpoint_limit(model: Model, chiller: OwnChiller, limit: str) -> None:
 
 
 def _add_scheme(model: Model, loop: Any, v: str, limits: Mapping[str, str]) -> bool:
-    """In place of the model's own, which may leave a range of loads to one chiller. False where it goes by setpoints."""
+    """In place of the model's own, which may leave some loads to one chiller. False where it goes by setpoints."""
     schemes = model.named("PlantEquipmentOperationSchemes")[text(loop, "plant_equipment_operation_scheme_name").upper()]
     own = [[text(schemes, f"control_scheme_{n}_{field}") for field in _OF_SCHEME] for n in range(1, _MOST_SCHEMES + 1)]
     own = [each for each in own if each[1]]
     if any(kind.lower().endswith(_BY_SETPOINTS) for kind, _, _ in own):
         return False
     if len(own) == _MOST_SCHEMES:
-        raise InputError(
-            f"chiller.dispatch needs room for a scheme in {schemes.name}, which has 8. Remove one of them."
-        )
+        raise InputError(f"chiller.dispatch needs room for a scheme in {schemes.name}, which has 8. Remove one.")
     by_range = [scheme for scheme in own if scheme[0].lower().startswith(_BY_RANGE)]
     listed = {name.upper() for kind, own_name, _ in by_range for name in _equipment_of(model, (kind.lower(), own_name))}
     parts = [(str(p["component_object_type"]), str(p["component_name"])) for p in supply_parts(model, loop)]

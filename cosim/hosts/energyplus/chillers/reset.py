@@ -17,7 +17,7 @@ _NODES = "setpoint_node_or_nodelist_name"
 
 
 def add_reset(model: Model, loops: Sequence[Loop]) -> Names:
-    """Gives the actuator of the rise. It goes into the managers, since a loop reads its setpoint before Erl can write."""
+    """Gives the rise's actuator. It goes into the managers, since a loop reads its setpoint before Erl can write."""
     actuator, lines = add_input(model, rise := f"{PREFIX}_chilled_water_rise"), []
     managers = {(each.obj_type, each.name): each for loop in loops for each in _managers(model, loop)}
     for number, manager in enumerate(managers.values()):
@@ -54,7 +54,10 @@ def _outdoor_reset_lines(model: Model, manager: Any, v: str) -> list[str]:
 
 def nodes_of(model: Model, manager: Any) -> set[str]:
     """In capitals."""
-    name, lists = text(manager, _NODES).upper(), model.named("NodeList")
+    name, lists = (
+        (text(manager, _NODES) or text(manager, "plant_loop_supply_outlet_node")).upper(),
+        model.named("NodeList"),
+    )
     return (
         {str(each.get("node_name")).upper() for each in lists[name].data.get("nodes", [])} if name in lists else {name}
     )

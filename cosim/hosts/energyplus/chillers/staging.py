@@ -1,7 +1,7 @@
 """Which chillers rest, and how warm the water is, at a load and at a step's prices."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -27,6 +27,9 @@ class Stage:
             return 0.0
         each = self.saved_kw.items()
         return float(sum(np.interp(load_kw, self.loads_kw, kw) * prices[meter][step] for meter, kw in each))
+
+    def with_margin(self, share: float) -> "Stage":
+        return replace(self, most_kw=self.most_kw * (1 - share))
 
     def describe(self) -> str:
         what = f"{', '.join(self.off)} off" if self.off else f"water {self.rise_k:g} K warmer"

@@ -14,6 +14,7 @@ from cosim.hosts.energyplus.loop.details import Details
 from cosim.hosts.energyplus.loop.steps import EngineSteps
 from cosim.hosts.energyplus.loop.wiring import Wiring
 from cosim.hosts.energyplus.runtime.engine import Output, Probe, Session, simulate
+from cosim.hosts.energyplus.runtime.worker import PLANT_SWITCH
 from cosim.hosts.inputs import Inputs
 from cosim.hosts.record import Progress
 from cosim.hosts.stepping import AtMidnight
@@ -36,6 +37,7 @@ class ClosedLoop:
             *(Probe("meter", ((name, "", 1),)) for name in meters),
         ]
         self.outputs: list[Output] = [*self.wiring.outputs, *((names, "held") for names in self.written)]
+        self.switches_plant = any(control.upper() == PLANT_SWITCH for _, control, _ in self.written)
         if variables and not building.model.all("Output:VariableDictionary"):
             building.model.add("Output:VariableDictionary", "IDF")
         for names in self.written:

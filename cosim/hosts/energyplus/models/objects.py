@@ -40,6 +40,11 @@ def add_program(model: Objects, name: str, calling_point: str, lines: list[str])
     model.add("EnergyManagementSystem:ProgramCallingManager", name, calling_point, name)
 
 
+def add_iteration(model: Objects) -> None:
+    """Any call inside the iteration of the systems makes the engine take a further turn, which can shift its loads."""
+    add_program(model, f"{PREFIX}_iteration", "InsideHVACSystemIterationLoop", ["RETURN"])
+
+
 def add_input(model: Objects, variable: str) -> Names:
     """An Erl variable, and the actuator that sets it. Engines before 24.2 give no access to Erl's own globals."""
     actuator = add_constant(model, f"{variable} value")

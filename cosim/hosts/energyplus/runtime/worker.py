@@ -25,7 +25,7 @@ PLUGINS = "cosim_plugins.json"
 """In the run's folder, this file describes the model's Python plugins."""
 HEADER = struct.Struct("<cI")
 _WEATHER_RUN = 3  # in the engine's KindOfSim
-_PLANT_SWITCH = "ON/OFF SUPERVISORY"
+PLANT_SWITCH = "ON/OFF SUPERVISORY"
 _CONTINUED, _SEVERE = 0, 3  # in the engine's Error
 
 
@@ -103,8 +103,8 @@ class Link:
         runtime.callback_begin_zone_timestep_before_set_current_weather(state, guarded(self.begin_step))
         if self.rewritten:
             runtime.callback_after_predictor_after_hvac_managers(state, guarded(self.rewrite))
-        # The engine iterates further when anything is called here, which shifts its results a little.
-        if any(self.spec["outputs"][position][0][1].upper() == _PLANT_SWITCH for position in self.rewritten):
+        # The engine iterates further when anything is called here, which can shift its results.
+        if any(self.spec["outputs"][position][0][1].upper() == PLANT_SWITCH for position in self.rewritten):
             runtime.callback_inside_system_iteration_loop(state, guarded(self.rewrite))
         runtime.callback_end_system_timestep_after_hvac_reporting(state, guarded(self.end_substep))
         runtime.callback_end_zone_timestep_after_zone_reporting(state, guarded(self.end_step))
