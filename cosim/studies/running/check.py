@@ -214,7 +214,7 @@ def _check_existing(building: "Building") -> tuple[Site, Finding]:
         rows.append(("", later if building.scripts else _keys(unit, given=True, but=("existing",))))
     rows += [(each.name, f"{each.kind}, staged") for each in building.chillers]
     if not building.scripts:
-        rows += [("On trial", each.describe()) for each in (*baseline.staging.stages, *baseline.staging.resets)]
+        rows += [("On trial", each.describe()) for each in baseline.staging.stages]
         rows += [("Their heat reaches", baseline.loops[number].name) for number in baseline.fits.heated_loops]
     return site, Finding("The model's own equipment", rows)
 

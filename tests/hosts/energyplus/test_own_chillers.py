@@ -34,7 +34,7 @@ def test_staging_saves_by_the_engines_meter_and_doing_nothing_saves_nothing(site
     result, static = cosim.run(site), cosim.run(site, static=True)
     second, summary = result.summary["chillers"][SECOND], result.summary
     assert second["hours"] < second["baseline_hours"]
-    metered_kwh = meter_totals_kwh(result.energyplus_folder)["ELECTRICITYNET:FACILITY"]
+    metered_kwh = meter_totals_kwh(result.energyplus_folder)["ElectricityNet:Facility"]
     assert metered_kwh == pytest.approx(summary["import_kwh"]) and metered_kwh < 0.99 * summary["baseline_import_kwh"]
     assert summary["self_check"]["passed"]
     assert static.summary["savings"] == pytest.approx(summary["savings"], rel=0.02)

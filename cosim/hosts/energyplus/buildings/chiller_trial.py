@@ -18,12 +18,12 @@ from cosim.sites.site import Site
 Run = Callable[[Plan, str], pd.DataFrame]
 """The readings of a run that follows a plan, under the name of a stage of progress."""
 
-# Judgements.
+# Judgements, made on the large office.
 _BINS = 16  # of the load: enough to show where a second chiller starts to pay
 _SHORT = 0.01  # of the highest load: unmet demand beyond this is a plant that cannot keep up
 _SAME_LOAD = 0.05  # of the highest load: further from the baseline's, the building is still catching up
 _RARE_PERCENT = 10  # of a stage's failures, which may be the pull-down after a start
-_MARGINS = 0, 0.1, 0.25  # below the load at which a stage fails, tried in turn
+_MARGINS = -0.1, 0, 0.1, 0.25  # below the load at which a stage first fails, tried in turn
 _WARMER_K = 0.02
 _WARMER_HOURS_PER_DAY = 0.5 / 31
 _STILL_RUNS = 0.02  # of the loop's cooling
@@ -47,25 +47,27 @@ class Trial:
 
     def best(self) -> tuple[Staging, Plan, pd.DataFrame]:
         """The cheapest staging that keeps the zones as cool, its plan, and its readings."""
-        staging, readings = self._own_scheme, self._own
+        best = self._own_scheme, self._own
         if self._load_kw.any():
-            stages = [stage for off in self._sets_to_rest() if (stage := self._resting(off))]
-            tried = [replace(staging, stages=[each.with_margin(share) for each in stages]) for share in _MARGINS]
-            staging, readings = self._cheapest(staging, readings, tried, "Staging")
-        if self._load_kw.any() and (most_k := self._site.chiller.reset_c):
-            resets = [stage for k in (most_k, most_k / 2) if (stage := self._warmer(staging, readings, k))]
-            tried = [replace(staging, resets=resets[first:]) for first in range(len(resets))]
-            staging, readings = self._cheapest(staging, readings, tried, "Reset")
-        self._say_what_is_left(staging)
-        return staging, self.plan(staging), readings
+            most_k = self._site.chiller.reset_c
+            resets = [stage for k in (most_k, most_k / 2) if k and (stage := self._warmer(k))]
+            each = (self._resting(off, stage) for off in self._sets_to_rest() for stage in (Stage(), *resets[:1]))
+            stages = [*resets, *filter(None, each)]
+            # Where the whole fails its proof, a part of it may pass.
+            for part in stages, [s for s in stages if not s.rise_k], resets, resets[1:]:
+                best = best if best[0].stages else self._cheapest(part)
+        self._say_what_is_left([best[0].at(step) for step in range(len(self._own))])
+        return best[0], self.plan(best[0]), best[1]
 
-    def plan(self, staging: Staging, off: Sequence[str] = (), rise_k: float = 0.0) -> Plan:
-        """`off` and `rise_k` hold throughout."""
-        values = [
-            self._controls.values(staging.limits_kw(step) | dict.fromkeys(off, 0.0), rise_k or staging.rise_k(step))
-            for step in range(len(self._own))
-        ]
-        return {(names, True): each for names, each in zip(self._controls.actuators, np.array(values).T, strict=True)}
+    def plan(self, staging: Staging) -> Plan:
+        return self._following([staging.at(step) for step in range(len(self._own))])
+
+    def _following(self, stages: Sequence[Stage]) -> Plan:
+        values = np.array([self._controls.values(each.limits_kw, each.rise_k) for each in stages]).T
+        return {(names, True): each for names, each in zip(self._controls.actuators, values, strict=True)}
+
+    def _held(self, stage: Stage) -> pd.DataFrame:
+        return self._run(self._following([stage] * len(self._own)), "Chillers on trial")
 
     def _summed(self, readings: pd.DataFrame, quantity: str) -> FloatArray:
         return np.asarray(columns(readings, "loop", self._loops, quantity).clip(0).sum(axis=1))
@@ -83,9 +85,9 @@ class Trial:
         counts = range(1, min(len(names), len(sources) - 1) + 1)
         yield from dict.fromkeys(each for count in counts for each in (names[-count:], names[:count]))
 
-    def _resting(self, off: tuple[str, ...]) -> Stage | None:
+    def _resting(self, off: tuple[str, ...], water: Stage) -> Stage | None:
         try:
-            trial = self._run(self.plan(self._own_scheme, off), "Chillers on trial")
+            trial = self._held(stage := replace(water, off=off))
         except EngineFailed:
             warn(f"EnergyPlus stopped in a trial with {', '.join(off)} at rest, so dispatch never rests that set.")
             return None
@@ -101,44 +103,45 @@ class Trial:
         # Once the water is warm, the coils ask for ever more, so only the start of a failure tells its load.
         starts = is_short & np.append(True, is_alike[:-1]) & (self._load_kw > 0)
         most_kw = np.percentile(self._load_kw[starts], _RARE_PERCENT) if starts.any() else np.inf
-        return self._measured(Stage(off, 0.0, float(most_kw)), self._own, trial, is_alike)
+        return self._measured(replace(stage, most_kw=float(most_kw)), trial, is_alike)
 
-    def _warmer(self, staging: Staging, before: pd.DataFrame, rise_k: float) -> Stage | None:
-        trial = self._run(self.plan(staging, rise_k=rise_k), "Warmer water on trial")
+    def _warmer(self, rise_k: float) -> Stage | None:
+        trial = self._held(Stage(rise_k=rise_k))
         failed_kw = np.sort(self._load_kw[self._is_warmer(trial)])
         most_kw = failed_kw[self._spare_steps] * (1 - _SHORT) if len(failed_kw) > self._spare_steps else np.inf
-        return self._measured(Stage((), rise_k, float(most_kw)), before, trial, self._load_kw > 0)
+        return self._measured(Stage(rise_k=rise_k, most_building_kw=float(most_kw)), trial, self._load_kw > 0)
 
-    def _measured(self, stage: Stage, before: pd.DataFrame, trial: pd.DataFrame, counts: BoolArray) -> Stage | None:
+    def _measured(self, stage: Stage, trial: pd.DataFrame, counts: BoolArray) -> Stage | None:
         """With the mean saving on each meter, in bins of the load."""
-        if not (counts := counts & (self._load_kw > 0) & (self._load_kw <= stage.most_kw)).any():
+        if not (
+            counts := counts & (self._load_kw > 0) & (self._load_kw <= min(stage.most_kw, stage.most_building_kw))
+        ).any():
             return None
         meters, load_kw = list(self._own_scheme.prices), self._load_kw[counts]
-        saved = (before[meters] - trial[meters])[counts].assign(load_kw=load_kw)
+        saved = (self._own[meters] - trial[meters])[counts].assign(load_kw=load_kw)
         means = saved.groupby(np.ceil(load_kw / self._load_kw.max() * _BINS)).mean()
         saved_kw: Mapping[str, list[float]] = {meter: means[meter].tolist() for meter in meters if means[meter].any()}
         return replace(stage, loads_kw=means["load_kw"].tolist(), saved_kw=saved_kw)
 
-    def _cheapest(
-        self, staging: Staging, readings: pd.DataFrame, tried: Sequence[Staging], what: str
-    ) -> tuple[Staging, pd.DataFrame]:
-        """The first that lowers the bill in the engine, with zones as cool. Switching has costs that no trial shows."""
-        for each in tried:
-            plan, usual = self.plan(each), self.plan(staging)
-            if all(np.array_equal(plan[output], usual[output]) for output in plan):
+    def _cheapest(self, stages: Sequence[Stage]) -> tuple[Staging, pd.DataFrame]:
+        """Each margin is run, until one is no better than the last. Switching has costs that no single trial shows."""
+        best, last = (self._own_scheme, self._own), self.plan(self._own_scheme)
+        for share in _MARGINS:
+            staging = replace(self._own_scheme, stages=[each.with_margin(share) for each in stages])
+            plan = self.plan(staging)
+            if all(np.array_equal(plan[output], last[output]) for output in plan):
                 continue
-            run = self._run(plan, f"{what} on trial")
+            run, last = self._run(plan, "Staging on trial"), plan
             hot, usually = ((self._above(one) > SETPOINT_TOLERANCE_K).sum() for one in (run, self._own))
-            is_as_cool = hot - usually <= 2 * self._spare_steps
-            if is_as_cool and self._prices.cost(run) < self._prices.cost(readings):
-                return each, run
-        return staging, readings
+            if hot - usually <= 2 * self._spare_steps and self._prices.cost(run) < self._prices.cost(best[1]):
+                best = staging, run
+            elif best[0].stages:
+                break
+        return best
 
-    def _say_what_is_left(self, staging: Staging) -> None:
-        cause = (
-            "lowered the bill in a trial and kept the zones as cool" if self._load_kw.any() else "has a load to meet"
-        )
-        if self._building.chillers and not staging.stages:
+    def _say_what_is_left(self, used: Sequence[Stage]) -> None:
+        cause = "lowered the bill in a trial and kept the zones as cool" if self._load_kw.any() else "has a load"
+        if self._building.chillers and not any(each.off for each in used):
             warn(f"No other staging of the chillers {cause}, so they keep to the model's own scheme.")
-        if self._site.chiller.reset_c and not staging.resets:
+        if self._site.chiller.reset_c and not any(each.rise_k for each in used):
             warn(f"No reset within chiller.reset_c {cause}, so the chilled water keeps its own setpoint.")

@@ -67,7 +67,9 @@ def obeyed(building: Building, usual: pd.DataFrame, readings: pd.DataFrame) -> I
     for chiller in building.chillers:
         limit_kw, made_kw = readings[f"limit {chiller.name}"], readings[chiller.probe_name]
         if (is_limited := limit_kw.notna()).any():
-            made_kwh, within_kwh = (kw[is_limited].sum() * hours for kw in (made_kw, np.minimum(made_kw, limit_kw)))
+            made_kwh, within_kwh = (
+                float(kw[is_limited].sum() * hours) for kw in (made_kw, np.minimum(made_kw, limit_kw))
+            )
             problem = (
                 f"Self-check: {chiller.name} made {made_kwh - within_kwh:,.0f} kWh of cooling above its limit, so that "
                 f"command had no full effect. Look for controls in the model that drive it."

@@ -62,6 +62,9 @@ class SelfCheck:
         self._rise_k = max((measure.cooling_setpoint_rise_c for measure in building.site.measures), default=0.0)
         self._moved_k = float(offsets_k.to_numpy().max())
         self._reset_k = float(readings[RISE].max()) if RISE in readings else 0.0
+        staged = [n for n, loop in enumerate(baseline.loops) if loop.kind == "cooling" and building.chillers]
+        self._relieved_kw = columns(baseline.readings, "loop", staged, "unmet").clip(0).sum(axis=1)
+        """What the model's own scheme left unmet, and staging may meet."""
         gains = [f"{own.key} gains" for own in building.existing]
         self._moved_gains_kwh = float((readings[gains] - baseline.readings[gains]).abs().to_numpy().sum() * self._hours)
 
@@ -116,6 +119,7 @@ class SelfCheck:
             allowed += self._reset_k * _LOAD_PER_RESET_K * all_kwh
             # A plant that fell short is helped out.
             helped = sum(unmet_kwh(usual, number, self._hours) for number in numbers)
+            helped += float(self._relieved_kw.sum() * self._hours) * (kind == "heating")  # colder air is reheated more
             problem = (
                 f"Self-check: the building got {got:,.0f} kWh of {what} from its loops, against {before:,.0f} kWh in "
                 f"the baseline, and dispatch does not explain that. "
@@ -151,6 +155,8 @@ class SelfCheck:
         )
         excess_k = np.abs(run_c - usual_c) - allowed_k - nearer_k
         excess_k[self._daily(~self._is_calm * 1.0).ravel() > 0] = -np.inf
+        was_short = hours_since(self._relieved_kw > _TRACE_KWH, self._hours) <= _MEMORY_HOURS
+        excess_k[(self._daily(was_short * 1.0) > 0) & (run_c < usual_c)] = -np.inf
         day, zone = np.unravel_index(excess_k.argmax(), excess_k.shape)
         now_c, before_c, name = run_c[day, zone], usual_c[day, zone], self._building.zones.names[zones[zone]]
         when = self._timeseries.index[0] + pd.Timedelta(days=int(day))

@@ -84,8 +84,8 @@ class Operator:
         }
         if command.stages_chillers:
             change_kw = float(order.at.cooling_kw) - self._usual_cooling_kw.item(step)
-            order.rise_k = self._staging.rise_k(step, change_kw)
-            order.limits_kw = order.limits_kw or self._staging.limits_kw(step, change_kw - order.asked.net_kw(COOLING))
+            stage = self._staging.at(step, change_kw, order.asked.net_kw(COOLING), may_rest=not order.limits_kw)
+            order.limits_kw, order.rise_k = order.limits_kw or stage.limits_kw, stage.rise_k
         order.values += building.chiller_controls.values(order.limits_kw, order.rise_k)
 
     def measured(self, order: Order, reading: Mapping[str, float], state: PlantState) -> Flows[float]:
