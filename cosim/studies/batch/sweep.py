@@ -111,13 +111,12 @@ def sweep(
         raise InputError(f"The sweep has {count:,} cases, above the limit of {MAX_CASES:,}. Give fewer values.")
 
     cases = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
-    packer, jobs, outcomes = Packer(), dict[int, Job](), dict[int, Outcome]()
+    packer, jobs, outcomes, sites = Packer(), dict[int, Job](), dict[int, Outcome](), dict[int, Site]()
     for number, case in enumerate(cases):
         try:
             named = (fixed | case).get(STRATEGY)
-            jobs[number] = packer.pack(
-                site_with(fixed | case), static or base.study.static, 0, named if named in own else None
-            )
+            sites[number] = site_with(fixed | case)
+            jobs[number] = packer.pack(sites[number], static or base.study.static, 0, named if named in own else None)
         except InputError as error:
             outcomes[number] = failure(error)
     if not jobs:
@@ -141,13 +140,13 @@ def sweep(
     table, today = pd.DataFrame(rows), None
     calm = {number: _calm(outcomes[number]) for number in jobs if "error" not in outcomes[number]}
     costs = [each["baseline_cost"]["total"] for each in calm.values()]
-    laws = {site_with(fixed | cases[number]).carbon.model_dump_json() for number in calm}
+    laws = {sites[number].carbon.model_dump_json() for number in calm}
     if costs and (max(costs) - min(costs) > HALF_CENT or ("npv" in table and len(laws) > 1)):
         bare = base.without_outages().with_control(strategy="none").with_each(Unit.without_costs)
         idle = packer.pack(bare, static or base.study.static)
         today = _run([idle], packer, Path(out) / "cases", workers, scheduler, None)[0][idle.key]
     if today and "error" not in today:
-        _set_against(base, today, table, {n: (site_with(fixed | cases[n]), each) for n, each in calm.items()})
+        _set_against(base, today, table, {n: (sites[n], each) for n, each in calm.items()})
     summary = {
         "format": FORMAT,
         "study": "sweep",
