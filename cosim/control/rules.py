@@ -17,7 +17,7 @@ from cosim.control.marginal_prices import marginal_prices
 from cosim.control.operate import heat_led_kw, load_led_kw, operate, operated, prefers_cooling, shared_out
 from cosim.control.peak_shaving import PeakShaving
 from cosim.control.precooling import Precooling
-from cosim.equipment.shapes.base import ELECTRICITY
+from cosim.equipment.shapes.base import COOLING, ELECTRICITY
 from cosim.errors import InputError, warn
 from cosim.maths.quantities import Numbers, Truth
 from cosim.scenarios.forecaster import Forecaster
@@ -37,6 +37,7 @@ class Rule(Controller):
         equipment = case.site.equipment
         used = operated(equipment)
         used += equipment.stores_on[ELECTRICITY] * self.holds_import
+        used += equipment.stores_on[COOLING] * case.site.chiller.limits_load
         used += [unit for unit in equipment.units if unit.setpoints]
         if idle := dict.fromkeys(f"[{unit.section}]" for unit in equipment.units if unit not in used):
             has_limit = case.site.tariff.import_limit_kw is not None or equipment.stopping_backups
@@ -67,6 +68,8 @@ class Rule(Controller):
         self.price, self.gas_price = at.buy_price + self.memory["adder"], self.memory["gas_price"]
         self.cooling_first = bool(prefers_cooling(at, self.price, self.gas_price))
         command = self.command(observation, at, step)
+        if case.site.chiller.limits_load:
+            command.chilled_tank_kw = -math.inf  # they are kept full, for the load that the chiller cannot meet
         if self._precooling and not command.offsets_c:
             each = (
                 (setpoint, self.memory.get(f"{setpoint.mode}_schedule", 0))

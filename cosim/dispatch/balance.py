@@ -56,7 +56,7 @@ def add_plant(b: Builder) -> PlantVariables:
     add_setpoints(b, flows)
     plant = PlantVariables(flows, add_stores(b, flows), add_shiftable(b, flows) if b.site.shifts else [])
     for backup in flows.equipment.stopping_backups:
-        most_kw = backup.least_relief_kw(b.at.available[backup.key], usable_kw(backup, b.at))
+        most_kw = backup.short_kw(b.at.available[backup.key], usable_kw(backup, b.at))
         flows.unmet_kw[backup.key] = b.miss(f"{backup.load}_load", most_kw)
     if b.site.control.heat_balance == "daily":
         balance_heat_daily(b, flows)
@@ -134,9 +134,9 @@ def balance_cooling(b: Builder, flows: Flows[Quantity]) -> None:
     equipment, chiller = flows.equipment, flows.equipment.chiller
     has_store, makers = bool(equipment.stores_on[COOLING]), equipment.cooling_makers
     # A lone chiller's own bound says as much.
-    if has_store or chiller.may_stop or len(makers) > 1 or any(unit.bus != COOLING for unit in makers):
+    if has_store or chiller.may_fall_short or len(makers) > 1 or any(unit.bus != COOLING for unit in makers):
         b.program.at_most(excess_cooling_kw(flows, b.at), 0.0, "cooling_balance")
-    if chiller.may_stop or (has_store and chiller.capacity_kw is not None):
+    if chiller.may_fall_short or (has_store and chiller.capacity_kw is not None):
         b.program.at_most(overload_kw(flows, b.at, chiller), 0.0, "chiller_capacity")
 
 

@@ -69,9 +69,7 @@ def residual_of(at: Conditions) -> list[Numbers]:
     least_kw = least_kw - deferred_kw - stored_kw[ELECTRICITY] - setpoint_swing(at)[0]
 
     # The load of a boiler or a chiller that is down leaves the meter, whether it is met or not.
-    lost_kw = {
-        each.bus: each.least_relief_kw(at.available[each.key], usable_kw(each, at)) for each in equipment.backups
-    }
+    lost_kw = {each.bus: each.short_kw(at.available[each.key], usable_kw(each, at)) for each in equipment.backups}
     from_stores_kw = smaller(at.usable_cooling_kw, stored_kw[COOLING] + lost_kw[COOLING])
     least_kw = least_kw - from_stores_kw * at.electric_per_cooling
     room_kw, makers = at.usable_cooling_kw - from_stores_kw, equipment.cooling_makers

@@ -1,19 +1,21 @@
 """Ice that the building's own chiller makes."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
 from cosim.equipment.shapes.base import COOLING
+from cosim.equipment.shapes.existing import MayExist
 from cosim.equipment.shapes.store import Store
-from cosim.io.schema import Efficiency, Fraction
+from cosim.io.schema import LARGEST, Efficiency, Fraction
 
 
-class IceStorage(Store):
+class IceStorage(MayExist, Store):
     """Its energy and its rates are of cooling."""
 
     section = stem = "ice_storage"
     title, bus = "Ice storage", COOLING
+    stand_ins: ClassVar = {"capacity_kwh": LARGEST}
 
     cop_fraction: Annotated[Efficiency, Field(ge=0.1)] = 0.7
     """The chiller's COP while it makes ice, over its usual one. The default is the ratio of the Carnot COPs for brine

@@ -23,6 +23,7 @@ def certainty_part(s: Summary, timeseries: pd.DataFrame) -> Part:
         *_foresight(s),
         *_building(s),
         *_thermal_mass(s),
+        *_staging(s),
         *_optimiser(s),
     )
     return Part("How sure that is", notes=[*notes, *_data(s)])
@@ -67,6 +68,13 @@ def _other_failures(s: Summary) -> Iterator[Note]:
     each = (s.get("forced_outage_hours") or {}).items()
     if down := [f"{key.replace('_', ' ')} {hours:,.1f}" for key, hours in each if not key.startswith("generator_")]:
         yield Note("Failures of the other units", f"Hours down: {', '.join(down)}.")
+
+
+def _staging(s: Summary) -> Iterator[Note]:
+    if s.get("chillers") or s.get("chilled_water_reset"):
+        yield Note(
+            "Chillers", "Their staging was chosen by trials of this same period, so other periods may save less."
+        )
 
 
 def savings_range(drawn: Sequence[float]) -> str:

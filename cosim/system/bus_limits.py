@@ -8,7 +8,7 @@ from typing import cast
 from cosim.equipment.shapes.backup import Backup
 from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT
 from cosim.equipment.shapes.converter import Converter
-from cosim.maths.quantities import TOLERANCE, Numbers, Quantity, Truth, positive, total
+from cosim.maths.quantities import TOLERANCE, Numbers, Quantity, Truth, larger, positive, total
 from cosim.system.conditions import Conditions
 from cosim.system.flows import Flows, of_same_kind
 
@@ -32,7 +32,7 @@ def overload_kw(flows: Flows[Quantity], at: Conditions, backup: Backup) -> Quant
     if backup.bus == COOLING:
         stores = equipment.stores_on[backup.bus]
         most_kw = sum(store.max_charge_kw / store.chiller_fractions[1] for store in stores)
-        spare_kw = equipment.chiller.spare_kw(at.cooling_kw, most_kw)
+        spare_kw = larger(equipment.chiller.spare_kw(at.cooling_kw, most_kw), -usable_kw(backup, at))
         for store in equipment.ice_stores:
             lost_kw = flows.intake_kw[store.key] * (1 / store.chiller_fractions[1] - 1) + lost_kw
     least_kw = backup.least_relief_kw(at.available[backup.key], usable_kw(backup, at), spare_kw)

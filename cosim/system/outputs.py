@@ -143,7 +143,7 @@ def _of_service(site: Site) -> Iterator[Output]:
         unmet_kw = partial(lambda unit, s: s.flows.unmet_kw[unit.key], backup)
         yield Output(f"{backup.key}_kw", "kW", f"The output of {backup.label}", made_kw)
         yield Output(
-            f"unmet_{backup.load}_kw", "kW", f"Load that nothing meets while {backup.label} is down", unmet_kw, True
+            f"unmet_{backup.load}_kw", "kW", f"Load that neither {backup.label} nor another unit meets", unmet_kw, True
         )
 
 

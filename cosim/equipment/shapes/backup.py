@@ -3,14 +3,14 @@
 from bisect import bisect
 from functools import cached_property
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from cosim.equipment.shapes.base import COOLING, HEAT, BaseUnit
 from cosim.io.schema import BEST_FUEL_COP, Fraction, NonNegative, Number, Positive
-from cosim.maths.quantities import Numbers, interpolated, larger, positive
+from cosim.maths.quantities import Numbers, interpolated, larger, positive, smaller
 from cosim.plant.fuels import FUELS, GAS, one_or_mix, shares_of
 
 DISTRICT_HEAT = "district_heat"
@@ -79,6 +79,14 @@ class Backup(BaseUnit):
         """What the others must take off it: all while it cannot run. Otherwise they may add to it up to `spare_kw`."""
         return (1 - available) * load_kw - available * spare_kw
 
+    @property
+    def may_fall_short(self) -> bool:
+        return self.may_stop
+
+    def short_kw(self, available: Numbers, load_kw: Numbers) -> Numbers:
+        """What it leaves unmet with no help."""
+        return self.least_relief_kw(available, load_kw)
+
 
 class Boiler(Backup):
     section = stem = "boiler"
@@ -132,6 +140,8 @@ class Chiller(Backup):
     """`[cooling_kw, electric_kw]` points, in place of one COP."""
     capacity_kw: Positive | None = None
     """The most cooling that it can make, which limits the charging of a chilled-water tank."""
+    limits_load: bool = False
+    """Whether `capacity_kw` also limits the load that it meets. Other units meet the rest, or it goes unmet."""
     district_share: Fraction = 0
     """The share of the cooling load that is bought as district cooling."""
     fuel_share: Fraction = 0
@@ -144,6 +154,19 @@ class Chiller(Backup):
     """`true`, or their names: stage [the model's own chillers](energyplus.md#the-models-own-chillers)."""
     reset_c: Annotated[NonNegative, Field(le=10)] = 0
     """How far the model's chilled-water setpoint may be raised."""
+
+    @model_validator(mode="after")
+    def _has_a_capacity(self) -> Self:
+        if self.limits_load and self.capacity_kw is None:
+            raise ValueError("has limits_load = true, but no capacity_kw. Give one.")
+        return self
+
+    @property
+    def may_fall_short(self) -> bool:
+        return self.may_stop or self.limits_load
+
+    def short_kw(self, available: Numbers, load_kw: Numbers) -> Numbers:
+        return self.least_relief_kw(available, load_kw, smaller(self.spare_kw(load_kw, 0.0), 0.0))
 
     @property
     def is_driven(self) -> bool:
@@ -161,7 +184,9 @@ class Chiller(Backup):
 
     def spare_kw(self, load_kw: Numbers, most_charge_kw: float) -> Numbers:
         """What it can make beyond the load. With no capacity given, that is all that the stores could take."""
-        return most_charge_kw if self.capacity_kw is None else positive(self.capacity_kw - load_kw)
+        if self.capacity_kw is None:
+            return most_charge_kw
+        return self.capacity_kw - load_kw if self.limits_load else positive(self.capacity_kw - load_kw)
 
     @cached_property
     def district_heat_per_kw(self) -> float:

@@ -96,7 +96,7 @@ class Equipment:
     @cached_property
     def stopping_backups(self) -> tuple[Backup, ...]:
         """Those that can leave load unmet."""
-        return tuple(unit for unit in self.backups if unit.may_stop)
+        return tuple(unit for unit in self.backups if unit.may_fall_short)
 
     @cached_property
     def heat_users(self) -> tuple[Converter, ...]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from cosim.control.named import load_controller
 from cosim.control.strategies import CAUSAL
+from cosim.equipment.shapes.base import COOLING
 from cosim.errors import InputError, warn
 from cosim.hosts.fmi.binaries import binaries
 from cosim.hosts.fmi.bundle import Bundle
@@ -47,6 +48,8 @@ def check_export(site: Site, path: Path, fmi: int, controller: str | None = None
         raise InputError('control.heat_balance = "daily" is for static mode. Add a [hot_water_tank] instead.')
     if site.chiller.is_driven:
         raise InputError("An FMU cannot drive the model's own chillers. Remove chiller.dispatch and chiller.reset_c.")
+    for unit in (each for each in site.existing if each.bus == COOLING):
+        raise InputError(f"An FMU cannot drive the model's own tanks. Remove {unit.section}.existing.")
     if fmi == 1:
         _check_for_energyplus(site, path)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.calendars.timeline import FloatArray, Timeline
-from cosim.equipment.shapes.base import ELECTRICITY
+from cosim.equipment.shapes.base import COOLING, ELECTRICITY
 from cosim.errors import warn
 from cosim.maths.quantities import TOLERANCE, Numbers, as_numbers
 from cosim.system.case import Case
@@ -88,9 +88,12 @@ def _unmet_loads(case: Case, timeline: Timeline, flows: Flows[Numbers], at: Cond
     for backup in flows.equipment.stopping_backups:
         unmet_kw = np.asarray(flows.unmet_kw[backup.key])
         if unmet_kwh := float(unmet_kw[unmet_kw > 10 * case.trace_kw].sum() * timeline.step_hours):
+            causes = ["down"] * backup.may_stop + ["at its capacity"] * (
+                backup.bus == COOLING and case.site.chiller.limits_load
+            )
             warn(
-                f"{unmet_kwh:,.1f} kWh of {backup.load} was not met while {backup.label} was down. No price is put on "
-                "that, here or in the baseline, so what the plant spends on such load lowers the savings."
+                f"{unmet_kwh:,.1f} kWh of {backup.load} was not met while {backup.label} was {' or '.join(causes)}. No "
+                "price is put on that, here or in the baseline, so the savings leave it out."
             )
             yield _of_the_run(f"{backup.load} load", unmet_kwh, "kWh")
 

@@ -45,10 +45,11 @@ def baseline_columns(inputs: Inputs, recorded: FloatArray, metered: pd.DataFrame
     table[case.rows.available] = recorded[case.rows.available]
     at = case.conditions(table, timeline.step_hours)
     flows = Flows[Numbers].at_rest(case.site.equipment)
-    for backup in case.site.equipment.stopping_backups:
-        flows.unmet_kw[backup.key] = backup.least_relief_kw(at.available[backup.key], usable_kw(backup, at))
     # The baseline has any existing units running, and restarts after an outage. The loads have neither.
     is_metered = metered is not None and "baseline_grid_kw" in metered
+    for backup in case.site.equipment.stopping_backups:
+        short_kw = backup.least_relief_kw if is_metered else backup.short_kw
+        flows.unmet_kw[backup.key] = short_kw(at.available[backup.key], usable_kw(backup, at))
     grid_kw = (
         metered["baseline_grid_kw"].to_numpy() if metered is not None and is_metered else flows.grid_balance_kw(at)
     )

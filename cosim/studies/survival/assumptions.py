@@ -54,7 +54,7 @@ def warn_of_optimism(exposure: Exposure) -> None:
             f"No random failures are assumed for {', '.join(sound)}, which flatters survival. "
             "Set generator.availability and generator.mean_outage_hours."
         )
-    for backup in site.equipment.stopping_backups:
+    for backup in (each for each in site.equipment.backups if each.may_stop):
         warn(f"Only the electric load is checked, and {backup.label} is taken to work in every outage.")
     for fuel in site.equipment.fuels:
         if fuel != GAS and fuel not in site.resilience.fuel_kwh:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.calendars.timeline import FloatArray, Timeline
-from cosim.equipment.shapes.backup import DISTRICT_HEAT
+from cosim.equipment.shapes.backup import DISTRICT_HEAT, Chiller
 from cosim.equipment.shapes.flexible import Sheddable
 from cosim.errors import EngineFailed, warn
 from cosim.hosts.energyplus.buildings.building import Building
@@ -23,7 +23,9 @@ from cosim.hosts.energyplus.chillers.staging import Staging
 from cosim.hosts.energyplus.existing.drive import unit_columns
 from cosim.hosts.energyplus.existing.fitted import Fits, fit_existing, with_fits
 from cosim.hosts.energyplus.existing.heat import unneeded_kwh
-from cosim.hosts.energyplus.existing.lookup import take_over
+from cosim.hosts.energyplus.existing.lookup import place_of, take_over
+from cosim.hosts.energyplus.existing.tank_controls import make_endless
+from cosim.hosts.energyplus.existing.tanks import OwnScheme, OwnTank, as_if_unaided
 from cosim.hosts.energyplus.existing.trial import Plan, at_rest, through_range
 from cosim.hosts.energyplus.models.model import Model
 from cosim.hosts.energyplus.models.objects import add_iteration
@@ -164,16 +166,16 @@ def run_baseline(site: Site, progress: Progress | None = None, iterates: bool = 
     readings = as_it_stands = read_run(building, probes, {}, "Baseline", progress)
     _warn_of_gaps(site, readings)
     warn_of_plant(building.loops.used, readings, building.timeline.step_hours)
-    fits = Fits()
+    fits, held = Fits(), Plan()
     if building.existing:
-        readings, fits = _try_existing(building, probes, progress)
+        readings, fits, held = _try_existing(building, probes, as_it_stands, progress)
         site = with_fits(site, building.existing, fits)
         _warn_of_reliance(building, as_it_stands, readings)
     readings = with_scheduled_setpoints(readings, building.thermostats)
     warn_of_undimmed(building, readings)
     burnt = [fuel for fuel in OTHER_FUELS if readings[f"{fuel}_kw"].any() or as_it_stands[f"{fuel}_kw"].any()]
     site = site.changed(fuels=site.fuels.including(burnt)) if burnt else site
-    staging, held = Staging(), at_rest(building.existing, building.timeline)
+    staging = Staging()
     if site.chiller.is_driven:
 
         def run(plan: Plan, stage: str) -> pd.DataFrame:
@@ -184,6 +186,13 @@ def run_baseline(site: Site, progress: Progress | None = None, iterates: bool = 
         staging, plan, readings = Trial(site, building, readings, run).best()
         held |= plan
 
+    at_rest_readings = readings
+    readings, capacity_kw = as_if_unaided(
+        [fit.scheme.own for fit in fits.tanks.values()], building.loops.used, readings
+    )
+    if capacity_kw:
+        limit: dict[str, Any] = {"capacity_kw": round(capacity_kw, 3), "limits_load": True}
+        site = site.changed(chiller=Chiller(**limit | site.chiller.model_dump(exclude_unset=True)))
     paid = less_free_heat(building.loops.used, readings)
     loop_kw = np.zeros((len(readings), len(building.loops.used)))
     for number in range(loop_kw.shape[1]):
@@ -220,7 +229,7 @@ def run_baseline(site: Site, progress: Progress | None = None, iterates: bool = 
     power_kw = _dimmable_kw(building, readings)
     setpoint_shed_kw = np.zeros((len(readings), len(site.measures)))
     for number, measure in enumerate(site.measures):
-        setpoint_shed_kw[:, number] = _setpoint_shed_kw(building, readings, held, measure, progress)
+        setpoint_shed_kw[:, number] = _setpoint_shed_kw(building, at_rest_readings, held, measure, progress)
         loads[measure.potential_column] = power_kw @ building.fractions(measure) + setpoint_shed_kw[:, number]
     for load in site.shifts:
         loads[load.potential_column] = power_kw @ building.fractions(load)
@@ -228,7 +237,7 @@ def run_baseline(site: Site, progress: Progress | None = None, iterates: bool = 
     if building.moved_zones:
         from cosim.hosts.energyplus.buildings.identification import identify  # SciPy's optimisers are slow to load
 
-        responses, shares = identify(building, readings, held, progress)
+        responses, shares = identify(building, at_rest_readings, held, progress)
         fitted, loads = fitted.with_each(lambda unit: unit.identified(responses)), loads.assign(**shares)
     if (readings["produced_kw"] > 0).any():
         loads[OWN_GENERATION] = readings["produced_kw"].clip(lower=0)
@@ -252,21 +261,32 @@ def _iteration_cost(site: Site, priced: Site, readings: pd.DataFrame, progress: 
     return prices.cost(readings) - prices.cost(usual)
 
 
-def _try_existing(building: Building, probes: dict[str, Probe], progress: Progress | None) -> tuple[pd.DataFrame, Fits]:
-    """The readings with the existing units at rest, and their fits."""
+def _try_existing(
+    building: Building, probes: dict[str, Probe], usual: pd.DataFrame, progress: Progress | None
+) -> tuple[pd.DataFrame, Fits, Plan]:
+    """The readings with the existing units at rest, their fits, and the plan that rests them."""
     units, timeline = building.existing, building.timeline
     take_over(building.model, units)
-    plan = through_range(units, timeline)
+    cooled = [number for number, loop in enumerate(building.loops.used) if loop.kind == "cooling"]
+    load_kw = columns(usual, "loop", cooled, "taken").clip(0).sum(axis=1)
+    schemes = {
+        own.key: OwnScheme.read(own, usual, load_kw, place_of(building.site, unit))
+        for unit, own in zip(building.site.existing, units, strict=True)
+        if isinstance(own, OwnTank)
+    }
+    rest, plan = at_rest(units, schemes, timeline), through_range(units, schemes, timeline)
     try:
-        idle = read_run(building, probes, at_rest(units, timeline), "Existing units at rest", progress)
         trial = read_run(building, probes, plan, "Existing units on trial", progress)
+        for scheme in schemes.values():
+            make_endless(building.model, scheme.own)
+        idle = read_run(building, probes, rest, "Existing units at rest", progress)
     except EngineFailed as error:
         error.args = (
             f"The model runs under its own scheme, but not with {', '.join(own.name for own in units)} at rest or "
             f"driven through their range. Give the model a way to shed their heat and to do without them. {error}",
         )
         raise
-    return idle, fit_existing(building.site, units, building.loops.used, plan, idle, trial)
+    return idle, fit_existing(building.site, units, building.loops.used, schemes, plan, idle, trial), rest
 
 
 def _warn_of_reliance(building: Building, as_it_stands: pd.DataFrame, idle: pd.DataFrame) -> None:

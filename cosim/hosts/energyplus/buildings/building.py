@@ -155,7 +155,7 @@ class Building:
         site, name = self.site, self.model.path.name
         if site.control.heat_balance == "daily":
             yield 'control.heat_balance = "daily" is for static mode. Add a [hot_water_tank] instead, or use --static.'
-        for backup in site.equipment.stopping_backups:
+        for backup in (each for each in site.equipment.backups if each.may_stop):
             key = next(key for key in SERVICE_KEYS if key in backup.model_fields_set)
             yield (
                 f"{backup.section}.{key} is for static mode, since the engine runs the model's own {backup.section} by "

@@ -32,13 +32,8 @@ _STILL_RUNS = 0.02  # of the loop's cooling
 class Trial:
     def __init__(self, site: Site, building: Building, own: pd.DataFrame, run: Run) -> None:
         """`own` has the readings with the chillers under the model's own scheme."""
-        self._site, self._building, self._controls, self._own, self._run = (
-            site,
-            building,
-            building.chiller_controls,
-            own,
-            run,
-        )
+        self._site, self._building, self._own, self._run = site, building, own, run
+        self._controls = building.chiller_controls
         self._loops = [number for number, loop in enumerate(building.loops.used) if loop.kind == "cooling"]
         self._load_kw, self._prices = self._summed(own, "load"), MeterPrices(site, own)
         self._own_scheme = Staging(prices=self._prices.by_step(), usual_kw=self._load_kw.tolist())
@@ -102,7 +97,7 @@ class Trial:
         is_alike = ~is_short & (np.abs(load_kw - self._load_kw) < _SAME_LOAD * top_kw)
         # Once the water is warm, the coils ask for ever more, so only the start of a failure tells its load.
         starts = is_short & np.append(True, is_alike[:-1]) & (self._load_kw > 0)
-        most_kw = np.percentile(self._load_kw[starts], _RARE_PERCENT) if starts.any() else np.inf
+        most_kw = np.percentile(self._load_kw[starts], _RARE_PERCENT) if starts.any() else top_kw * (1 + _SAME_LOAD)
         return self._measured(replace(stage, most_kw=float(most_kw)), trial, is_alike)
 
     def _warmer(self, rise_k: float) -> Stage | None:
@@ -113,9 +108,8 @@ class Trial:
 
     def _measured(self, stage: Stage, trial: pd.DataFrame, counts: BoolArray) -> Stage | None:
         """With the mean saving on each meter, in bins of the load."""
-        if not (
-            counts := counts & (self._load_kw > 0) & (self._load_kw <= min(stage.most_kw, stage.most_building_kw))
-        ).any():
+        counts = counts & (self._load_kw > 0) & (self._load_kw <= min(stage.most_kw, stage.most_building_kw))
+        if not counts.any():
             return None
         meters, load_kw = list(self._own_scheme.prices), self._load_kw[counts]
         saved = (self._own[meters] - trial[meters])[counts].assign(load_kw=load_kw)

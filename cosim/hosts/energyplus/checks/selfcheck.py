@@ -24,6 +24,7 @@ from cosim.plant.fuels import label
 # The tolerances lie above what sound runs of the public models in the benchmarks show.
 _METER_TOLERANCE = 1e-4
 _DELIVERY_TOLERANCE = 0.03
+_DRYING_PER_KWH_FROZEN = 0.5  # a judgement: the small office took 0.35 when it made ice by day
 _TRACE_KWH = 1.0
 _TEMPERATURE_TOLERANCE_K = 0.3
 _UNMET_TOLERANCE = 0.02
@@ -62,9 +63,10 @@ class SelfCheck:
         self._rise_k = max((measure.cooling_setpoint_rise_c for measure in building.site.measures), default=0.0)
         self._moved_k = float(offsets_k.to_numpy().max())
         self._reset_k = float(readings[RISE].max()) if RISE in readings else 0.0
-        staged = [n for n, loop in enumerate(baseline.loops) if loop.kind == "cooling" and building.chillers]
+        staged = [n for n, loop in enumerate(baseline.loops) if loop.kind == "cooling"]
+        staged *= bool(building.chillers or baseline.fits.tanks)
         self._relieved_kw = columns(baseline.readings, "loop", staged, "unmet").clip(0).sum(axis=1)
-        """What the model's own scheme left unmet, and staging may meet."""
+        """What the model's own scheme left unmet, and staging or a tank may meet."""
         gains = [f"{own.key} gains" for own in building.existing]
         self._moved_gains_kwh = float((readings[gains] - baseline.readings[gains]).abs().to_numpy().sum() * self._hours)
 
@@ -120,6 +122,13 @@ class SelfCheck:
             # A plant that fell short is helped out.
             helped = sum(unmet_kwh(usual, number, self._hours) for number in numbers)
             helped += float(self._relieved_kw.sum() * self._hours) * (kind == "heating")  # colder air is reheated more
+            # Brine that is cold enough for ice dries the air more, and the loop's own water is cooled with it.
+            for key in (key for key, fit in self._baseline.fits.tanks.items() if fit.scheme.own.is_ice):
+                helped += (
+                    _DRYING_PER_KWH_FROZEN
+                    * float(self._readings[f"{key} charge"].sum() * self._hours)
+                    * (kind == "cooling")
+                )
             problem = (
                 f"Self-check: the building got {got:,.0f} kWh of {what} from its loops, against {before:,.0f} kWh in "
                 f"the baseline, and dispatch does not explain that. "

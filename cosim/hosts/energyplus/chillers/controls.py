@@ -16,9 +16,9 @@ from cosim.hosts.energyplus.plant.sources import Component, find_object
 _BY_PROGRAM = "PlantEquipmentOperation:UserDefined"
 _BY_RANGE = "plantequipmentoperation:coolingload", "plantequipmentoperation:outdoor"
 _BY_SETPOINTS = "componentsetpoint", "thermalenergystorage"
-_OF_SCHEME = "object_type", "name", "schedule_name"
+OF_SCHEME = "object_type", "name", "schedule_name"
 _STAGED = f"{PREFIX}_chillers_staged"
-_MOST_SCHEMES = 8  # in the engine's list
+MOST_SCHEMES = 8  # in the engine's list
 _ANY_LOAD_W = 1e15
 _FREE = -1.0
 _OFF_C = 99  # above any water that reaches it
@@ -82,11 +82,11 @@ def _add_setpoint_limit(model: Model, chiller: OwnChiller, limit: str) -> None:
 def _add_scheme(model: Model, loop: Any, v: str, limits: Mapping[str, str]) -> bool:
     """In place of the model's own, which may leave some loads to one chiller. False where it goes by setpoints."""
     schemes = model.named("PlantEquipmentOperationSchemes")[text(loop, "plant_equipment_operation_scheme_name").upper()]
-    own = [[text(schemes, f"control_scheme_{n}_{field}") for field in _OF_SCHEME] for n in range(1, _MOST_SCHEMES + 1)]
+    own = [[text(schemes, f"control_scheme_{n}_{field}") for field in OF_SCHEME] for n in range(1, MOST_SCHEMES + 1)]
     own = [each for each in own if each[1]]
     if any(kind.lower().endswith(_BY_SETPOINTS) for kind, _, _ in own):
         return False
-    if len(own) == _MOST_SCHEMES:
+    if len(own) == MOST_SCHEMES:
         raise InputError(f"chiller.dispatch needs room for a scheme in {schemes.name}, which has 8. Remove one.")
     by_range = [scheme for scheme in own if scheme[0].lower().startswith(_BY_RANGE)]
     listed = {name.upper() for kind, own_name, _ in by_range for name in _equipment_of(model, (kind.lower(), own_name))}
@@ -110,7 +110,7 @@ def _add_scheme(model: Model, loop: Any, v: str, limits: Mapping[str, str]) -> b
         lines += [f"SET {v}_on = {v}_on + {v}_was{number} * {_STAGED}"]
     add_program(model, f"{v}_choose", "AfterPredictorBeforeHVACManagers", lines)
     for number, scheme in enumerate([*own, [_BY_PROGRAM, v, add_driven_schedule(model, f"{v}_on")]], 1):
-        for field, value in zip(_OF_SCHEME, scheme, strict=True):
+        for field, value in zip(OF_SCHEME, scheme, strict=True):
             setattr(schemes, f"control_scheme_{number}_{field}", value)
     return True
 

@@ -13,7 +13,7 @@ from cosim.hosts.energyplus.plant.loops import Loop
 
 _SCHEDULED, _BY_OUTDOORS = "SetpointManager:Scheduled", "SetpointManager:OutdoorAirReset"
 _SCHEDULE_FIELDS = {_SCHEDULED: "schedule_name", f"{_SCHEDULED}:DualSetpoint": "high_setpoint_schedule_name"}
-_NODES = "setpoint_node_or_nodelist_name"
+NODES = "setpoint_node_or_nodelist_name"
 
 
 def add_reset(model: Model, loops: Sequence[Loop]) -> Names:
@@ -28,7 +28,7 @@ def add_reset(model: Model, loops: Sequence[Loop]) -> Names:
             setattr(manager, field, schedule)
         else:
             lines += _outdoor_reset_lines(model, manager, v)
-            model.add(_SCHEDULED, v, "Temperature", schedule, text(manager, _NODES))
+            model.add(_SCHEDULED, v, "Temperature", schedule, text(manager, NODES))
             model.document.removeidfobject(manager)
         lines.append(f"SET {v}_new = {v}_own + {rise}")
     add_program(model, f"{PREFIX}_reset", "AfterPredictorBeforeHVACManagers", lines)
@@ -55,7 +55,7 @@ def _outdoor_reset_lines(model: Model, manager: Any, v: str) -> list[str]:
 def nodes_of(model: Model, manager: Any) -> set[str]:
     """In capitals."""
     name, lists = (
-        (text(manager, _NODES) or text(manager, "plant_loop_supply_outlet_node")).upper(),
+        (text(manager, NODES) or text(manager, "plant_loop_supply_outlet_node")).upper(),
         model.named("NodeList"),
     )
     return (

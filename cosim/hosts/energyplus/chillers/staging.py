@@ -38,12 +38,15 @@ class Stage:
         return replace(self, most_kw=self.most_kw * (1 - share))
 
     def describe(self) -> str:
-        parts = [f"{', '.join(self.off)} off"] * bool(self.off) + [f"water {self.rise_k:g} K warmer"] * bool(
-            self.rise_k
-        )
+        parts = [f"{', '.join(self.off)} off"] * bool(self.off)
+        parts += [f"water {self.rise_k:g} K warmer"] * bool(self.rise_k)
         what, most_kw = " and ".join(parts), min(self.most_kw, self.most_building_kw)
         loads = f"up to {most_kw:,.0f} kW of load" if np.isfinite(most_kw) else "any load"
-        each = (f"{min(kw):z,.1f} to {max(kw):z,.1f} {meter}" for meter, kw in self.saved_kw.items())
+        each = (
+            f"{min(kw):z,.1f} to {max(kw):z,.1f} kW of {meter.removesuffix('_kw').replace('grid', 'electricity')}"
+            for meter, kw in self.saved_kw.items()
+            if round(max(map(abs, kw)), 1)
+        )
         return f"{what}: serves {loads}, and saves {', '.join(each) or 'nothing'}"
 
 

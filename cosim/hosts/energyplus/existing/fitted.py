@@ -15,6 +15,7 @@ from cosim.hosts.energyplus.existing.batteries import BatteryFit, OwnBattery, fi
 from cosim.hosts.energyplus.existing.generators import GeneratorFit, OwnGenerator, fit_generator
 from cosim.hosts.energyplus.existing.heat import overheating_kwh, relief_kw, useful_share
 from cosim.hosts.energyplus.existing.lookup import Own, place_of
+from cosim.hosts.energyplus.existing.tanks import OwnScheme, OwnTank, TankFit, as_if_unaided, fit_tank
 from cosim.hosts.energyplus.existing.trial import Plan
 from cosim.hosts.energyplus.plant.loops import Loop
 from cosim.io.schema import validate
@@ -34,6 +35,12 @@ class Fits:
     batteries: dict[str, BatteryFit] = field(default_factory=dict)
     heated_loops: tuple[int, ...] = ()
     """The positions of the loops that the generators' heat reaches."""
+    tanks: dict[str, TankFit] = field(default_factory=dict)
+    """No FMU has any."""
+
+    @property
+    def stores(self) -> dict[str, BatteryFit | TankFit]:
+        return {**self.batteries, **self.tanks}
 
     def to_data(self) -> dict[str, Any]:
         return asdict(self)
@@ -47,11 +54,23 @@ class Fits:
 
 
 def fit_existing(
-    site: Site, units: Sequence[Own], loops: Sequence[Loop], plan: Plan, idle: pd.DataFrame, trial: pd.DataFrame
+    site: Site,
+    units: Sequence[Own],
+    loops: Sequence[Loop],
+    schemes: Mapping[str, OwnScheme],
+    plan: Plan,
+    idle: pd.DataFrame,
+    trial: pd.DataFrame,
 ) -> Fits:
     hours = (trial.index[1] - trial.index[0]) / pd.Timedelta(hours=1)
-    generators, batteries = {}, {}
+    generators, batteries, tanks = {}, {}, {}
+    unaided = as_if_unaided([each.own for each in schemes.values()], loops, idle)[0]
     for unit, own in zip(site.existing, units, strict=True):
+        if isinstance(own, OwnTank):
+            tanks[own.key] = fit_tank(
+                schemes[own.key], plan[own.actuators[0], True], trial, unaided, place_of(site, unit)
+            )
+            continue
         _check_rest(own, idle, place_of(site, unit))
         if isinstance(own, OwnGenerator):
             asked_kw = plan[own.actuators[0], True] / 1000
@@ -59,7 +78,7 @@ def fit_existing(
         else:
             batteries[own.key] = fit_battery(own, trial, idle, hours, place_of(site, unit))
     if not (piped := [own for own in units if isinstance(own, OwnGenerator) and own.recovers_heat]):
-        return Fits(generators, batteries)
+        return Fits(generators, batteries, (), tanks)
     relief = relief_kw(loops, idle, trial, sum(float(trial[f"{own.key} heat"].mean()) for own in piped))
     if not relief:
         warn(
@@ -76,10 +95,10 @@ def fit_existing(
             "tanks and chillers count on no more than they took. If it can give more, set its heat_to_power."
         )
     generators = {key: replace(fit, heat_to_power=fit.heat_to_power * share) for key, fit in generators.items()}
-    return Fits(generators, batteries, tuple(sorted(relief)))
+    return Fits(generators, batteries, tuple(sorted(relief)), tanks)
 
 
-def _check_rest(own: Own, idle: pd.DataFrame, place: str) -> None:
+def _check_rest(own: OwnGenerator | OwnBattery, idle: pd.DataFrame, place: str) -> None:
     if isinstance(own, OwnGenerator):
         share = idle[f"{own.key} output"].mean() / own.rated_kw
     else:
@@ -102,11 +121,11 @@ def with_fits(site: Site, units: Sequence[Own], fits: Fits) -> Site:
 def _filled(site: Site, unit: MayExist, own: Own, fits: Fits) -> MayExist:
     given = unit.model_dump(exclude_unset=True, exclude_none=True)
     found: dict[str, Any]
-    if isinstance(own, OwnBattery):
-        found = _rounded(fits.batteries[own.key].as_keys())
+    if not isinstance(own, OwnGenerator):
+        found = _rounded(fits.stores[own.key].as_keys())
         _warn_of_conflicts(own, given, found)
         found["initial_kwh"] = min(found["initial_kwh"], given.get("capacity_kwh", math.inf))
-        if own.is_on_dc and not own.converter:
+        if isinstance(own, OwnBattery) and own.is_on_dc and not own.converter:
             warn(
                 f"{own.name} is on a DC bus with no ElectricLoadCenter:Storage:Converter. Dispatch may charge it from "
                 "the grid all the same, and EnergyPlus then counts no conversion loss. Check that the real one can."

@@ -104,8 +104,8 @@ class Operator:
         self._nowcast.correct(order.step, order.asked, flows, reading, order.at, order.column)
 
     def take_levels(self, state: PlantState, reading: Mapping[str, float]) -> None:
-        """Sets the content of the model's own batteries after a step, since the engine's account is the true one."""
-        if self._fits.batteries:
+        """Sets the content of the model's own stores after a step, since the engine's account is the true one."""
+        if self._fits.stores:
             state.stored_kwh.update(stored_kwh(self._inputs.case.site, self._fits, reading))
 
 

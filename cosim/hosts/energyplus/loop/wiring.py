@@ -38,7 +38,10 @@ class Wiring:
         self.building, self.site = building, building.site
         site, model, equipment = building.site, building.model, building.site.equipment
         self.probes = building.probes()
-        draws_from = {"cooling": bool(equipment.stores_on[COOLING]), "heating": building.draws_piped_heat}
+        draws_from = {
+            "cooling": not all(map(is_existing, equipment.stores_on[COOLING])),
+            "heating": building.draws_piped_heat,
+        }
         links = building.add_links([kind for kind, does in draws_from.items() if does])
         reported = [(each, *_ENGINE_UNITS[each.unit]) for each in outputs(site) if each.engine_label]
         names = [objects.add_reported_value(model, each.engine_label, unit) for each, unit, _ in reported]
@@ -140,7 +143,8 @@ class Wiring:
 
         request_kw = {"heating": flows.heating_kw + spare_heat_kw, "cooling": flows.net_kw(COOLING)}
         if self.site.existing:
-            values += requests_w(self.site, self._fits, flows)
+            request_kw["cooling"] -= sum(map(flows.released_kw, self._fits.tanks))
+            values += requests_w(self.site, self._fits, flows, step, float(at.cooling_kw) - request_kw["cooling"])
             # The model's own pipes carry its generators' heat. The links must not bring it again, and take back out
             # what the site's tanks and chillers need of it.
             piped_kw = piped_heat_kw(self._fits, flows)
@@ -200,7 +204,12 @@ class Wiring:
             taken_kw = min(delivered_kw["heating"], 0.0)
             left_kw = max(piped_heat_kw(self._fits, flows, reading) + taken_kw, 0.0)
             delivered_kw["heating"] += min(left_kw, float(self._piped_load_kw[step])) - taken_kw
+        # The model's own tanks are behind the links, and the engine has said what they did.
+        for key in self._fits.tanks:
+            flows.release(key, 0.0)
         _take_delivered(flows, delivered_kw["heating"], delivered_kw["cooling"])
+        for key in self._fits.tanks:
+            flows.release(key, reading[key])
         if _is_flexing(asked) and not is_shed:
             self._meter_flexed(step, flows, reading["lights_kw"] + reading["plugs_kw"])
         if site.other_fuels:

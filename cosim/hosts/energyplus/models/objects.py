@@ -52,6 +52,11 @@ def add_input(model: Objects, variable: str) -> Names:
     return actuator
 
 
+def input_of(variable: str) -> Names:
+    """The actuator that `add_input` gives."""
+    return "Schedule:Constant", "Schedule Value", f"{variable} value"
+
+
 def add_driven_schedule(model: Objects, variable: str) -> str:
     """The name of a schedule that follows an Erl variable."""
     kind, control, name = add_constant(model, f"{variable} value")
