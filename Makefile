@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint wheel docs lock clean
+.PHONY: demo test test-slow lint wheel docs pyfmi lock clean
 
 demo: .venv/run-ready
 	$(BIN)/cosim run office --out out/demo
@@ -29,6 +29,10 @@ wheel: .venv/test-ready
 
 docs: .venv/run-ready
 	$(BIN)/python scripts/site_reference.py
+
+# PyFMI is not on PyPI, so its test has an environment of its own.
+pyfmi: | $(BIN)/python
+	test -x .venv/pyfmi/bin/python || micromamba create -y -q -p "$$PWD/.venv/pyfmi" -c conda-forge pyfmi python=3.11
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

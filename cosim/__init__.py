@@ -11,18 +11,22 @@ if TYPE_CHECKING:
     from cosim.control.interface import Command, Controller, Observation
     from cosim.control.strategies import make_controller
     from cosim.dispatch.solving.program_files import write_programs
+    from cosim.hosts.live.live import Live
     from cosim.loads.read import read_loads
     from cosim.sites.file import load_site
     from cosim.sites.site import Site
     from cosim.studies.batch.compare import compare
     from cosim.studies.batch.sweep import sweep
     from cosim.studies.results.result import Result, load_result
+    from cosim.studies.rules.derive import derive_rules
     from cosim.studies.running.fmu import export_fmu
     from cosim.studies.running.plugin import Plugin
     from cosim.studies.running.run import run
     from cosim.studies.running.simulation import Simulation
     from cosim.studies.sizing.size import size
     from cosim.studies.survival.survive import survive
+    from cosim.studies.tools.advise import advise
+    from cosim.studies.tools.explain import explain
     from cosim.system.case import Case
     from cosim.tariffs.read import read_tariff
     from cosim.tariffs.tariff import Tariff
@@ -33,6 +37,7 @@ __all__ = [
     "Controller",
     "CosimWarning",
     "InputError",
+    "Live",
     "Observation",
     "Plugin",
     "Result",
@@ -41,7 +46,10 @@ __all__ = [
     "Site",
     "Tariff",
     "__version__",
+    "advise",
     "compare",
+    "derive_rules",
+    "explain",
     "export_fmu",
     "load_result",
     "load_site",
@@ -65,6 +73,10 @@ _HOMES = {
     "studies.running.plugin": ("Plugin",),
     "studies.running.simulation": ("Simulation",),
     "dispatch.solving.program_files": ("write_programs",),
+    "hosts.live.live": ("Live",),
+    "studies.rules.derive": ("derive_rules",),
+    "studies.tools.advise": ("advise",),
+    "studies.tools.explain": ("explain",),
     "loads.read": ("read_loads",),
     "sites.site": ("Site",),
     "sites.file": ("load_site",),

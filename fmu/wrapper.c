@@ -1,4 +1,4 @@
-/* The FMU's binary: FMI 2.0 or 1.0 co-simulation, by -DFMI=2 or -DFMI=1.
+/* The FMU's binary: co-simulation in the FMI version of -DFMI=1, 2 or 3.
  *
  * It holds the variables' values and checks the order of calls. All else is a message to a Python child,
  * cosim/hosts/fmi/child.py: two 32-bit numbers (kind, size), then that many bytes.
@@ -23,10 +23,14 @@ enum { OK, WARNING, DISCARD, FAILED };
 enum { HELLO, INITIALISE, STEP, GET_STATE, SET_STATE, CHECK_STATE, RESET };      /* requests */
 enum { DONE, REFUSED, NOTICE, ALIVE };                                           /* replies */
 enum { INSTANTIATED = 1, INITIALISING = 2, RUNNING = 4, TERMINATED = 8, ANY = 15 };
-enum { MOST_BYTES = 1 << 28 };
+enum { MOST_BYTES = 1 << 28, TIMES = 3 };
 static const double SAME_TIME_S = 1e-3; /* above the rounding in a master's sum of steps */
 
+#if FMI == 3
+typedef void (*Logger)(void *, int, const char *, const char *);
+#else
 typedef void (*Logger)(void *, const char *, int, const char *, const char *, ...);
+#endif
 typedef struct { size_t size; char *data; } Bytes;
 
 typedef struct {
@@ -36,9 +40,9 @@ typedef struct {
     char name[256];
     int timeout_ms;
     size_t count;
-    char *kinds;    /* by value reference: i(nput), o(utput) or p(arameter, an integer) */
-    double *values; /* by value reference; the phase is at 0, and two more hold a call's times */
-    double start_time, stop_time;
+    char *kinds;    /* by value reference: i(nput), o(utput), p(arameter, an integer) or r(eal parameter) */
+    double *values; /* by value reference; the phase is at 0, and TIMES more hold a call's times */
+    struct { double start, stop, now; } times;
     char guid[64];
     char *held;     /* while interpreters are being tried: their errors, which matter only if none works */
 } Slave;
@@ -54,6 +58,14 @@ static int report(Slave *slave, int status, const char *format, ...) {
         snprintf(slave->held + length, PATH_SIZE - length, "%s ", text);
         return status;
     }
+    const char *category = status == WARNING ? "logStatusWarning" : "logStatusError";
+    if (!slave->logger) {
+        fprintf(stderr, "%s: %s\n", slave->name, text);
+        return status;
+    }
+#if FMI == 3
+    slave->logger(slave->environment, status, category, text);
+#else
     /* Masters read the message as a format, and # as the start of a variable's reference. */
     char escaped[2 * sizeof text], *to = escaped;
     for (const char *from = text; *from; from++) {
@@ -61,9 +73,8 @@ static int report(Slave *slave, int status, const char *format, ...) {
         *to++ = *from;
     }
     *to = 0;
-    const char *category = status == WARNING ? "logStatusWarning" : "logStatusError";
-    if (slave->logger) slave->logger(slave->environment, slave->name, status, category, escaped);
-    else fprintf(stderr, "%s: %s\n", slave->name, text);
+    slave->logger(slave->environment, slave->name, status, category, escaped);
+#endif
     return status;
 }
 
@@ -107,12 +118,13 @@ static int call(Slave *slave, uint32_t request, const void *data, size_t size, B
     return FAILED;
 }
 
-/* A request that is answered with all values. */
+/* A request that is answered with all values, and for a restored state with its times too. */
 static int update(Slave *slave, uint32_t request, const void *data, size_t size) {
     Bytes reply;
     if (call(slave, request, data, size, &reply) != OK) return FAILED;
-    int fits = reply.size == slave->count * sizeof(double);
+    int fits = reply.size == (slave->count + TIMES * (request == SET_STATE)) * sizeof(double);
     if (fits) memcpy(slave->values, reply.data, reply.size);
+    if (fits && request == SET_STATE) memcpy(&slave->times, slave->values + slave->count, sizeof slave->times);
     free(reply.data);
     return fits ? OK : report(slave, FAILED, "The controller sent the wrong number of values.");
 }
@@ -178,7 +190,7 @@ static int start(Slave *slave, const char *resources, const char *guid) {
     if (status != OK)
         return report(slave, FAILED, "%sThe FMU needs a Python with der-cosim installed. Install Python 3.11 or later, run "
                       "\"pip install der-cosim\", and put that interpreter on the PATH or in COSIM_PYTHON.", errors);
-    slave->values = calloc(slave->count + 2, sizeof(double));
+    slave->values = calloc(slave->count + TIMES, sizeof(double));
     return slave->values ? update(slave, RESET, NULL, 0) : FAILED;
 }
 
@@ -200,10 +212,11 @@ static Slave *create(const char *name, const char *guid, const char *location, L
     }
     slave->logger = logger;
     slave->environment = FMI == 1 ? slave : environment;
-    slave->stop_time = INFINITY;
+    slave->times.stop = INFINITY;
     snprintf(slave->name, sizeof slave->name, "%s", name ? name : "cosim");
     snprintf(slave->guid, sizeof slave->guid, "%s", guid);
-    to_path(location ? location : "", resources, IS_WINDOWS);
+    if (FMI == 3) snprintf(resources, sizeof resources, "%s", location ? location : ""); /* a path, and no URI */
+    else to_path(location ? location : "", resources, IS_WINDOWS);
     to_utf8(resources);
     if (FMI == 1) strcat(resources, SLASH "resources");
     if ((is_kept ? update(slave, RESET, NULL, 0) : start(slave, resources, guid)) == OK) return slave;
@@ -221,7 +234,7 @@ static int known(Slave *slave, const unsigned *references, size_t count, const v
 
 static int get_real(Slave *slave, const unsigned *references, size_t count, double *values) {
     REQUIRE(ANY);
-    if (!known(slave, references, count, values, "io", "a Real variable")) return FAILED;
+    if (!known(slave, references, count, values, "ior", "a Real variable")) return FAILED;
     for (size_t i = 0; i < count; i++) values[i] = slave->values[references[i]];
     return OK;
 }
@@ -230,7 +243,7 @@ static int set_real(Slave *slave, const unsigned *references, size_t count, cons
     REQUIRE(INSTANTIATED | INITIALISING | RUNNING);
     /* Some masters write every start value back before initialising, outputs too. */
     int is_running = slave->values[0] == RUNNING;
-    if (!known(slave, references, count, values, is_running ? "i" : "io", "a Real input")) return FAILED;
+    if (!known(slave, references, count, values, is_running ? "i" : "ior", "a Real input")) return FAILED;
     for (size_t i = 0; i < count; i++)
         if (!isfinite(values[i])) return report(slave, FAILED, "The input with value reference %u is NaN or infinite.", references[i]);
     for (size_t i = 0; i < count; i++) slave->values[references[i]] = values[i];
@@ -257,10 +270,20 @@ static int unsupported(Slave *slave, size_t count, const char *function) {
 
 static int do_step(Slave *slave, double time, double step) {
     REQUIRE(RUNNING);
-    if (time + step > slave->stop_time + SAME_TIME_S)
-        return report(slave, FAILED, "The step ends at %.9g s, after the stop time of %.9g s. Give fmi2SetupExperiment "
-                      "a later stop time, or none.", time + step, slave->stop_time);
-    return update_at(slave, STEP, time, step);
+    if (time + step > slave->times.stop + SAME_TIME_S)
+        return report(slave, FAILED, "The step ends at %.9g s, after the stop time of %.9g s. Give the experiment "
+                      "a later stop time, or none.", time + step, slave->times.stop);
+    if (update_at(slave, STEP, time, step) != OK) return FAILED;
+    slave->times.now = time + step;
+    return OK;
+}
+
+static inline int set_times(Slave *slave, double start, int has_stop, double stop) {
+    if (has_stop && !(stop >= start))
+        return report(slave, FAILED, "The stop time is %.9g s, before the start time of %.9g s. Give a later one, or none.", stop, start);
+    slave->times.start = slave->times.now = start;
+    slave->times.stop = has_stop ? stop : INFINITY;
+    return OK;
 }
 
 static int terminate(Slave *slave) {
@@ -268,6 +291,10 @@ static int terminate(Slave *slave) {
     slave->values[0] = TERMINATED;
     return OK;
 }
+
+#if FMI == 3
+#include "fmi3.h"
+#else
 
 #if FMI == 2
 #define API(name) fmi2##name
@@ -290,121 +317,9 @@ NONE_OF(GetBoolean) NONE_OF(SetBoolean) NONE_OF(GetString) NONE_OF(SetString)
 NONE_OF(SetRealInputDerivatives) NONE_OF(GetRealOutputDerivatives) NO(CancelStep)
 NO_STATUS(GetStatus) NO_STATUS(GetRealStatus) NO_STATUS(GetIntegerStatus) NO_STATUS(GetBooleanStatus) NO_STATUS(GetStringStatus)
 
-#if FMI == 1
-typedef struct { Logger logger; void *allocate, *release, *step_finished; } Callbacks;
-
-EXPORT Slave *API(InstantiateSlave)(const char *name, const char *guid, const char *location, const char *mime_type,
-                                    double timeout, char visible, char interactive, Callbacks callbacks, char logging) {
-    return create(name, guid, location, callbacks.logger, NULL);
-}
-
-/* EnergyPlus initialises again for each warm-up day and for the run. Each time starts afresh. */
-EXPORT int API(InitializeSlave)(Slave *slave, double start_time) {
-    REQUIRE(ANY);
-    return update_at(slave, INITIALISE, start_time, 0);
-}
-
-EXPORT int API(TerminateSlave)(Slave *slave) { return terminate(slave); }
-EXPORT int API(ResetSlave)(Slave *slave) { return slave ? update(slave, RESET, NULL, 0) : FAILED; }
-EXPORT void API(FreeSlaveInstance)(Slave *slave) { release(swap_spare(slave)); }
-
+#if FMI == 2
+#include "fmi2.h"
 #else
-typedef struct { Logger logger; void *allocate, *release, *step_finished, *environment; } Callbacks;
-
-EXPORT Slave *fmi2Instantiate(const char *name, int type, const char *guid, const char *location, const Callbacks *callbacks) {
-    Slave *slave = create(name, guid, location, callbacks ? callbacks->logger : NULL, callbacks ? callbacks->environment : NULL);
-    if (!slave || type == 1) return slave;
-    report(slave, FAILED, "This FMU is for co-simulation, not model exchange.");
-    release(slave);
-    return NULL;
-}
-
-EXPORT int fmi2SetupExperiment(Slave *slave, int has_tolerance, double tolerance, double start_time, int has_stop, double stop_time) {
-    REQUIRE(INSTANTIATED);
-    if (has_stop && !(stop_time >= start_time))
-        return report(slave, FAILED, "The stop time is %.9g s, before the start time of %.9g s. Give a later one, or none.", stop_time, start_time);
-    slave->start_time = start_time;
-    slave->stop_time = has_stop ? stop_time : INFINITY;
-    return OK;
-}
-
-EXPORT int fmi2EnterInitializationMode(Slave *slave) {
-    REQUIRE(INSTANTIATED);
-    slave->values[0] = INITIALISING;
-    return OK;
-}
-
-EXPORT int fmi2ExitInitializationMode(Slave *slave) {
-    REQUIRE(INITIALISING);
-    return update_at(slave, INITIALISE, slave->start_time, 0);
-}
-
-EXPORT int fmi2Terminate(Slave *slave) { return terminate(slave); }
-EXPORT void fmi2FreeInstance(Slave *slave) { release(slave); }
-NO(GetDirectionalDerivative)
-
-EXPORT int fmi2Reset(Slave *slave) {
-    REQUIRE(ANY);
-    slave->start_time = 0;
-    slave->stop_time = INFINITY;
-    return update(slave, RESET, NULL, 0);
-}
-
-EXPORT int fmi2FreeFMUstate(Slave *slave, Bytes **state) {
-    if (!state || !*state) return OK;
-    free((*state)->data);
-    free(*state);
-    *state = NULL;
-    return OK;
-}
-
-static int keep(Slave *slave, Bytes bytes, Bytes **state) {
-    if (!(*state = malloc(sizeof bytes))) {
-        free(bytes.data);
-        return report(slave, FAILED, "Out of memory.");
-    }
-    **state = bytes;
-    return OK;
-}
-
-#define GIVEN(pointer) if (!(pointer)) return report(slave, FAILED, "%s was given a null pointer.", __func__)
-
-EXPORT int fmi2GetFMUstate(Slave *slave, Bytes **state) {
-    Bytes reply;
-    REQUIRE(ANY);
-    GIVEN(state);
-    if (call(slave, GET_STATE, slave->values, slave->count * sizeof(double), &reply) != OK) return FAILED;
-    fmi2FreeFMUstate(slave, state);
-    return keep(slave, reply, state);
-}
-
-EXPORT int fmi2SetFMUstate(Slave *slave, Bytes *state) {
-    REQUIRE(ANY);
-    GIVEN(state);
-    return update(slave, SET_STATE, state->data, state->size);
-}
-
-EXPORT int fmi2SerializedFMUstateSize(Slave *slave, Bytes *state, size_t *size) {
-    REQUIRE(ANY);
-    GIVEN(state && size);
-    *size = state->size;
-    return OK;
-}
-
-EXPORT int fmi2SerializeFMUstate(Slave *slave, Bytes *state, char *data, size_t size) {
-    REQUIRE(ANY);
-    GIVEN(state && data);
-    if (size < state->size) return report(slave, FAILED, "The buffer is too small for the state.");
-    memcpy(data, state->data, state->size);
-    return OK;
-}
-
-EXPORT int fmi2DeSerializeFMUstate(Slave *slave, const char *data, size_t size, Bytes **state) {
-    Bytes reply;
-    REQUIRE(ANY);
-    GIVEN(state && data);
-    if (size > MOST_BYTES) return report(slave, FAILED, "That is too large to be a saved state.");
-    /* The child sends the state back once it has checked it. */
-    return call(slave, CHECK_STATE, data, size, &reply) == OK ? keep(slave, reply, state) : FAILED;
-}
+#include "fmi1.h"
+#endif
 #endif

@@ -1,13 +1,11 @@
 """Commands and flags."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+from cosim.cli import operating
 from cosim.cli.options import (
     File,
     Folder,
@@ -22,11 +20,9 @@ from cosim.cli.options import (
     Strategy,
     Workers,
 )
+from cosim.cli.shared import site_and_controller, site_of, writing_programs
 from cosim.errors import EngineFailed, InputError, RunError
 from cosim.version import __version__
-
-if TYPE_CHECKING:
-    from cosim.sites.site import Site
 
 app = typer.Typer(
     help="Dispatch on-site generation against a real tariff, inside EnergyPlus or on a load file.",
@@ -35,41 +31,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-
-@contextmanager
-def _writing_programs(folder: Path | None, format: str, most: int, start: datetime | None) -> Iterator[None]:
-    from cosim.dispatch.solving.program_files import write_programs
-    from cosim.studies.results.result import check_writable
-
-    if folder is None:
-        yield
-        return
-    check_writable(folder)
-    with write_programs(folder, format, most, start) as paths:
-        yield
-    none = "No program was written. Only optimisers and der-cam solve any, and only within the period."
-    print(f"Programs written to {folder}: {len(paths):,}, at most {most:,} of a kind." if paths else none)
-
-
-def _site(name: str, settings: list[str] | None) -> "Site":
-    from cosim.sites.file import load_site, parse_settings
-
-    return load_site(name, parse_settings(settings or ()))
-
-
-def _site_and_controller(name: str, settings: list[str] | None, strategy: str | None) -> tuple["Site", str | None]:
-    """The site under a built-in strategy, and the name of any controller of the user's that takes its place."""
-    from cosim.control.named import is_class_name
-    from cosim.sites.file import load_site, parse_settings
-    from cosim.studies.running.run import with_strategy
-
-    keys = parse_settings(settings or ())
-    if is_class_name(keys.get("control.strategy")):
-        named = keys.pop("control.strategy")
-        strategy = strategy or named
-    site = load_site(name, keys)
-    return (site, strategy) if is_class_name(strategy) else (with_strategy(site, strategy), None)
 
 
 def _print_version(is_asked: bool) -> None:
@@ -107,9 +68,9 @@ def run(
     from cosim.studies.results.result import check_writable
     from cosim.studies.running import run as runs
 
-    loaded, controller = _site_and_controller(site, settings, strategy)
+    loaded, controller = site_and_controller(site, settings, strategy)
     check_writable(out)
-    programs = _writing_programs(write_programs, program_format, max_programs, programs_from)
+    programs = writing_programs(write_programs, program_format, max_programs, programs_from)
     try:
         with programs, show.progress_bar() as progress:
             result = runs.run(loaded, controller, static=static, progress=progress, draws=draws)
@@ -168,7 +129,7 @@ def check(site: SiteName, settings: Settings = None) -> None:
     from cosim.cli.load_map import load_map_lines
     from cosim.studies.running.check import check_site
 
-    for finding in check_site(_site(site, settings)):
+    for finding in check_site(site_of(site, settings)):
         show.table(finding.title, finding.rows)
         if finding.load:
             print("\n".join(load_map_lines(finding.load)), end="\n\n")
@@ -186,7 +147,7 @@ def points(
 
     lines = [
         f"{p.kind:9}{' / '.join(p.names)}{f'  [{p.unit}]' * bool(p.unit)}"
-        for p in points_of(_site(site, settings), word)
+        for p in points_of(site_of(site, settings), word)
     ]
     print("\n".join(lines) or f"No variable, meter or actuator of the model has {word!r} in its name.")
 
@@ -215,7 +176,7 @@ def loads(site: SiteName, out: File, settings: Settings = None) -> None:
     from cosim.studies.results.result import check_writable, timeseries_csv, writing_to
     from cosim.studies.tools.loads import plant_settings, site_loads
 
-    loaded = _site(site, settings)
+    loaded = site_of(site, settings)
     if any(out.resolve() == each.file.resolve() for each in loaded.load_files):
         raise InputError(f"{out} is the site's own load file. Give another name.")
     check_writable(out.parent)
@@ -272,7 +233,7 @@ def compare(
     from cosim.studies.batch.compare import compare as run_strategies
     from cosim.studies.results.result import check_writable
 
-    loaded, names = _site(site, settings), (strategies or "").replace(",", " ").split()
+    loaded, names = site_of(site, settings), (strategies or "").replace(",", " ").split()
     check_writable(out)
     with show.progress_bar() as progress:
         result = run_strategies(
@@ -332,7 +293,7 @@ def survive(site: SiteName, out: Folder, settings: Settings = None) -> None:
     from cosim.studies.results.result import check_writable
     from cosim.studies.survival import survive as survival
 
-    loaded = _site(site, settings)
+    loaded = site_of(site, settings)
     check_writable(out)
     with show.progress_bar() as progress:
         result = survival.survive(loaded, progress=progress)
@@ -343,17 +304,35 @@ def survive(site: SiteName, out: Folder, settings: Settings = None) -> None:
 def fmu(
     site: SiteName,
     out: File,
-    fmi: Annotated[int, typer.Option(metavar="2|1", help="The FMI version. EnergyPlus imports only 1.")] = 2,
+    fmi: Annotated[int, typer.Option(metavar="2|3|1", help="The FMI version. EnergyPlus imports only 1.")] = 2,
     strategy: Strategy = None,
     settings: Settings = None,
+    parameter: Annotated[
+        list[str] | None, typer.Option(metavar="KEY", help="A site key that the master may set; repeatable.")
+    ] = None,
+    time_origin: Annotated[
+        str, typer.Option(metavar="period|year", help="Time 0: the period's start, or its 1 January.")
+    ] = "period",
+    platform: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="linux64, win64 or darwin64; repeatable. Default: all.")
+    ] = None,
 ) -> None:
     """Export the site's controller as a co-simulation FMU."""
     from cosim.cli import show
     from cosim.studies.running.fmu import export_fmu
 
-    loaded, controller = _site_and_controller(site, settings, strategy)
+    loaded, controller = site_and_controller(site, settings, strategy)
     with show.progress_bar() as progress:
-        paths = export_fmu(loaded, out, fmi, progress, controller=controller)
+        paths = export_fmu(
+            loaded,
+            out,
+            fmi,
+            progress,
+            controller=controller,
+            parameters=parameter or (),
+            time_origin=time_origin,
+            platforms=platform or (),
+        )
     print(f"Wrote {' and '.join(map(str, paths))}.")
 
 
@@ -380,11 +359,11 @@ def size(
     from cosim.studies.results.result import check_writable
     from cosim.studies.sizing import size as sizing
 
-    loaded, design = _site(site, settings), out / "site.toml"
+    loaded, design = site_of(site, settings), out / "site.toml"
     if design.is_file() and not design.read_bytes().startswith(sizing.DESIGN_MARK.encode()):
         raise InputError(f"{design} is not a design of cosim's, and would be replaced. Choose another folder.")
     check_writable(out)
-    programs = _writing_programs(write_programs, program_format, max_programs, programs_from)
+    programs = writing_programs(write_programs, program_format, max_programs, programs_from)
     with programs, show.progress_bar() as progress:
         result = sizing.size(
             loaded,
@@ -397,3 +376,7 @@ def size(
             scheduler=scheduler,
         )
     show.sizing_summary(result.summary, result.save(out))
+
+
+for command in (operating.advise, operating.explain, operating.rules):
+    app.command()(command)

@@ -21,6 +21,7 @@ Variable = tuple[str, str]
 """An EnergyPlus output variable: (name, key)."""
 Actuator = tuple[str, str, str]
 """An EnergyPlus actuator: (component type, control type, key)."""
+IMPORT_TARGET = "import_target_kw"
 
 
 class ZoneReading(NamedTuple):
@@ -86,6 +87,8 @@ class Observation:
     """Closed loop: in the last step, by the model's names."""
     loops: Mapping[str, LoopReading] = field(default_factory=dict)
     """The same for each plant and condenser loop."""
+    load_forecast: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    """Live: an outside forecast by load column, from the present control step on. NaN where it has none."""
 
     @property
     def loads(self) -> list[float]:
@@ -171,6 +174,14 @@ class Command:
     """Every unit is used to hold import down to this, as for the tariff's limit. Generators start, and load is shed."""
     stages_chillers: bool = True
     """Whether the host resets the chilled water, and stages the model's chillers while `setpoints` names none."""
+    reasons: Mapping[str, float] = field(default_factory=dict, compare=False)
+    """Figures behind the command, each of which becomes a column of `decisions.csv`."""
+
+    def recorded_reasons(self) -> Mapping[str, float]:
+        """With the import that it holds, if they name none."""
+        if IMPORT_TARGET in self.reasons:
+            return self.reasons
+        return {IMPORT_TARGET: min(self.max_import_kw, self.import_limit_kw), **self.reasons}
 
     @classmethod
     def of(cls, equipment: Equipment, setpoints: dict[str, float], **others: Any) -> "Command":

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from cosim.control.interface import Command, Observation
+from cosim.control.interface import IMPORT_TARGET, Command, Observation
 from cosim.dispatch.step import Decision
 from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT
 from cosim.equipment.shapes.converter import LEAST_LOAD
@@ -13,7 +13,7 @@ from cosim.system.flows import Flows
 
 _SAME_KW = 1e-3  # a watt: above the solver's tolerance, and below any load
 _DEADBAND = 0.005  # of the load. A judgement: a smaller excess over the limit is not worth a new plan
-_UNHELD_FIELDS = "max_import_kw", "min_import_kw", "import_limit_kw", "actuators", "carries_outage"
+_UNHELD_FIELDS = "max_import_kw", "min_import_kw", "import_limit_kw", "actuators", "carries_outage", "reasons"
 _HELD_FIELDS = [name for name in Command.__slots__ if name not in _UNHELD_FIELDS]
 
 
@@ -39,6 +39,8 @@ class Loop:
         misses_kw = [*flows.unmet_kw.values(), -math.inf if limit_kw is None else flows.grid_kw - limit_kw]
         command.keeps_limits = max(misses_kw) <= 10 * case.trace_kw
         self.held = {"step": step, "steps": decision.steps, "available": _availability(case, observation)}
+        target_kw = min(decision.free_import_kw, math.inf if limit_kw is None else limit_kw)
+        self.held["reasons"] = {IMPORT_TARGET: _finite(target_kw), "planned_grid_kw": flows.grid_kw, **decision.reasons}
         self.held["price"] = observation.price_per_kwh
         if self._acts_alone or observation.hours < decision.steps * case.timeline.step_hours - 1e-9:
             follow_loads(command, flows, at := observation.conditions(case))
@@ -92,7 +94,7 @@ class Loop:
     def command(self, observation: Observation, step: int) -> Command:
         held = self.held
         fields: dict[str, Any] = {key: math.inf if kw is None else kw for key, kw in held["command"].items()}
-        command = Command(**fields)
+        command = Command(**fields, reasons=held.get("reasons", {}))
         command.max_import_kw = self._target_kw(observation, "most_kw")
         if command.max_import_kw < math.inf and held["two_way"]:
             command.min_import_kw = command.max_import_kw

@@ -13,6 +13,7 @@ from cosim.control.planning.branches import Horizon, day_nodes
 from cosim.control.planning.day_plan import plan_day
 from cosim.control.planning.limits import LimitSearch
 from cosim.control.planning.month_plan import MonthPlan, plan_month
+from cosim.control.planning.reasons import load_reasons, month_reasons
 from cosim.control.planning.resources import firm_import_kw
 from cosim.dispatch.aggregation import Aggregator, has_memory
 from cosim.dispatch.bills import Outlook
@@ -172,8 +173,11 @@ class Stochastic(_Rolling):
         assert self._plan is not None
         free_kw = self._plan.free_kw(case, state, firm_kw)
         self.counts.solves += 1
+        reasons = month_reasons(case, state, self._plan, free_kw, present)
         if stop == step + 1:
-            return plan_day(case, state, self._plan, free_kw, present_node(step, hours, present))
+            return replace(
+                plan_day(case, state, self._plan, free_kw, present_node(step, hours, present)), reasons=reasons
+            )
         table = self._ahead(observation, step, stop) if table is None else table[:, :, : stop - step]
         horizon = self._horizon_of(self._plan, step, table, free_kw)
         # A plan lasts to the hour's end, unless it spends a store or a budget on a peak, or a demand window is open.
@@ -181,7 +185,8 @@ class Stochastic(_Rolling):
         if state.window_kwh or firm_kw > horizon.limit_kw[0] or not self._has_memory:
             ends[:] = horizon.cuts[min(case.window_end(step), stop - 1) - step] = True
         steps = 1 + int(np.argmax(np.append(ends[1:-1], True)))
-        return plan_day(case, state, self._plan, free_kw, *day_nodes(case, step, hours, steps, horizon))
+        decision = plan_day(case, state, self._plan, free_kw, *day_nodes(case, step, hours, steps, horizon))
+        return replace(decision, reasons=reasons | decision.reasons | load_reasons(table))
 
     def _horizon_of(self, plan: MonthPlan, step: int, table: FloatArray, free_kw: list[float]) -> Horizon:
         stop, most_kw = step + table.shape[2], self.case.site.tariff.import_limit_kw
@@ -216,5 +221,8 @@ class Deterministic(Stochastic):
 
 def _information(case: Case, observation: Observation) -> Information:
     return Information(
-        observation.down(case.site.equipment), observation.announced_prices, observation.outdoor_forecast_c
+        observation.down(case.site.equipment),
+        observation.announced_prices,
+        observation.outdoor_forecast_c,
+        observation.load_forecast,
     )

@@ -13,6 +13,7 @@ from cosim.control.perfect import Perfect
 from cosim.control.rules import HeatFollowing, LoadFollowing, Schedule
 from cosim.control.safe import Idle
 from cosim.control.stochastic import Deterministic, FullStochastic, Stochastic
+from cosim.control.table import Table
 from cosim.control.threshold import Threshold
 from cosim.errors import InputError, suggest
 
@@ -28,6 +29,7 @@ CAUSAL: dict[str, Callable[[], Controller]] = {
         LoadFollowing,
         HeatFollowing,
         Schedule,
+        Table,
         Idle,
     )
 }

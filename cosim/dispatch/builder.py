@@ -44,6 +44,8 @@ class Builder:
         self.unit_counts: dict[str, float] = {}
         """By key, how many equal units a converter stands for. Its `on` is then the share of them that run."""
         self._complementary: list[tuple[Expr, Expr]] = []
+        self.level_rows: dict[str, int] = {}
+        """By each store's key: the row of its first level, whose dual is minus the worth of a stored kWh."""
         self.directions: dict[str, Expr] = {}
         """With `one_way`: by each store's key, and for the `"grid"`, 1 where it may charge or import."""
 

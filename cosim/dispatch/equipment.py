@@ -122,7 +122,8 @@ def add_stores(b: Builder, flows: Flows[Quantity]) -> dict[str, Expr]:
         charge, discharge = b.variables(f"{name}_charge_kw", most_in), b.variables(f"{name}_discharge_kw", most_out)
         level = b.variables(f"{name}_kwh", store.capacity_kwh)
         before = b.nodes.before(level, b.state.stored_kwh[name])
-        b.program.equal(level, store.level_kwh(before, charge, discharge, b.nodes.hours), f"{name}_level")
+        rows = b.program.equal(level, store.level_kwh(before, charge, discharge, b.nodes.hours), f"{name}_level")
+        b.level_rows[name] = rows.item(0)
         if store.reserve_kwh:
             _keep_reserve(b, store, level)
         b.complementary(name, charge, most_in, discharge, most_out)

@@ -1,7 +1,7 @@
 """What an optimiser decides for a step."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cosim.system.case import Case
 from cosim.system.flows import Flows
@@ -15,6 +15,7 @@ class Decision:
     """Import up to this sets no costly peak."""
     steps: int = 1
     """The control steps for which the loop may hold it."""
+    reasons: dict[str, float] = field(default_factory=dict)
 
 
 def free_import_kw(case: Case, state: PlantState, step: int, free_kw: dict[int, float]) -> float:

@@ -193,7 +193,7 @@ def cut_to_period(site: Site, loads: pd.DataFrame, place: str) -> pd.DataFrame:
     return loads[(loads.index >= start) & (loads.index < end)]
 
 
-def _steps_minutes(site: Site, data_minutes: int, is_closed_loop: bool) -> tuple[int, int]:
+def steps_minutes(site: Site, data_minutes: int, is_closed_loop: bool) -> tuple[int, int]:
     """The simulation step and the control step."""
     asked: int | None = site.control.step_minutes
     control = asked or (60 if site.building else 15 if data_minutes < 5 else gcd(data_minutes, 60))
@@ -237,30 +237,32 @@ def with_sources(site: Site, loads: pd.DataFrame, place: str) -> pd.DataFrame:
     return loads.assign(**{name: 0.0 for name in LOAD_COLUMNS if name not in loads})
 
 
+def read_history(site: Site, year: int | None = None) -> pd.DataFrame:
+    """`forecast.history`. One from the same meter is read in the same way as the loads."""
+    path = site.forecast.history
+    assert path is not None
+    keys = (
+        site.loads.model_dump(exclude_unset=True, exclude=_NOT_FOR_HISTORY) if isinstance(site.loads, LoadFile) else {}
+    )
+    try:
+        history = _read(site, LoadFile(file=path, **keys), year)
+    except NothingToSelect:
+        del keys["select"]
+        history = _read(site, LoadFile(file=path, **keys), year)
+    except InputError as error:
+        if site.loads or "loads." not in str(error):
+            raise
+        raise InputError(
+            f"{error}\nA site with [building] has no [loads] keys. Give them to cosim.read_loads, save its result "
+            "as CSV, and name that in forecast.history."
+        ) from None
+    return with_sources(site, history, str(path))
+
+
 def _history(site: Site, own: pd.DataFrame, period: pd.DataFrame) -> pd.DataFrame:
     """The named history, or the loads themselves. What it lacks comes from the loads, by month, day type and hour."""
     path = site.forecast.history
-    history = own
-    if path is not None:
-        # A history from the same meter is read in the same way as the loads.
-        keys = (
-            site.loads.model_dump(exclude_unset=True, exclude=_NOT_FOR_HISTORY)
-            if isinstance(site.loads, LoadFile)
-            else {}
-        )
-        try:
-            history = _read(site, LoadFile(file=path, **keys), period.index[0].year)
-        except NothingToSelect:
-            del keys["select"]
-            history = _read(site, LoadFile(file=path, **keys), period.index[0].year)
-        except InputError as error:
-            if site.loads or "loads." not in str(error):
-                raise
-            raise InputError(
-                f"{error}\nA site with [building] has no [loads] keys. Give them to cosim.read_loads, save its result "
-                "as CSV, and name that in forecast.history."
-            ) from None
-        history = with_sources(site, history, str(path))
+    history = own if path is None else read_history(site, period.index[0].year)
     for name in period.columns.drop([AVAILABLE, GRID_FACTOR, OUTDOOR, REACTIVE], errors="ignore"):
         if period[name].any() and (name not in history or not history[name].any()):
             if name in LOAD_COLUMNS and name != "price_per_kwh":
@@ -347,7 +349,7 @@ def prepare(site: Site, all_loads: pd.DataFrame, place: str, is_closed_loop: boo
     site = at_elevation(with_fuels(site, all_loads))
     loads = cut_to_period(site, all_loads, place)
     data = site.tariff.in_billing_periods(Timeline.of(loads.index, site.timezone))
-    simulation_minutes, control_minutes = _steps_minutes(site, data.step_minutes, is_closed_loop)
+    simulation_minutes, control_minutes = steps_minutes(site, data.step_minutes, is_closed_loop)
     timeline = data.split(simulation_minutes)
     if timeline.first_minute % control_minutes or timeline.steps * timeline.step_minutes % control_minutes:
         raise InputError(

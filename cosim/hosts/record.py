@@ -1,13 +1,14 @@
 """The timeseries of a run: what happened, step by step."""
 
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from operator import attrgetter
 
 import numpy as np
 import pandas as pd
 
 from cosim.calendars.timeline import FloatArray, Timeline
+from cosim.control.interface import Command
 from cosim.maths.quantities import Numbers, is_on
 from cosim.system.case import Case
 from cosim.system.conditions import BUY, Conditions
@@ -18,6 +19,7 @@ from cosim.system.state import PlantState
 
 Progress = Callable[[str, float], None]
 """Told a stage's name and the share of it that is done."""
+Rows = tuple[bytes, list[Mapping[str, float]]]
 _IN_OUTAGES = "critical_kw", "unserved_kw", "shed_kw", "hvac_shed_kw", "outage_capacity_kw"
 _TOTALS = ("import_kw", "export_kw", "gas_kw", "heating_kw", "islanded", *_IN_OUTAGES)
 _totals = attrgetter(*_TOTALS)
@@ -30,10 +32,12 @@ class Recorder:
     def __init__(self, case: Case, timeline: Timeline) -> None:
         self.case, self.site, self.timeline = case, case.site, timeline
         self._values, self.steps = array("d"), 0
+        self.reasons: list[Mapping[str, float]] = []
+        """Of each step's command."""
         self.useful_heat_share = 1.0
         """Of the heat that the loops took. The rest displaced nothing, and counts as vented."""
 
-    def add(self, flows: Flows[float], state: PlantState, column: Sequence[float]) -> None:
+    def add(self, flows: Flows[float], state: PlantState, column: Sequence[float], command: Command) -> None:
         """`state` is that after the step."""
         row = list(_totals(flows))
         for by_key in _tables(flows):
@@ -41,15 +45,17 @@ class Recorder:
         row += state.stored_kwh.values()
         row += column
         self._values.fromlist(row)
+        self.reasons.append(command.recorded_reasons())
         self.steps += 1
 
-    def drained(self) -> bytes:
+    def drained(self) -> Rows:
         """The rows since the last call, for another recorder's `extend`. This one forgets them."""
-        rows, self._values = self._values.tobytes(), array("d")
+        rows, self._values, self.reasons = (self._values.tobytes(), self.reasons), array("d"), []
         return rows
 
-    def extend(self, steps: int, rows: bytes) -> None:
-        self._values.frombytes(rows)
+    def extend(self, steps: int, rows: Rows) -> None:
+        self._values.frombytes(rows[0])
+        self.reasons += rows[1]
         self.steps += steps
 
     def history(self) -> tuple[Flows[Numbers], Conditions, dict[str, FloatArray], FloatArray]:

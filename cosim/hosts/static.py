@@ -32,7 +32,7 @@ class StaticSteps(Stepper):
             )
         flows = flows_for(self.case, self.state, at, command, self._islanded)
         self._update.advance(self.state, flows, at)
-        self.recorder.add(flows, self.state, self._column)
+        self.recorder.add(flows, self.state, self._column, command)
 
 
 def check_static(controller: Controller) -> None:

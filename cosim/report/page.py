@@ -114,7 +114,12 @@ def warning_notes(summary: Mapping[str, Any]) -> list[Note]:
 
 
 def render(
-    summary: Mapping[str, Any], lead: str, cards: Sequence[Card], parts: Sequence[Part], opening: Sequence[Part] = ()
+    summary: Mapping[str, Any],
+    lead: str,
+    cards: Sequence[Card],
+    parts: Sequence[Part],
+    opening: Sequence[Part] = (),
+    with_inputs: bool = True,
 ) -> str:
     """A page with an `opening` of its own shows the warnings there."""
     pages = jinja2.Environment(loader=jinja2.PackageLoader("cosim.report"), autoescape=True)
@@ -126,7 +131,7 @@ def render(
         cards=cards,
         parts=[*opening, *parts],
         alarms=alarms(summary),
-        inputs=input_tables(summary),
+        inputs=input_tables(summary) if with_inputs else (),
         currency=currency(),
         is_fitted=bool(summary["site"].get("building")),
         versions=summary["versions"],

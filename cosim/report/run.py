@@ -10,6 +10,7 @@ from cosim.loads.hourly import load_map
 from cosim.loads.tables.filled import FILLED
 from cosim.report import operation
 from cosim.report.chillers import chiller_parts, iteration_note
+from cosim.report.explanation import peak_parts
 from cosim.report.load_map import load_map_figure
 from cosim.report.losses import charge_name
 from cosim.report.money import in_its_currency, money
@@ -23,7 +24,11 @@ _CHARGE_COLOURS = sorted(PALETTE, key=lambda colour: colour == SKY)  # last, sin
 
 @in_its_currency
 def run_page(
-    summary: Mapping[str, Any], timeseries: pd.DataFrame, bills: pd.DataFrame, zones: pd.DataFrame | None = None
+    summary: Mapping[str, Any],
+    timeseries: pd.DataFrame,
+    bills: pd.DataFrame,
+    zones: pd.DataFrame | None = None,
+    decisions: pd.DataFrame | None = None,
 ) -> str:
     period, step_minutes = summary["period"], summary["period"]["step_minutes"]
     mode = "in closed loop with EnergyPlus" if summary["mode"] == "energyplus" else "on static loads"
@@ -44,6 +49,7 @@ def run_page(
     parts = [
         *outage_parts(summary, timeseries, zones),
         _bills(summary, bills),
+        *peak_parts(summary, timeseries, decisions),
         *economics_parts(summary.get("economics")),
         Part("How the loads were met", f"{means}{moved}", operation.supply(thinned)),
         Part(

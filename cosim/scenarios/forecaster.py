@@ -1,8 +1,8 @@
 """Possible futures of loads, prices and outages, corrected by what has been seen."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from cosim.forecast.analogues import Analogues
 from cosim.forecast.intraday import Intraday
 from cosim.forecast.outages import SCENARIO_STREAM, availability_path, repair_hours
 from cosim.forecast.profile import ProfileDraw, Profiles
-from cosim.loads.clean import PRICE
+from cosim.loads.clean import LOAD_COLUMNS, PRICE
 from cosim.scenarios.events import event_prices
 from cosim.system.case import Case
 
@@ -39,6 +39,8 @@ class Information:
     announced_prices: Sequence[float] = ()
     """Real-time prices already published, from the present control step on."""
     outdoor_forecast_c: Sequence[float] = ()
+    load_forecast: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    """An outside one by load column, from the present control step on. NaN where it has none."""
 
 
 class Forecaster:
@@ -76,6 +78,12 @@ class Forecaster:
         self._outdoor_c[:] = np.array(state.get("outdoor_c", np.nan), dtype=float)
         if state.get("learnt"):
             self._loads.set_state(state["learnt"])
+
+    @staticmethod
+    def shifted(state: dict[str, Any], days: int) -> dict[str, Any]:
+        """A state for a timeline that starts so many days later. The day that was being seen is lost."""
+        learnt = state["learnt"] and state["learnt"] | {"days": [day - days for day in state["learnt"]["days"]]}
+        return state | {"day": -1, "learnt": learnt}
 
     def see(self, step: int, loads: Sequence[float], hours: float, outdoor_c: float | None = None) -> None:
         if (day := self.case.timeline.day.item(step)) != self._day:
@@ -125,13 +133,16 @@ class Forecaster:
 
     def loads(self, draw: ScenarioSet, step: int, stop: int, information: Information) -> FloatArray:
         """[column, scenario, step], for the columns of `see`."""
-        return self._all_columns(self._given(draw, step, stop, information))
+        return _centred(self._all_columns(self._given(draw, step, stop, information)), information)
 
     def ahead(self, draw: ScenarioSet, step: int, stop: int, information: Information) -> FloatArray:
         """The table of conditions from `step` to `stop`, given all that is known now. `draw` is today's."""
         case, part = self.case, slice(step - draw.first, stop - draw.first)
         modelled = self._given(draw, step, stop, information)
-        loads, outdoor_c = self._all_columns(modelled), modelled[-1] if self._has_weather else None
+        loads, outdoor_c = (
+            _centred(self._all_columns(modelled), information),
+            modelled[-1] if self._has_weather else None,
+        )
         available = draw.available[:, :, part]
         if len(information.announced_prices):
             prices = np.asarray(information.announced_prices)[: stop - step]
@@ -150,3 +161,12 @@ class Forecaster:
         return case.table(
             slice(step, stop), loads, available, event_price, case.announced_alerts(step, stop), outdoor_c
         )
+
+
+def _centred(loads: FloatArray, information: Information) -> FloatArray:
+    """The scenarios keep their spread, about the mean that an outside forecast gives."""
+    for name, values in information.load_forecast.items():
+        given = np.asarray(values)[: loads.shape[2]]
+        own = loads[LOAD_COLUMNS.index(name), :, : len(given)]
+        own[:] = np.maximum(own + np.nan_to_num(given - own.mean(axis=0)), np.fmin(given, 0))
+    return loads

@@ -110,6 +110,28 @@ def set_key(data: dict[str, Any], key: str, value: Any) -> None:
     node[parts[0]] = value
 
 
+def get_key(site: Site, key: str) -> Any:
+    """The value of a dotted key, as `set_key` would find it. One that is not given has its default."""
+    node: Any = site.model_dump(mode="json")
+    parts = key.split(".")
+    while parts:
+        if not isinstance(node, dict) or parts[0] not in node:
+            raise InputError(
+                f"{site.source} has no key {key}.{suggest(parts[0], node if isinstance(node, dict) else ())}"
+            )
+        node = node[part := parts.pop(0)]
+        if isinstance(node, dict) and len(parts) > 1 and node.get("name") == parts[0]:
+            parts.pop(0)
+        if parts and node and isinstance(node, list) and isinstance(node[0], dict):
+            node = _entry(
+                [{name: value for name, value in each.items() if value is not None or name != "name"} for each in node],
+                part,
+                parts,
+                key,
+            )
+    return node
+
+
 def _entry(entries: list[dict[str, Any]], section: str, rest: list[str], key: str) -> dict[str, Any]:
     if not entries:
         entries.append({})

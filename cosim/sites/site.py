@@ -11,7 +11,6 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
 
 from cosim.calendars.timeline import IntArray, Timeline
-from cosim.calendars.when import Times
 from cosim.equipment import KINDS
 from cosim.equipment.shapes.backup import Boiler, Chiller
 from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT
@@ -23,13 +22,17 @@ from cosim.equipment.shapes.store import Store
 from cosim.equipment.shapes.unit import Unit
 from cosim.errors import suggest
 from cosim.io.bundled import ModelFile, WeatherFile
-from cosim.io.schema import FilePath, Fraction, Listed, NonNegative, Positive, Section, Whole, listed
+from cosim.io.schema import FilePath, Listed, NonNegative, Positive, Section, listed
 from cosim.loads.tables.source import LoadFile
 from cosim.maths.quantities import Numbers
 from cosim.plant.fuels import OTHER_FUELS, Fuel, Fuels
 from cosim.plant.policy import Carbon, ChpEfficiency, District
 from cosim.plant.resilience import Resilience
 from cosim.sites.aliases import SiteAliases
+from cosim.sites.control import MAX_SCENARIOS as MAX_SCENARIOS
+from cosim.sites.control import OPTIMISERS as OPTIMISERS
+from cosim.sites.control import STRATEGIES as STRATEGIES
+from cosim.sites.control import Control as Control
 from cosim.sites.sections import check_existing, check_names, check_setpoints, entries_of, one_or_several, section_field
 from cosim.sites.study_settings import Economics, Sizing, Study
 from cosim.tariffs.gas import Gas
@@ -38,31 +41,6 @@ from cosim.tariffs.tariff import Tariff
 
 EQUIPMENT_SECTIONS = tuple(kind.section for kind in KINDS)
 MAX_YEARS = 30
-MAX_SCENARIOS = 500
-
-STRATEGIES = {
-    "stochastic": "Least expected cost for the rest of the month, over scenarios. The default.",
-    "stochastic-full": "The papers' whole-month program, solved at every step. Slow; for checks.",
-    "deterministic": "As stochastic, on one mean forecast with no failures.",
-    "perfect": "Knows the future: a bound on savings.",
-    "economic": "Demand reduction, demand shifting and energy replacement (Flores et al. 2014).",
-    "threshold": "Holds a monthly import limit, chosen on the forecast.",
-    "make-or-buy": "Runs in each hour in which that beats buying (Hudson 2005).",
-    "load-following": "The generators run as high as the load allows.",
-    "heat-following": "The generators run as high as their heat can be used.",
-    "schedule": "Load-following in the hours of control.schedule.",
-    "none": "Nothing runs.",
-}
-
-OPTIMISERS = "stochastic", "stochastic-full", "deterministic", "perfect"
-
-
-def _known_strategy(name: str) -> str:
-    if name not in STRATEGIES:
-        raise ValueError(
-            f"is {name!r}, which is no strategy.{suggest(name, STRATEGIES)} Choose from: {', '.join(STRATEGIES)}."
-        )
-    return name
 
 
 def check_timezone(name: str) -> str:
@@ -128,39 +106,6 @@ class Forecast(Section):
     """`analogue` learns as the run goes, and uses the weather. `profile` is the papers' monthly mean with noise."""
     weather_error_c: Annotated[NonNegative, Field(le=20)] | None = None
     """The standard error of tomorrow's temperature forecast. Unset, the controller gets no weather forecast."""
-
-
-Seed = Annotated[Whole, Field(ge=0, lt=2**31)]
-
-
-class Control(Section):
-    strategy: Annotated[str, AfterValidator(_known_strategy)] = "stochastic"
-    """See `cosim list`."""
-    scenarios: Annotated[Whole, Field(ge=1, le=MAX_SCENARIOS)] = 10
-    """Futures that the stochastic strategies weigh."""
-    seed: Seed = 1
-    """For scenarios and failures, which use separate streams."""
-    outage_seed: Seed | None = None
-    """For the failures alone. Default: `seed`."""
-    step_minutes: Literal[5, 6, 10, 12, 15, 20, 30, 60] | None = None
-    """Time between decisions. Default: the loads' interval, or 60 in closed loop."""
-    present_load: Literal["known", "unknown"] = "known"
-    """Whether a plan sees the loads of the step that it is for. If not, only the local loop reacts to them."""
-    heat_balance: Literal["step", "daily"] = "step"
-    """`daily` lets heat meet heating load at any hour of the same day, as in the papers. Static mode only."""
-    cvar_weight: Fraction = 0
-    """Risk aversion: the weight on the mean of the worst months, against the mean of all."""
-    cvar_level: Annotated[Fraction, Field(lt=1)] = 0.9
-    """The worst months are those beyond this quantile."""
-    time_limit_seconds: NonNegative = 120
-    """For one solve."""
-    schedule: Times | None = None
-    """When the `schedule` strategy runs the generators: `"09:00-18:00"`, or tables of `months`, `days`, `hours`."""
-
-    @property
-    def is_bound(self) -> bool:
-        """Whether the strategy knows the future, and so must decide as often as any other can react."""
-        return self.strategy == "perfect"
 
 
 class _Setting(Section):

@@ -12,7 +12,7 @@ from cosim.equipment.shapes.equipment import Equipment
 from cosim.errors import RunError, suggest, warn
 
 _DEFAULT = Command()
-_FIELDS = [each.name for each in fields(Command)]
+_FIELDS = [each.name for each in fields(Command) if each.name != "reasons"]
 _values = attrgetter(*_FIELDS)
 _DEFAULTS = _values(_DEFAULT)
 

@@ -59,18 +59,22 @@ def plan_day(
             b.program.minimise(by_node if is_single else by_node * nodes.weight)
             b.program.minimise(by_branch if is_single else by_branch * nodes.probability)
         matrix, seconds = b.matrix("step"), case.site.control.time_limit_seconds
-        solution = solve_small(matrix, seconds)
+        solution = solve_small(matrix, seconds, bool(b.level_rows))
         if exports_pay.any() and "grid" in b.directions:
             # A relaxed node would buy and sell at once, so each is held to the way that it leans.
             imports = as_expr(plant.flows.grid_kw, nodes.size).value(solution.values) > -case.trace_kw
             for node in (1 + np.flatnonzero(exports_pay)).tolist():
                 matrix.fix(b.directions["grid"].column + node, float(imports[node]))
-            solution = solve_small(replace(matrix, origin=None), seconds)
+            solution = solve_small(replace(matrix, origin=None), seconds, bool(b.level_rows))
         if not b.flows_both_ways(solution.values):
             break
     for positions, peak in peaks:
         free_kw |= dict.fromkeys(positions, float(peak.value(solution.values).min()))
-    return Decision(plant.present(solution.values), free_import_kw(case, state, step, free_kw), steps)
+    duals = solution.duals
+    worths = (
+        {} if duals is None else {f"{key}_worth_per_kwh": 0.0 - duals.item(row) for key, row in b.level_rows.items()}
+    )
+    return Decision(plant.present(solution.values), free_import_kw(case, state, step, free_kw), steps, worths)
 
 
 def _ledger_costs(b: Builder, plant: PlantVariables, plan: MonthPlan, last: int) -> Expr:

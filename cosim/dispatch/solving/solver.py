@@ -39,6 +39,8 @@ class Solution:
     objective: float
     gap: float = 0.0
     """The optimum is at most this far below the objective."""
+    duals: FloatArray | None = None
+    """With the binaries held, where the solve gives them."""
 
 
 listener: ContextVar[Callable[[Matrix], None] | None] = ContextVar("listener", default=None)
@@ -116,13 +118,13 @@ class Relaxation:
         return costs if self._scales is None else costs * (self.matrix.scale / self._scales)
 
 
-def solve_small(matrix: Matrix, seconds: float) -> Solution:
+def solve_small(matrix: Matrix, seconds: float, with_duals: bool = False) -> Solution:
     """The exact optimum of a program with a handful of binaries.
 
     Setting up SCIP's own search costs more than such a program does, so this branches on the warm LP,
     and hands over only when the tree grows.
     """
-    search = BranchAndBound(Relaxation(matrix, seconds))
+    search = BranchAndBound(Relaxation(matrix, seconds), with_duals)
     search.visit()
     if search.best and search.is_complete:
         return search.best
@@ -132,8 +134,8 @@ def solve_small(matrix: Matrix, seconds: float) -> Solution:
 class BranchAndBound:
     """Depth first: it branches on the first fractional binary, and takes the nearer side first."""
 
-    def __init__(self, relaxation: Relaxation) -> None:
-        self._relaxation, self.nodes = relaxation, 0
+    def __init__(self, relaxation: Relaxation, with_duals: bool = False) -> None:
+        self._relaxation, self.nodes, self._with_duals = relaxation, 0, with_duals
         self.best: Solution | None = None
 
     @property
@@ -154,7 +156,7 @@ class BranchAndBound:
                     self.visit()
                 relaxation.bound(column, matrix.lower[column], matrix.upper[column])
                 return
-        self.best = Solution(values, objective)
+        self.best = Solution(values, objective, duals=relaxation.duals() if self._with_duals else None)
 
 
 def scip_model(matrix: Matrix, columns: Sequence[str] = (), rows: Sequence[str] = ()) -> tuple[Any, list[Any]]:

@@ -4,12 +4,14 @@ import struct
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
 from cosim.errors import InputError, RunError
 from cosim.hosts.fmi.description import IDENTIFIER
+from cosim.hosts.fmi.options import PLATFORMS
 from cosim.hosts.record import Progress
 from cosim.io.files import cache_folder, digest, replacing
 
@@ -27,20 +29,27 @@ def source_folder() -> Path:
     return packaged if packaged.is_dir() else Path(__file__).parents[3] / "fmu"
 
 
-def binaries(fmi: int, progress: Progress | None = None) -> dict[str, bytes]:
+def binaries(
+    fmi: int, progress: Progress | None = None, platforms: Sequence[str] = tuple(_TARGETS)
+) -> dict[str, bytes]:
     """By their paths in the FMU. They do not depend on the site, so they are cached."""
-    sources = [(source_folder() / name).read_bytes() for name in ("wrapper.c", "child.h", "paths.h")]
+    sources = [
+        (source_folder() / name).read_bytes()
+        for name in ("wrapper.c", "child.h", "paths.h", "fmi1.h", "fmi2.h", "fmi3.h", "state.h")
+    ]
     built: dict[str, bytes] = {}
-    for platform, (extension, targets) in _TARGETS.items():
+    for done, platform in enumerate(platforms):
+        extension, targets = _TARGETS[platform]
         if progress:
-            progress("Compiling", len(built) / len(_TARGETS))
+            progress("Compiling", done / len(platforms))
         path = cache_folder("fmu") / digest(*sources, str(fmi), *targets, *_FLAGS)
         if (binary := _read_cached(path)) is None:
             parts = [_compile(fmi, target, extension) for target in targets]
             binary = parts[0] if len(parts) == 1 else _universal(parts)
             with suppress(OSError), replacing(path) as scratch:
                 scratch.write_bytes(digest(binary).encode() + binary)
-        built[f"binaries/{platform}/{IDENTIFIER}.{extension}"] = binary
+        for folder in PLATFORMS[platform][1:] if fmi == 3 else [platform]:
+            built[f"binaries/{folder}/{IDENTIFIER}.{extension}"] = binary
     return built
 
 

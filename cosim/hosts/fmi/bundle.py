@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from itertools import product
 from pathlib import Path
@@ -15,14 +16,15 @@ from cosim.errors import InputError
 from cosim.forecast.days import Days
 from cosim.forecast.fitted import MODELS, FittedLoads
 from cosim.hosts.fmi.link import Link
+from cosim.hosts.fmi.options import Options
 from cosim.hosts.inputs import Inputs
 from cosim.io.files import digest
-from cosim.sites.file import as_data, site_from, tables_of
+from cosim.sites.file import as_data, get_key, site_from, tables_of
 from cosim.sites.site import Site
 from cosim.system.case import Case
 from cosim.system.conditions import CARBON
 
-FORMAT = 4
+FORMAT = 5
 _KNOWN = "usual_outdoor_c", "setpoint_shares"
 
 
@@ -47,6 +49,10 @@ class Bundle:
     """Both for a site that follows the weather."""
     existing: dict[str, str] = field(default_factory=dict)
     """By key, the model's names for its own units. `site` describes those by their fitted keys."""
+    parameters: dict[str, float] = field(default_factory=dict)
+    """The site keys that a master may set, with their start values."""
+    origin_s: float = 0.0
+    """What the master's clock reads at the period's start, under FMI 2 and 3."""
     guid: str = ""
     format: int = FORMAT
     folder: Path = Path()
@@ -80,9 +86,26 @@ class Bundle:
         known, rows = case.known, case.rows
         return replace(bundle, usual_outdoor_c=known[rows.outdoor.start], setpoint_shares=known[rows.setpoints])
 
-    def case(self, seed: int, scenarios: int, other_fuels_kw: FloatArray | None = None) -> Case:
+    def with_options(self, options: Options) -> Self:
+        start = self.timeline.start
+        origin_s = (start - pd.Timestamp(start.year, 1, 1)).total_seconds() * options.counts_from_new_year
+        return replace(self, parameters={key: get_key(self.site, key) for key in options.parameters}, origin_s=origin_s)
+
+    def case(
+        self,
+        seed: int,
+        scenarios: int,
+        other_fuels_kw: FloatArray | None = None,
+        keys: Mapping[str, float] | None = None,
+    ) -> Case:
+        """`keys` are the values of `parameters`."""
+        changed = {
+            key: int(value) if value % 1 == 0 else value
+            for key, value in (keys or {}).items()
+            if value != self.parameters[key]
+        }
         site = site_from(
-            as_data(self.site), "parameters", overrides={"control.seed": seed, "control.scenarios": scenarios}
+            as_data(self.site), "parameters", overrides={"control.seed": seed, "control.scenarios": scenarios} | changed
         )
         return Case(
             site,
@@ -109,6 +132,8 @@ class Bundle:
             "is_in_sample": self.fitted.is_in_sample,
             "controller": self.controller,
             "existing": self.existing,
+            "parameters": self.parameters,
+            "origin_s": self.origin_s,
             "link": self.link and asdict(self.link),
         }
         arrays: dict[str, Any] = asdict(self.fitted.model) | {
@@ -152,6 +177,8 @@ class Bundle:
             bundle,
             controller=data.get("controller"),
             existing=data.get("existing", {}),
+            parameters=data.get("parameters", {}),
+            origin_s=data.get("origin_s", 0.0),
             link=link,
             guid=data["guid"],
             format=data["format"],

@@ -13,7 +13,8 @@ from cosim.errors import InputError, warn
 from cosim.hosts.fmi.binaries import binaries
 from cosim.hosts.fmi.bundle import Bundle
 from cosim.hosts.fmi.controllers import check_controller, controller_files, new_controller
-from cosim.hosts.fmi.description import model_description
+from cosim.hosts.fmi.description import NEEDS_PYTHON, model_description
+from cosim.hosts.fmi.options import Options
 from cosim.hosts.inputs import Inputs
 from cosim.hosts.record import Progress
 from cosim.io.files import replacing, write_text
@@ -34,8 +35,8 @@ def model_path(path: Path) -> Path:
 
 
 def check_export(site: Site, path: Path, fmi: int, controller: str | None = None) -> None:
-    if fmi not in (1, 2):
-        raise InputError(f"--fmi is {fmi}. Give 2, or 1 for EnergyPlus as the master.")
+    if fmi not in (1, 2, 3):
+        raise InputError(f"--fmi is {fmi}. Give 2 or 3, or 1 for EnergyPlus as the master.")
     if path.suffix != ".fmu" or path.is_dir():
         raise InputError(f"{path} is not the name of an FMU. Give a file name that ends in .fmu.")
     if controller is not None:
@@ -71,13 +72,25 @@ def _starts_with(path: Path, mark: bytes) -> bool:
 
 
 def write_fmu(
-    inputs: Inputs, path: Path, fmi: int, progress: Progress | None = None, controller: str | None = None
+    inputs: Inputs,
+    path: Path,
+    fmi: int,
+    progress: Progress | None = None,
+    controller: str | None = None,
+    options: Options | None = None,
 ) -> list[Path]:
-    return _write(Bundle.of(inputs, fmi, controller), inputs, path, {}, progress)
+    options = options or Options()
+    return _write(Bundle.of(inputs, fmi, controller).with_options(options), inputs, path, {}, options, progress)
 
 
 def write_fmu_and_model(
-    site: Site, baseline: "Baseline", inputs: Inputs, path: Path, progress: Progress | None, controller: str | None
+    site: Site,
+    baseline: "Baseline",
+    inputs: Inputs,
+    path: Path,
+    progress: Progress | None,
+    controller: str | None,
+    options: Options,
 ) -> list[Path]:
     """FMI 1.0 for a building. Where its equipment cannot all be connected, a warning takes the whole model's place."""
     from cosim.hosts.fmi.carried import carried_files
@@ -90,11 +103,11 @@ def write_fmu_and_model(
         files = model.connect(bundle, baseline, path.name, target.stem)
     except InputError as error:
         warn(f"{target.name} is not written. {error}")
-        written = write_fmu(inputs, path, 1, progress, controller)
+        written = write_fmu(inputs, path, 1, progress, controller, options)
         for stale in target, target.with_suffix(".epw"):
             stale.unlink(missing_ok=True)  # an earlier export's would not fit this FMU
         return written
-    written = _write(bundle, inputs, path, carried_files(model.building, baseline, inputs), progress)
+    written = _write(bundle, inputs, path, carried_files(model.building, baseline, inputs), options, progress)
     for name, data in files.items():
         with replacing(path.with_name(name)) as scratch:
             scratch.write_bytes(data)
@@ -102,7 +115,7 @@ def write_fmu_and_model(
 
 
 def _write(
-    bundle: Bundle, inputs: Inputs, path: Path, carried: dict[str, bytes], progress: Progress | None
+    bundle: Bundle, inputs: Inputs, path: Path, carried: dict[str, bytes], options: Options, progress: Progress | None
 ) -> list[Path]:
     (controller := new_controller(bundle)).start(inputs.case.for_controller())
     if bundle.controller:
@@ -110,12 +123,15 @@ def _write(
         carried = carried | controller_files(bundle.controller)
     resources, guid = bundle.files(carried)
     resources |= {"python.txt": sys.executable.encode(), "start.py": Path(__file__).with_name("start.py").read_bytes()}
-    files = {"modelDescription.xml": model_description(bundle, guid)} | binaries(bundle.fmi, progress)
+    files = {"modelDescription.xml": model_description(bundle, guid)} | binaries(
+        bundle.fmi, progress, options.platforms
+    )
+    files["documentation/externalDependencies.txt"] = NEEDS_PYTHON.encode()
     files |= {f"resources/{name}": data for name, data in resources.items()}
     with replacing(path) as scratch, zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, data in files.items():
             archive.writestr(name, data)
-    if bundle.fmi == 2:
+    if bundle.fmi != 1:
         return [path]
     from cosim.hosts.fmi.idf import connecting_objects
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,7 @@ from cosim.hosts.fmi.clock import origin_s
 from cosim.hosts.fmi.controllers import command_of, import_carried_source, new_controller
 from cosim.hosts.fmi.cost import Account
 from cosim.hosts.fmi.link import PHASE
-from cosim.hosts.fmi.variables import COST, SOURCE_INPUTS, UNKNOWN_C, are_available, output_values, variables
+from cosim.hosts.fmi.variables import COST, SOURCE_INPUTS, UNKNOWN_C, Variable, are_available, output_values, variables
 from cosim.hosts.inputs import announced_prices
 from cosim.hosts.outdoors import outdoor_forecast_c
 from cosim.io.files import digest
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from cosim.hosts.fmi.coupling import Coupling
 
 STATE_FORMAT = 2
+_WRAPPER_KEEPS_TIMES = 5  # the FMU's format from which its wrapper saves and takes back the experiment's times
 INSTANTIATED, RUNNING = 1, 4
 _SAME_TIME_S = 1e-3  # above the rounding in a master's sum of steps
 _LARGEST_INPUT = 1e9  # as for the numbers of a site file
@@ -39,13 +41,13 @@ class Slave:
     def __init__(self, bundle: Bundle) -> None:
         self._bundle, self._variables = bundle, variables(bundle)
         self._place = {variable.name: place for place, variable in enumerate(self._variables, 1)}
-        self.kinds = "-" + "".join(variable.causality[0] for variable in self._variables)
+        self.kinds = "-" + "".join(map(_kind, self._variables))
         timeline = bundle.timeline
         # A state fits any export of the same equipment and period, so it outlives the cosim that made it.
         names = (name for name in self._place if name != OUTDOOR)
         self._layout = digest(*names, f"{timeline.start} {timeline.step_minutes} {len(bundle.site.tariff.peaks)}")
         self._start, self._end_s = timeline.start.to_pydatetime(), timeline.steps * timeline.step_minutes * 60
-        self._parameters: tuple[int, int] | None = None
+        self._parameters: tuple[int, int, dict[str, float]] | None = None
         self._coupling: Coupling | None = None
         self._check = CommandCheck(bundle.site.equipment)
         import_carried_source(bundle)
@@ -56,9 +58,16 @@ class Slave:
         return [INSTANTIATED, *(variable.start for variable in self._variables)]
 
     def _begin(self, values: list[float]) -> None:
-        parameters = int(values[self._place["seed"]]), int(values[self._place["scenarios"]])
+        keys = {key: values[self._place[key]] for key in self._bundle.parameters}
+        parameters = int(values[self._place["seed"]]), int(values[self._place["scenarios"]]), keys
         if parameters != self._parameters:
-            self._case, self._parameters = self._bundle.case(*parameters), parameters
+            case = self._bundle.case(*parameters[:2], keys=keys)
+            own = variables(replace(self._bundle, site=case.site))
+            if [each.name for each in own] != list(self._place):
+                raise InputError("The parameters add or remove a unit, which takes another export.")
+            # The declared start values tell which outputs the master has set.
+            self._variables = [replace(new, start=old.start) for new, old in zip(own, self._variables, strict=True)]
+            self._case, self._parameters = case, parameters
             self._account, self._coupling = Account(self._case), None
         self._controller = new_controller(self._bundle)
         self._controller.start(self._case.for_controller())
@@ -71,16 +80,20 @@ class Slave:
     def initialise(self, values: list[float], time_s: float) -> list[float]:
         """Every value that the master has set is kept."""
         is_energyplus = _ENGINE_FOLDER in self._bundle.folder.parts[-3:]
-        zero_s = origin_s(self._start, self._end_s, time_s, is_energyplus) if self._bundle.fmi == 1 else 0.0
+        zero_s = (
+            origin_s(self._start, self._end_s, time_s, is_energyplus)
+            if self._bundle.fmi == 1
+            else self._bundle.origin_s
+        )
         if not 0 <= time_s - zero_s < self._end_s:
             raise InputError(
                 f"The start time is {time_s:.9g} s, but the site's period, from {self._start:%Y-%m-%d}, lasts "
-                f"{self._end_s} s. Start within it, or export with another [period]."
+                f"{self._end_s} s{f' from {zero_s:.9g} s' * bool(zero_s)}. Start within it, or export with another [period]."
             )
         self._begin(values)
         self._origin_s, self._start_time_s = zero_s, time_s
         self._account.open(time_s - zero_s)
-        if self._bundle.fmi == 2:
+        if self._bundle.fmi != 1:
             self._take_start_levels(values)
         # What warm-up has prepared is kept for the run.
         if self._coupling and self._coupling.has_run:
@@ -160,7 +173,9 @@ class Slave:
         edge_s = round(end_s / self._case.step_seconds) * self._case.step_seconds
         end_s = edge_s if abs(end_s - edge_s) <= _SAME_TIME_S else end_s
         if end_s > self._end_s:
-            raise InputError(f"The step ends after the site's period, at {self._end_s} s. Export a longer [period].")
+            raise InputError(
+                f"The step ends after the site's period, at {self._end_s + self._origin_s:.9g} s. Lengthen [period]."
+            )
         return end_s
 
     def _observation(self, given: dict[str, float], step: int, hours: float) -> Observation:
@@ -194,7 +209,9 @@ class Slave:
             "kind": "cosim FMU state",
             "format": STATE_FORMAT,
             "layout": self._layout,
-            "values": values,
+            "values": values[: len(self.kinds)],
+            # The wrapper's start, stop and present time. No stop time is None.
+            "times": [each if math.isfinite(each) else None for each in values[len(self.kinds) :]],
         }
         if self._is_started:
             saved["run"] = {"plant": self._state.to_data(), "controller": self._controller.get_state()}
@@ -225,5 +242,14 @@ class Slave:
             self._account.state = PlantState.from_data(run["plant"])
             self._controller.set_state(run["controller"])
             self._account.closed_cost, self._origin_s = run["closed_cost"], run["origin_s"]
+        now_s = self._origin_s + self._state.seconds if run else 0.0
+        times = [math.inf if each is None else each for each in saved.get("times") or (now_s, None, now_s)]
+        self._start_time_s = times[0]
         # A state that was saved without the temperature lacks the last value.
-        return [*saved["values"], UNKNOWN_C][: len(self.kinds)]
+        values = [*saved["values"], UNKNOWN_C][: len(self.kinds)]
+        return values + times * (self._bundle.format >= _WRAPPER_KEEPS_TIMES)
+
+
+def _kind(variable: Variable) -> str:
+    """Its letter in the wrapper."""
+    return "r" if variable.causality == "parameter" and not variable.is_integer else variable.causality[0]

@@ -30,6 +30,7 @@ class Variable:
     """For an output that is read at its end."""
     store: str = ""
     """For the level of a single store: its key."""
+    is_integer: bool = False
 
 
 COST = "cost_so_far"
@@ -62,13 +63,23 @@ def site_variables(bundle: Bundle) -> list[Variable]:
     """Those that any master may use."""
     control = bundle.site.control
     parameters = [
-        Variable("seed", "parameter", "", "Seed of the scenarios", control.seed),
-        Variable("scenarios", "parameter", "", "Number of scenarios", control.scenarios),
+        Variable("seed", "parameter", "", "Seed of the scenarios", control.seed, is_integer=True),
+        Variable("scenarios", "parameter", "", "Number of scenarios", control.scenarios, is_integer=True),
     ]
     # Last, so that the others keep the value references that they had without it.
     weather = [Variable(OUTDOOR, "input", "degC", "Outdoor temperature, or its start value if unknown", UNKNOWN_C)]
     needs_weather = bundle.fitted.has_weather or bundle.site.follows_weather
-    return [*_inputs(bundle), *_flows(bundle), *_levels(bundle), *parameters, *weather * needs_weather]
+    keys = [
+        Variable(key, "parameter", _unit_of(key), f"The site's {key}", value)
+        for key, value in bundle.parameters.items()
+    ]
+    return [*_inputs(bundle), *_flows(bundle), *_levels(bundle), *parameters, *weather * needs_weather, *keys]
+
+
+def _unit_of(key: str) -> str:
+    """Of a site key, where its name ends in a plain one."""
+    units = {"kw": "kW", "kwh": "kWh", "hours": "h"}
+    return "" if "_per_" in key else units.get(key.replace(".", "_").rpartition("_")[2], "")
 
 
 def _inputs(bundle: Bundle) -> Iterator[Variable]:

@@ -43,7 +43,7 @@ def compare(
     check_workers(workers)
     if not 1 <= draws <= MAX_DRAWS:
         raise InputError(f"--draws is {draws}. Give a number from 1 to {MAX_DRAWS:,}.")
-    left_out = {"stochastic-full"} | (set() if site.control.schedule else {"schedule"})
+    left_out = {"stochastic-full", *(name for name in ("schedule", "table") if not getattr(site.control, name))}
     own, given = _own_controllers(strategies or ())
     names = list(dict.fromkeys(given or site.study.strategies or (n for n in STRATEGIES if n not in left_out)))
     packer = Packer()

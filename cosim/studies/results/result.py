@@ -21,7 +21,7 @@ FORMAT = 1
 SUMMARY = "summary.json"
 _STAMP = "%Y-%m-%d %H:%M"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_OPTIONAL = ("cash_flow.csv", "zones.csv")
+_OPTIONAL = ("cash_flow.csv", "zones.csv", "decisions.csv")
 _UNFINISHED = "unfinished"
 
 
@@ -39,7 +39,9 @@ def table_csv(table: pd.DataFrame) -> str:
 
 
 def timeseries_csv(frame: pd.DataFrame) -> str:
-    return (frame.round(6) + 0.0).to_csv(date_format=_STAMP, float_format="%.12g", lineterminator="\n")
+    rounded, numbers = frame.copy(), frame.select_dtypes("number")
+    rounded[numbers.columns] = numbers.round(6) + 0.0
+    return rounded.to_csv(date_format=_STAMP, float_format="%.12g", lineterminator="\n")
 
 
 _ADVICE = {
@@ -122,6 +124,8 @@ class Result:
     """Closed loop: a row for each grid outage, `case` and zone."""
     billed: Any = field(default=None, repr=False, compare=False)
     """What the bills came from, until the run is complete."""
+    decisions: pd.DataFrame | None = field(default=None, repr=False, compare=False)
+    """A row a step: the controller's own figures, and the limit that each unit stood at."""
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Writes `summary.json` last. Other files in the folder are left alone."""
@@ -133,7 +137,8 @@ class Result:
             "bills.csv": table_csv(self.bills),
             **({"cash_flow.csv": table_csv(pd.DataFrame(economics["cash_flow"]))} if economics else {}),
             **({} if self.zones is None else {"zones.csv": table_csv(self.zones)}),
-            "report.html": run_page(self.summary, self.timeseries, self.bills, self.zones),
+            **({} if self.decisions is None else {"decisions.csv": timeseries_csv(self.decisions)}),
+            "report.html": run_page(self.summary, self.timeseries, self.bills, self.zones, self.decisions),
             SUMMARY: summary_json(self.summary),
         }
         write_folder(Path(folder), files, [name for name in _OPTIONAL if name not in files])
@@ -164,7 +169,9 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
             raise InputError(f"{place} has format {summary['format']}, from a later cosim. Upgrade cosim to open it.")
         timeseries = pd.read_csv(place / "timeseries.csv", index_col="timestamp", parse_dates=True).astype(float)
         bills = pd.read_csv(place / "bills.csv", keep_default_na=False, dtype={"item": str}).map(_from_text_cell)
-        zones = None
+        zones = decisions = None
+        if (place / "decisions.csv").is_file():
+            decisions = pd.read_csv(place / "decisions.csv", index_col="timestamp", parse_dates=True, low_memory=False)
         if (place / "zones.csv").is_file():
             zones = pd.read_csv(place / "zones.csv", converters={"zone": _from_text_cell})
         if read_text(place / SUMMARY) != text:  # another run was saved meanwhile
@@ -174,4 +181,4 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{place} is not the whole result of a run ({error}). Run it again.") from None
     engine_folder = place / "energyplus" if summary["mode"] == "energyplus" else None
-    return Result(summary, timeseries, bills, engine_folder, zones=zones)
+    return Result(summary, timeseries, bills, engine_folder, zones=zones, decisions=decisions)

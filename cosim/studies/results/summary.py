@@ -1,6 +1,7 @@
 """From a recorded run to its timeseries, bills and summary."""
 
 import platform
+from collections.abc import Iterator
 from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
@@ -21,6 +22,7 @@ from cosim.maths.quantities import Numbers
 from cosim.plant.fuels import GAS, other_column
 from cosim.sites.site import Site
 from cosim.studies.results.costs import Billed, bill_lines, totals
+from cosim.studies.results.decisions import decisions
 from cosim.studies.results.existing import warn_of_unlike_baseline, with_metered_fuel
 from cosim.studies.results.finance import system_efficiency
 from cosim.studies.results.missed_limits import missed_limits
@@ -142,7 +144,7 @@ def build_result(
         "site": site.model_dump(mode="json"),
         "versions": versions(),
     }
-    return Result(summary, frame, bills, billed=billed)
+    return Result(summary, frame, bills, billed=billed, decisions=decisions(recorder, flows, at, levels))
 
 
 def _forced_outage_hours(inputs: Inputs) -> dict[str, float]:
@@ -221,7 +223,20 @@ def _charged_peaks(inputs: Inputs, frame: pd.DataFrame) -> dict[str, Any]:
         return {}
     frame["in_demand_hours"] = rates.windows.resample(np.any(charged, axis=0) * 1.0, inputs.timeline)
     windows_kw = {prefix: _demand_kw(inputs, frame[f"{prefix}grid_kw"]) for prefix in ("", "baseline_")}
-    return {f"{prefix}charged_peak_kw": float(kw[np.any(charged, axis=0)].max()) for prefix, kw in windows_kw.items()}
+    peaks = {f"{prefix}charged_peak_kw": float(kw[np.any(charged, axis=0)].max()) for prefix, kw in windows_kw.items()}
+    return peaks | {
+        "peak_steps": dict(_peak_steps(inputs, frame, np.where(np.any(charged, axis=0), windows_kw[""], -1)))
+    }
+
+
+def _peak_steps(inputs: Inputs, frame: pd.DataFrame, windows_kw: FloatArray) -> Iterator[tuple[str, str]]:
+    """For each bill, the highest step of its highest window. Those outside demand hours are negative."""
+    windows = inputs.case.rates.windows
+    for month, first, stop in zip(windows.months, windows.month_edges, windows.month_edges[1:], strict=False):
+        if windows_kw[highest := first + windows_kw[first:stop].argmax()] >= 0:
+            end = windows.index[highest] + pd.Timedelta(minutes=windows.step_minutes)
+            within = inputs.timeline.overlaps(end - pd.Timedelta(minutes=inputs.case.rates.window_minutes), end)
+            yield str(month), f"{frame['grid_kw'][within].idxmax():%Y-%m-%d %H:%M}"
 
 
 def versions() -> dict[str, str]:

@@ -332,10 +332,8 @@ print(observer.last_real_values(slave, [6, 9]))
     assert "[100.0, 100.0]" in done.stdout, done.stderr
 
 
-def example(name, fmu):
-    done = subprocess.run(
-        [sys.executable, ROOT / "fmu" / f"with_{name}.py", fmu], capture_output=True, text=True, check=False
-    )
+def example(name, fmu, python=sys.executable):
+    done = subprocess.run([python, ROOT / "fmu" / f"with_{name}.py", fmu], capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -346,10 +344,10 @@ def test_the_fmpy_example(tmp_path):
 
 
 def test_the_pyfmi_example(tmp_path):
-    pytest.importorskip("pyfmi", reason="PyFMI cannot be installed from PyPI; it comes from conda-forge")
-    first, again = re.findall(
-        r"(\d+) kWh", example("pyfmi", cosim.export_fmu(ROOT / "fmu" / "site.toml", tmp_path / "office.fmu")[0])
-    )
+    if not (python := ROOT / ".venv" / "pyfmi" / "bin" / "python").exists():
+        pytest.skip("PyFMI comes from conda-forge: run `make pyfmi`")
+    fmu = cosim.export_fmu(ROOT / "fmu" / "site.toml", tmp_path / "office.fmu")[0]
+    first, again = re.findall(r"(\d+) kWh", example("pyfmi", fmu, python))
     assert first == again != "0"
 
 

@@ -86,7 +86,7 @@ class EngineSteps(Stepper):
 
     def outputs(self, command: Command) -> list[float]:
         """The actuators' values for the coming step."""
-        command = self._check.checked(command)
+        self._command = command = self._check.checked(command)
         self._order = self._operator.order(self.recorder.steps, self.state, self._column, command)
         for names, value in command.actuators.items():
             if names not in self._written:
@@ -104,7 +104,7 @@ class EngineSteps(Stepper):
         flows = self._operator.measured(self._order, reading, state)
         self._operator.learn(self._order, flows, reading)
         self._update.advance(state, flows, self._order.at)
-        self.recorder.add(flows, state, self._column)
+        self.recorder.add(flows, state, self._column, self._command)
         self._operator.take_levels(state, reading)
         self.values.fromlist(values)
         self.values.extend(_net_kw(each, key) for each in (self._order.asked, flows) for key in self._keys)

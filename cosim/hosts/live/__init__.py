@@ -1,0 +1,1 @@
+"""The live host: one reading at a time, with no end date."""

@@ -1,0 +1,1 @@
+"""`cosim rules`: a table that stands in for the optimiser."""
