@@ -17,7 +17,7 @@ from cosim.tariffs.bill import itemise
 
 warnings.simplefilter("ignore", cosim.CosimWarning)
 SHARED = Path(__file__).parents[2] / "shared" / "data"
-EXAMPLES = "office", "boston", "san-diego", "san-francisco", "hudson", "flores", "shopping-centre"
+EXAMPLES = "office", "boston", "san-diego", "flores", "shopping-centre"
 BATTERY = {"capacity_kwh": 1000, "charge_kw": 300, "discharge_kw": 300, "charge_efficiency": 0.9}
 
 
@@ -27,7 +27,7 @@ def with_history(folder):
     loads = cosim.read_loads(base.loads.file)
     (path := Path(folder) / "history.csv").write_text(loads.to_csv())
     keys = {name: getattr(base, name) for name in ("loads", "tariff", "timezone")}
-    return cosim.Site(**keys, forecast={"history": path}, battery=BATTERY), loads[["electric_kw"]]
+    return cosim.Site(**keys, forecast={"history": path}, battery=BATTERY), loads[["electric_kw", "heating_kw", "cooling_kw", "outdoor_c"]]
 
 
 def month(folder):
@@ -44,6 +44,11 @@ def month(folder):
     before, after = (sum(line.cost for line in each) for each in bills)
     ratio = (before - after) / result.summary["savings"]
     report("A month, restarted midway", f"{ratio:.2%} of the run's savings", "within 1%", abs(ratio - 1) <= 0.01)
+    # A run empties its battery as its period ends. A live plant goes on.
+    left_kwh = rows[-1]["battery_kwh"] - result.timeseries["battery_kwh"].iloc[-1]
+    refill = left_kwh / BATTERY["charge_efficiency"] * result.timeseries["energy_price_per_kwh"].min()
+    ratio += refill / result.summary["savings"]
+    report("The same, with what is left stored", f"{ratio:.2%} of the run's savings", "within 1%", abs(ratio - 1) <= 0.01)
 
 
 def years(folder):

@@ -88,7 +88,7 @@ class Slave:
         if not 0 <= time_s - zero_s < self._end_s:
             raise InputError(
                 f"The start time is {time_s:.9g} s, but the site's period, from {self._start:%Y-%m-%d}, lasts "
-                f"{self._end_s} s{f' from {zero_s:.9g} s' * bool(zero_s)}. Start within it, or export with another [period]."
+                f"{self._end_s} s{f' from {zero_s:.9g} s' * bool(zero_s)}. Start within it, or change [period]."
             )
         self._begin(values)
         self._origin_s, self._start_time_s = zero_s, time_s

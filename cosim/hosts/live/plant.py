@@ -158,7 +158,7 @@ class Plant:
             state.stored_kwh[store.key] = measured.get(f"{name}_kwh", state.stored_kwh[store.key])
         if (peak_kw := measured.get("peak_kw")) is not None:
             monthly = [place for place, charge in enumerate(tariff.peaks) if charge.per != "day"]
-            all_hours = [place for place in monthly if not tariff.peaks[place].whens]
+            all_hours = [place for place in monthly if tariff.peaks[place].is_all_hours]
             state.peaks_kw = [
                 peak_kw if n in (all_hours or monthly) else min(kw, peak_kw) for n, kw in enumerate(state.peaks_kw)
             ]
