@@ -27,7 +27,9 @@ def with_history(folder):
     loads = cosim.read_loads(base.loads.file)
     (path := Path(folder) / "history.csv").write_text(loads.to_csv())
     keys = {name: getattr(base, name) for name in ("loads", "tariff", "timezone")}
-    return cosim.Site(**keys, forecast={"history": path}, battery=BATTERY), loads[["electric_kw", "heating_kw", "cooling_kw", "outdoor_c"]]
+    return cosim.Site(**keys, forecast={"history": path}, battery=BATTERY), loads[
+        ["electric_kw", "heating_kw", "cooling_kw", "outdoor_c"]
+    ]
 
 
 def month(folder):
@@ -48,7 +50,9 @@ def month(folder):
     left_kwh = rows[-1]["battery_kwh"] - result.timeseries["battery_kwh"].iloc[-1]
     refill = left_kwh / BATTERY["charge_efficiency"] * result.timeseries["energy_price_per_kwh"].min()
     ratio += refill / result.summary["savings"]
-    report("The same, with what is left stored", f"{ratio:.2%} of the run's savings", "within 1%", abs(ratio - 1) <= 0.01)
+    report(
+        "The same, with what is left stored", f"{ratio:.2%} of the run's savings", "within 1%", abs(ratio - 1) <= 0.01
+    )
 
 
 def years(folder):

@@ -173,7 +173,9 @@ class DispatchEnv(gymnasium.Env[Vector, Vector]):
         offsets_c: dict[str, float] = {
             each.mode: share * (each.highest_c if share > 0 else -each.lowest_c) for each, share in shares
         }
-        setpoints |= {load.key: asked[load.key] * load.kw for load in site.flexible}
+        at = self.observation.conditions(self._case)
+        most_kw = {key: float(at.most_kw[key] if asked[key] > 0 else at.waiting[key][1]) for key in at.waiting}
+        setpoints |= {load.key: asked[load.key] * most_kw.get(load.key, load.kw) for load in site.flexible}
         setpoints |= {name: math.inf if asked[name] > 0 else 0.0 for name in self._chillers}
         return Command(setpoints=setpoints, offsets_c=offsets_c, actuators=self._names.values(asked))
 
@@ -194,6 +196,13 @@ class DispatchEnv(gymnasium.Env[Vector, Vector]):
             "pv": seen.pv_kw / scale_kw,
             "price": float(at.buy_price) / self._price_scale,
         }
+        for place in range(len(case.site.demand_response)):
+            starts_s = [call.start_s - state.seconds for call in seen.calls if call.programme == place]
+            features[f"programme_{place + 1}_called"] = float(bool(starts_s))
+            features[f"programme_{place + 1}_days_to_event"] = max(min(starts_s, default=0.0), 0.0) / 86400
+        for key, (may_wait_kwh, _) in at.waiting.items():
+            waiting_kwh = sum(entry[1] for entry in state.backlog[[load.key for load in case.site.shifts].index(key)])
+            features |= {f"{key}_waiting": waiting_kwh / scale_kw, f"{key}_may_wait": float(may_wait_kwh) / scale_kw}
         for position, peak_kw in enumerate(state.peaks_kw):
             features[f"peak_{position + 1}"] = peak_kw / scale_kw
             features[f"peak_{position + 1}_counts"] = float(case.peak_steps[position, step])

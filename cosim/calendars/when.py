@@ -19,7 +19,7 @@ _WEEK = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
-def _minutes(span: str) -> tuple[int, int]:
+def span_minutes(span: str) -> tuple[int, int]:
     found = re.fullmatch(r"\s*(\d{1,2}):([0-5]\d)\s*[-–]\s*(\d{1,2}):([0-5]\d)\s*", span)
     start, end = (int(found[1]) * 60 + int(found[2]), int(found[3]) * 60 + int(found[4])) if found else (0, 0)
     if start == end or start >= MINUTES_PER_DAY or end > MINUTES_PER_DAY:
@@ -38,8 +38,11 @@ def _dates(span: str) -> tuple[int, int]:
 
 
 def _check_hours(span: str) -> str:
-    _minutes(span)
+    span_minutes(span)
     return span
+
+
+Span = Annotated[str, AfterValidator(_check_hours)]
 
 
 def _check_dates(span: str) -> str:
@@ -93,15 +96,13 @@ class When(Season):
 
     days: Annotated[tuple[Day, ...], Field(min_length=1), Listed] = ("all",)
     """Days, one or a list. The tariff's holidays count as `weekends`."""
-    hours: Annotated[tuple[Annotated[str, AfterValidator(_check_hours)], ...], Field(min_length=1), Listed] | None = (
-        None
-    )
+    hours: Annotated[tuple[Span, ...], Field(min_length=1), Listed] | None = None
     """A span such as `"09:00-18:00"`, or a list of spans. The end is excluded; a span may cross midnight."""
 
     @property
     def grain_minutes(self) -> int:
         """The longest step on whose edges all of these hours begin and end."""
-        return gcd(60, *(edge for span in self.hours or () for edge in _minutes(span)))
+        return gcd(60, *(edge for span in self.hours or () for edge in span_minutes(span)))
 
     def matches(self, clock: Clock) -> BoolArray:
         return self.in_force(clock) & self.in_season(clock) & self.in_week(clock)
@@ -109,7 +110,7 @@ class When(Season):
     def in_week(self, clock: Clock) -> BoolArray:
         match = np.logical_or.reduce([_is_day(day, clock) for day in self.days])
         if self.hours is not None:
-            match &= np.logical_or.reduce([_within(clock.minute, *_minutes(span)) for span in self.hours])
+            match &= np.logical_or.reduce([_within(clock.minute, *span_minutes(span)) for span in self.hours])
         return np.asarray(match)
 
     def _words(self) -> list[str]:

@@ -15,6 +15,7 @@ from cosim.equipment.shapes.unit import Unit
 from cosim.errors import RunError
 from cosim.system.case import Case
 from cosim.system.conditions import Conditions
+from cosim.system.demand_response import Call
 from cosim.system.state import PlantState
 
 Variable = tuple[str, str]
@@ -89,6 +90,8 @@ class Observation:
     """The same for each plant and condenser loop."""
     load_forecast: Mapping[str, Sequence[float]] = field(default_factory=dict)
     """Live: an outside forecast by load column, from the present control step on. NaN where it has none."""
+    calls: Sequence[Call] = ()
+    """The events of demand response that have been announced, and are not over."""
 
     @property
     def loads(self) -> list[float]:
@@ -112,7 +115,10 @@ class Observation:
 
     def column(self, case: Case) -> list[float]:
         step, down = case.step_at(self.state.seconds), self.down(case.site.equipment)
-        return case.column(step, self.loads, down, self.outdoor_c, self.source_shares, not self.grid_available)
+        column = case.column(step, self.loads, down, self.outdoor_c, self.source_shares, not self.grid_available)
+        if self.calls:
+            column[case.rows.calls] = case.call_rows(self.calls, step, step + 1)[:, 0].tolist()
+        return column
 
     def conditions(self, case: Case) -> Conditions:
         """The same with the tariff's prices, and with planned outages and allowed hours applied."""
@@ -174,6 +180,8 @@ class Command:
     """Every unit is used to hold import down to this, as for the tariff's limit. Generators start, and load is shed."""
     stages_chillers: bool = True
     """Whether the host resets the chilled water, and stages the model's chillers while `setpoints` names none."""
+    vehicle_kw: Mapping[str, float] = field(default_factory=dict)
+    """By `"KEY SESSION"`: each vehicle's part in its chargers' load. Default: the least time to spare goes first."""
     reasons: Mapping[str, float] = field(default_factory=dict, compare=False)
     """Figures behind the command, each of which becomes a column of `decisions.csv`."""
 
@@ -231,7 +239,9 @@ class Command:
     def rescheduling(self, equipment: Equipment) -> tuple[dict[str, float], dict[str, float]]:
         """`defer_kw` and `make_up_kw` by key."""
         loads = equipment.shiftable
-        return _each(self.defer_kw, loads, "defer_kw"), _each(self.make_up_kw, loads, "make_up_kw")
+        # A vehicle that nobody holds back charges as fast as it can.
+        eager = {load.key: math.inf for load in loads if load.limit_columns and not len(self.defer_kw)}
+        return _each(self.defer_kw, loads, "defer_kw"), eager | _each(self.make_up_kw, loads, "make_up_kw")
 
     def _shared_out(
         self, left_kw: float | None, units: Sequence[Unit], ranges_kw: Mapping[str, Range[float]]

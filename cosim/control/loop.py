@@ -41,7 +41,7 @@ class Loop:
         self.held = {"step": step, "steps": decision.steps, "available": _availability(case, observation)}
         target_kw = min(decision.free_import_kw, math.inf if limit_kw is None else limit_kw)
         self.held["reasons"] = {IMPORT_TARGET: _finite(target_kw), "planned_grid_kw": flows.grid_kw, **decision.reasons}
-        self.held["price"] = observation.price_per_kwh
+        self.held |= {"price": observation.price_per_kwh, "calls": _calls(observation)}
         if self._acts_alone or observation.hours < decision.steps * case.timeline.step_hours - 1e-9:
             follow_loads(command, flows, at := observation.conditions(case))
             self.held |= self._targets(decision, observation, at)
@@ -69,11 +69,11 @@ class Loop:
         }
 
     def needs_plan(self, observation: Observation, step: int) -> bool:
-        """When the plan has run out, a unit fails or returns, the price changes, or the loads have outgrown it."""
+        """When the plan has run out, or the loads have outgrown it, or a unit, the price or an event changes."""
         held = self.held
         if not 0 <= held["step"] <= step < held["step"] + held.get("steps", 1):
             return True
-        if _availability(self._case, observation) != held["available"]:
+        if _availability(self._case, observation) != held["available"] or _calls(observation) != held.get("calls", []):
             return True
         if step > held["step"] and observation.price_per_kwh != held["price"]:
             return True
@@ -135,6 +135,11 @@ def _availability(case: Case, observation: Observation) -> list[bool]:
     return [key not in down for key in case.rows.available_keys]
 
 
+def _calls(observation: Observation) -> list[float]:
+    """An event's target moves with each step of it, so that too calls for a plan."""
+    return [each for call in observation.calls for each in (call.start_s, round(call.target_kw, 3))]
+
+
 def _finite(value: Any) -> Any:
     return None if value == math.inf else value
 
@@ -161,6 +166,7 @@ def exact_command(flows: Flows[float]) -> Command:
         defer_kw=[output_kw[load.key] for load in equipment.shiftable],
         make_up_kw=[flows.intake_kw[load.key] for load in equipment.shiftable],
         offsets_c=flows.offset_c,
+        vehicle_kw=flows.vehicle_kw,
         vent_kw=max(flows.spare_heat_kw(), 0.0) if pays_for_heat else 0.0,
     )
 

@@ -1,6 +1,7 @@
 """Dispatch that knows the future: a bound on what any strategy can save."""
 
 import copy
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from functools import partial
 
@@ -20,6 +21,7 @@ from cosim.dispatch.nodes import fan
 from cosim.dispatch.outlook import make_outlook, outlook_end
 from cosim.dispatch.solving.solver import SolveError
 from cosim.dispatch.step import Decision, free_import_kw
+from cosim.equipment.ev_charging import Plugged
 from cosim.errors import InputError, warn
 from cosim.system.case import Case
 from cosim.system.flows import Flows
@@ -50,12 +52,15 @@ class Perfect(OptimisingController):
         self._given = None if loads is None or available is None else (loads, available)
         self._told: tuple[pd.DataFrame, BoolArray] | None = None
 
-    def foresee(self, loads: pd.DataFrame, available: BoolArray) -> None:
-        self._told = loads, available
+    def foresee(self, loads: pd.DataFrame, available: BoolArray, plugged: Mapping[str, Plugged] | None = None) -> None:
+        self._told, self._plugged = (loads, available), dict(plugged or {})
 
     def start(self, case: Case) -> None:
-        self._told, self._met_outage = None, False
+        self._told, self._plugged, self._met_outage = None, {}, False
         super().start(case)
+        if self._plugged:
+            self.case = copy.copy(case)
+            self.case.foreseen = self._plugged
         if (future := self._given or self._told) is None:
             raise InputError("`perfect` needs the future, which this host does not know. Choose another strategy.")
         self._loads, is_up = future
@@ -76,6 +81,7 @@ class Perfect(OptimisingController):
             patient.site = case.site.with_control(time_limit_seconds=_OUTLOOK_SECONDS)
         self._aggregator = Aggregator(patient)
         self._first, self._flows = 0, list[Flows[float]]()
+        self._calls: set[tuple[float, ...]] = set()
         self._peaks_kw: dict[int, dict[int, float]] = {}
         self._month_costs: dict[int, float] = {}
         self._failed: tuple[int, SolveError] | None = None
@@ -100,7 +106,12 @@ class Perfect(OptimisingController):
     def decide(self, observation: Observation, step: int, hours: float) -> Decision:
         if self._failed and step < self._failed[0]:
             raise self._failed[1].with_traceback(None)
-        if not self._first <= step < self._first + len(self._flows):
+        # The target is left out, since it moves in an event even while that goes to plan.
+        calls = [
+            (call.programme, call.start_s, call.start_s <= observation.state.seconds) for call in observation.calls
+        ]
+        if not (self._first <= step < self._first + len(self._flows) and set(calls) <= self._calls):
+            self._calls = set(calls)
             try:
                 self._solve(observation, step, hours)
             except SolveError as error:
@@ -112,6 +123,7 @@ class Perfect(OptimisingController):
 
     def _solve(self, observation: Observation, step: int, hours: float) -> None:
         case, state, timeline = self.case, observation.state, self.case.timeline
+        self._table[case.rows.calls, 0] = case.call_rows(observation.calls, 0, timeline.steps)
         outlook, keep, stop = Outlook(), timeline.steps, timeline.steps
         if timeline.steps - step > _AT_ONCE_STEPS:
             keep = stop = case.month_end(step)
@@ -127,6 +139,12 @@ class Perfect(OptimisingController):
         self._counts.solves += 1
         self._counts.gap = (self._counts.gap or 0) + solution.gap
         self._first, self._flows = step, form.plant.solved(solution.values, keep - step)
+        for key, (sessions, places, each_kw) in form.b.vehicles.items():
+            for session, place, kw in zip(
+                sessions.tolist(), places.tolist(), each_kw.value(solution.values).tolist(), strict=True
+            ):
+                if place < keep - step:
+                    self._flows[place].vehicle_kw[f"{key} {session}"] = kw
         for month in np.unique(timeline.month[step:keep]).tolist():
             cost = form.bills.by_month[month].first_value(solution.values)
             self._month_costs[month] = cost

@@ -12,6 +12,7 @@ import numpy as np
 
 from cosim.calendars.timeline import FloatArray
 from cosim.calendars.when import Times, share
+from cosim.control.calls import answer_calls
 from cosim.control.interface import Command, Controller, Observation
 from cosim.control.marginal_prices import marginal_prices
 from cosim.control.operate import heat_led_kw, load_led_kw, operate, operated, prefers_cooling, shared_out
@@ -70,6 +71,7 @@ class Rule(Controller):
         command = self.command(observation, at, step)
         if case.site.chiller.limits_load:
             command.chilled_tank_kw = -math.inf  # they are kept full, for the load that the chiller cannot meet
+        answer_calls(command, observation, case)
         if self._precooling and not command.offsets_c:
             each = (
                 (setpoint, self.memory.get(f"{setpoint.mode}_schedule", 0))

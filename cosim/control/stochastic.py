@@ -180,9 +180,9 @@ class Stochastic(_Rolling):
             )
         table = self._ahead(observation, step, stop) if table is None else table[:, :, : stop - step]
         horizon = self._horizon_of(self._plan, step, table, free_kw)
-        # A plan lasts to the hour's end, unless it spends a store or a budget on a peak, or a demand window is open.
+        # A plan lasts to the hour's end, unless it spends something on a peak, load is waiting, or a window is open.
         ends = horizon.cuts | (case.timeline.minute[step:stop] % 60 == 0)
-        if state.window_kwh or firm_kw > horizon.limit_kw[0] or not self._has_memory:
+        if state.window_kwh or any(state.backlog) or firm_kw > horizon.limit_kw[0] or not self._has_memory:
             ends[:] = horizon.cuts[min(case.window_end(step), stop - 1) - step] = True
         steps = 1 + int(np.argmax(np.append(ends[1:-1], True)))
         decision = plan_day(case, state, self._plan, free_kw, *day_nodes(case, step, hours, steps, horizon))
@@ -193,7 +193,7 @@ class Stochastic(_Rolling):
         limit_kw = np.full(stop - step, math.inf if most_kw is None else most_kw)
         for held, kw in zip(plan.held, free_kw, strict=True):
             np.minimum(limit_kw, kw, out=limit_kw, where=self.case.peak_steps[held.position, step:stop])
-        cuts = self._aggregator.changes[step:stop].copy()
+        cuts = self._aggregator.changes[step:stop] | np.diff(table[self.case.rows.calls, 0], prepend=0).any(axis=0)
         cuts[[int(at) - step for at in (plan.maximum or ())[:2] if step < at < stop]] = True
         highest_kw = self._search.highest_kw if self._search else 0.0
         return Horizon(table, limit_kw, cuts, min(free_kw, default=math.inf) - highest_kw)
@@ -225,4 +225,5 @@ def _information(case: Case, observation: Observation) -> Information:
         observation.announced_prices,
         observation.outdoor_forecast_c,
         observation.load_forecast,
+        observation.calls,
     )

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from cosim.control.calls import answer_calls
 from cosim.control.interface import Command, Controller, Observation
 from cosim.control.operate import heat_led_kw, load_led_kw, operated, shared_out
 from cosim.equipment.shapes.base import COOLING, ELECTRICITY
@@ -69,4 +70,5 @@ class Table(Controller):
                 store.bus == ELECTRICITY
             )
         command.setpoints = setpoints
+        answer_calls(command, observation, case)
         return command

@@ -8,7 +8,7 @@ import numpy as np
 from cosim.calendars.timeline import MINUTES_PER_DAY, FloatArray
 from cosim.dispatch.builder import Builder
 from cosim.dispatch.equipment import add_converters, add_sources, add_stores
-from cosim.dispatch.flexible import add_sheddable, add_shiftable
+from cosim.dispatch.flexible import add_sheddable, add_shiftable, make_up_kw
 from cosim.dispatch.peak_bounds import residual_of
 from cosim.dispatch.setpoints import add_setpoints, most_charging_kw
 from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT
@@ -21,6 +21,8 @@ from cosim.system.bus_limits import (
     overload_kw,
     usable_kw,
 )
+from cosim.system.conditions import CALL_ROWS
+from cosim.system.demand_response import counted_kw
 from cosim.system.flows import Flows
 
 
@@ -64,8 +66,19 @@ def add_plant(b: Builder) -> PlantVariables:
         balance_heat(b, flows)
     balance_cooling(b, flows)
     balance_power(b, flows)
+    _answer_calls(b, flows)
     flows.gas_kw = flows.fuel_balance_kw(b.at)
     return plant
+
+
+def _answer_calls(b: Builder, flows: Flows[Quantity]) -> None:
+    """minimise payment · import + price of a shortfall · max(import − target, 0), in the events of demand response"""
+    for place, programme in enumerate(b.site.demand_response):
+        payment, shortfall, at_target = b.at.calls[CALL_ROWS * place : CALL_ROWS * (place + 1)]
+        if anywhere(payment + shortfall > 0):
+            kw, lost = counted_kw(flows, programme), b.variables(f"programme_{place + 1}_shortfall")
+            b.program.at_most(kw * shortfall - at_target, lost, f"programme_{place + 1}_commitment")
+            b.program.minimise((kw * payment + lost) * (b.nodes.weight * b.nodes.hours))
 
 
 def balance_heat(b: Builder, flows: Flows[Quantity]) -> None:
@@ -143,7 +156,7 @@ def balance_cooling(b: Builder, flows: Flows[Quantity]) -> None:
 def most_import_kw(b: Builder) -> FloatArray:
     """A bound that no dispatch exceeds."""
     equipment, at = b.site.equipment, b.at
-    most_kw = np.maximum(at.electric_kw, 0) + sum(load.kw for load in equipment.shiftable)
+    most_kw = np.maximum(at.electric_kw, 0) + total(make_up_kw(at, load) for load in equipment.shiftable)
     for bus, per_kw in (ELECTRICITY, 1.0), (COOLING, at.electric_per_cooling):
         for store in equipment.stores_on[bus]:
             charge_kw = store.rates_kw(1.0, b.nodes.hours)[0]

@@ -44,6 +44,8 @@ class Builder:
         self.unit_counts: dict[str, float] = {}
         """By key, how many equal units a converter stands for. Its `on` is then the share of them that run."""
         self._complementary: list[tuple[Expr, Expr]] = []
+        self.vehicles: dict[str, tuple[IntArray, IntArray, Expr]] = {}
+        """By key, where sessions are foreseen: the session and the node of each entry, and its power."""
         self.level_rows: dict[str, int] = {}
         """By each store's key: the row of its first level, whose dual is minus the worth of a stored kWh."""
         self.directions: dict[str, Expr] = {}

@@ -22,5 +22,6 @@ KINDS: tuple[type[Unit], ...] = tuple(
         "ice_storage:IceStorage",
         "thermal_mass:ThermalMass",
         "electric_chiller:ElectricChiller",
+        "ev_charging:EVCharging",
     )
 )

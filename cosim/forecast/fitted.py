@@ -35,7 +35,8 @@ class FittedLoads:
 def fit_loads(site: Site, timeline: Timeline, history: pd.DataFrame, before: pd.DataFrame | None) -> FittedLoads:
     """`timeline` is in control steps. `before` holds any metered loads that lead up to it."""
     minutes, learns = timeline.step_minutes, site.forecast.model == "analogue"
-    columns = [*LOAD_COLUMNS, *(load.potential_column for load in site.flexible if load.potential_column in history)]
+    columns = [*LOAD_COLUMNS, *(name for name in site.equipment.flexible_columns if name in history)]
+    history, before = _building_alone(site, history), None if before is None else _building_alone(site, before)
     loads = history.reindex(columns=columns, fill_value=0.0)
     varies = np.flatnonzero(loads.any().to_numpy() | (loads.columns == "electric_kw")).tolist()
     _warn_of_missing_months(loads, timeline)
@@ -53,6 +54,16 @@ def fit_loads(site: Site, timeline: Timeline, history: pd.DataFrame, before: pd.
         else LoadModel.fit(loads, minutes, holidays)
     )
     return FittedLoads(columns, varies, model, has_weather, days_before, is_in_sample(site))
+
+
+def added_columns(site: Site) -> list[str]:
+    """Loads that `electric_kw` holds beside the building's. Each is forecast apart, with its own errors."""
+    return [load.potential_column for load in site.flexible if load.limit_columns]
+
+
+def _building_alone(site: Site, loads: pd.DataFrame) -> pd.DataFrame:
+    added = [name for name in added_columns(site) if name in loads]
+    return loads.assign(electric_kw=loads["electric_kw"] - loads[added].sum(axis=1)) if added else loads
 
 
 def with_days_mixed(history: pd.DataFrame, timeline: Timeline) -> pd.DataFrame:

@@ -13,8 +13,7 @@ import pandas as pd
 from cosim.calendars.timeline import BoolArray, FloatArray, Timeline, resample_frame
 from cosim.control.interface import Controller, Observation, on_start
 from cosim.control.perfect import Perfect
-from cosim.equipment.shapes.base import ELECTRICITY, BaseUnit
-from cosim.equipment.shapes.source import Source, Surroundings
+from cosim.equipment.shapes.base import BaseUnit
 from cosim.errors import InputError, warn
 from cosim.forecast.outages import actual_availability
 from cosim.hosts.outdoors import (
@@ -25,23 +24,18 @@ from cosim.hosts.outdoors import (
     weather_forecast_c,
     with_events,
 )
-from cosim.loads.added import added
-from cosim.loads.clean import LOAD_COLUMNS, OUTDOOR
-from cosim.loads.read import read_grid_factors, read_load_file, read_prices
+from cosim.hosts.site_loads import GRID_FACTOR, history_of, with_sources
+from cosim.hosts.vehicles import Stays, add_vehicles, chargers
+from cosim.loads.clean import OUTDOOR
+from cosim.loads.read import read_grid_factors, read_prices
 from cosim.loads.tables.filled import FILLED
-from cosim.loads.tables.series import NothingToSelect
-from cosim.loads.tables.source import LoadFile
 from cosim.loads.values.columns import REACTIVE
-from cosim.plant.fuels import GAS, OTHER_FUELS, label, other_column, shares_of
+from cosim.plant.fuels import OTHER_FUELS, label, other_column
 from cosim.sites.site import MAX_YEARS, Site
 from cosim.system.case import SOURCE_COLUMNS, Case
 from cosim.system.critical_load import CriticalLoad
 from cosim.system.state import PlantState
 from cosim.tariffs.bill import reactive_of
-
-AVAILABLE = "generator_available"
-GRID_FACTOR = "grid_kg_per_kwh"
-_NOT_FOR_HISTORY = {"file", "year", "scale_to"}
 
 
 @dataclass
@@ -61,6 +55,8 @@ class Inputs:
     """The gaps that were filled in the load file, as ISO 8601 intervals."""
     baseline_columns: pd.DataFrame | None = None
     """For the timeseries, where the baseline is more than the loads, since the model's own units run in it."""
+    stays: Sequence[Stays] = ()
+    """Of the vehicles at each of the site's chargers."""
 
     @cached_property
     def controller_case(self) -> Case:
@@ -71,7 +67,8 @@ class Inputs:
     def tell(self, controller: Controller) -> None:
         """Only `perfect` is told the future."""
         if isinstance(controller, Perfect):
-            controller.foresee(self.loads.copy(), self.available.copy())
+            plugged = {each.unit.key: each.foreseen(self.case.timeline) for each in self.stays}
+            controller.foresee(self.loads.copy(), self.available.copy(), plugged)
 
     def observation(self, row: int, state: PlantState, loads: Sequence[float]) -> Observation:
         """Of a simulation step. `loads` has a value for each of `LOAD_COLUMNS`, and then for any flexible loads."""
@@ -93,6 +90,7 @@ class Inputs:
             outdoor_c=self.outdoor_c[row],
             outdoor_forecast_c=self.outdoor_forecast_c(step),
             grid_available=not self.is_grid_down.item(row),
+            calls=self.case.calls(state),
             source_shares={key: shares.item(row) for key, shares in self._source_shares.items()},
         )
         seen.show_availability(self.case.site.equipment, self.available[:, row].tolist())
@@ -149,32 +147,6 @@ def announced_prices(case: Case, prices: FloatArray, step: int) -> Sequence[floa
     return list(prices[step : case.announced_until(step, real_time.notice_hour)].tolist())
 
 
-def read_site_loads(site: Site) -> pd.DataFrame:
-    start = site.period.start or site.period.end
-    each = [(source.file, _read(site, source, start.year if start else None)) for source in site.load_files]
-    return each[0][1] if len(each) == 1 else added(each, _gas_share(site) / site.boiler.efficiency)
-
-
-def _gas_share(site: Site) -> float:
-    return shares_of(site.boiler.fuel).get(GAS, 0.0)
-
-
-def _read(site: Site, source: LoadFile, year: int | None) -> pd.DataFrame:
-    return read_load_file(
-        source,
-        site.timezone,
-        year,
-        boiler_efficiency=site.boiler.efficiency,
-        gas_share=_gas_share(site),
-        is_one_of_several=len(site.load_files) > 1 and source in site.load_files,
-        has_planned_pv=any(each.follows_column for each in _arrays(site)),
-    )
-
-
-def _arrays(site: Site) -> list[Source]:
-    return [entry for entry in site.entries if isinstance(entry, Source) and entry.bus == ELECTRICITY]
-
-
 def cut_to_period(site: Site, loads: pd.DataFrame, place: str) -> pd.DataFrame:
     timeline = Timeline.of(loads.index)
     start = pd.Timestamp(site.period.start) if site.period.start else timeline.start
@@ -216,71 +188,6 @@ def series_onto(series: "pd.Series[float]", timeline: Timeline, place: str | Pat
             f"{timeline.start:%Y-%m-%d} to {timeline.end:%Y-%m-%d}. Change [period], or give a file that covers it."
         )
     return source.resample(series.to_numpy(float), timeline)
-
-
-def with_sources(site: Site, loads: pd.DataFrame, place: str) -> pd.DataFrame:
-    """With what each source could give, their sums by bus, and zeros for the load columns that are missing."""
-    declared = [entry for entry in site.entries if isinstance(entry, Source)]
-    arrays = _arrays(site)
-    if "pv_kw" in loads and not any(site.building or a.follows_column or a.available_column in loads for a in arrays):
-        cause = "Each [pv] has its own weather" if arrays else "There is no [pv]"
-        warn(f"{cause}, so the pv_kw column is taken for an existing array, and lowers the baseline too.")
-        loads = loads.assign(electric_kw=loads["electric_kw"] - loads["pv_kw"], existing_pv_kw=loads["pv_kw"])
-    weather = next((each.weather for each in (site.building, *declared) if each and each.weather), None)
-    period, sources = (site.period.start, site.period.end), site.equipment.sources
-    around = Surroundings(loads, place, site.source, site.timezone, period, weather, bool(site.building), sources)
-    loads = loads.assign(
-        **{u.available_column: u.available_kw(around) for u in sources if u.available_column not in loads}
-    )
-    for bus, name in SOURCE_COLUMNS.items():
-        loads[name] = sum((loads[unit.available_column] for unit in sources if unit.bus == bus), 0.0)
-    return loads.assign(**{name: 0.0 for name in LOAD_COLUMNS if name not in loads})
-
-
-def read_history(site: Site, year: int | None = None) -> pd.DataFrame:
-    """`forecast.history`. One from the same meter is read in the same way as the loads."""
-    path = site.forecast.history
-    assert path is not None
-    keys = (
-        site.loads.model_dump(exclude_unset=True, exclude=_NOT_FOR_HISTORY) if isinstance(site.loads, LoadFile) else {}
-    )
-    try:
-        history = _read(site, LoadFile(file=path, **keys), year)
-    except NothingToSelect:
-        del keys["select"]
-        history = _read(site, LoadFile(file=path, **keys), year)
-    except InputError as error:
-        if site.loads or "loads." not in str(error):
-            raise
-        raise InputError(
-            f"{error}\nA site with [building] has no [loads] keys. Give them to cosim.read_loads, save its result "
-            "as CSV, and name that in forecast.history."
-        ) from None
-    return with_sources(site, history, str(path))
-
-
-def _history(site: Site, own: pd.DataFrame, period: pd.DataFrame) -> pd.DataFrame:
-    """The named history, or the loads themselves. What it lacks comes from the loads, by month, day type and hour."""
-    path = site.forecast.history
-    history = own if path is None else read_history(site, period.index[0].year)
-    for name in period.columns.drop([AVAILABLE, GRID_FACTOR, OUTDOOR, REACTIVE], errors="ignore"):
-        if period[name].any() and (name not in history or not history[name].any()):
-            if name in LOAD_COLUMNS and name != "price_per_kwh":
-                warn(f"{path} has no {name}, so the forecast expects none.")
-            else:
-                if path is not None and name == "price_per_kwh":
-                    warn(f"{path} has no prices, so the forecast knows the averages of the period's own.")
-                history = history.assign(**{name: _replayed(period[name], pd.DatetimeIndex(history.index))})
-    return history if OUTDOOR in period else history.drop(columns=OUTDOOR, errors="ignore")
-
-
-def _replayed(series: "pd.Series[float]", onto: pd.DatetimeIndex) -> FloatArray:
-    """A series' own values where it has them, and elsewhere its mean for that hour of a weekday or weekend."""
-    index = pd.DatetimeIndex(series.index)
-    usual = series.groupby([index.day_of_week >= 5, index.hour]).mean()
-    typical = usual.reindex(list(zip(onto.day_of_week >= 5, onto.hour, strict=True))).fillna(series.mean()).to_numpy()
-    own = series.reindex(onto).to_numpy()
-    return np.where(np.isnan(own), typical, own)
 
 
 def _real_time_prices(site: Site, key: str, loads: pd.DataFrame) -> "pd.Series[float] | None":
@@ -382,10 +289,13 @@ def prepare(site: Site, all_loads: pd.DataFrame, place: str, is_closed_loop: boo
     fuels = loads.reindex(columns=[other_column(fuel) for fuel in site.fuels.listed], fill_value=0.0)
     fuels_kw = resample_frame(fuels, control).to_numpy().T if len(fuels.columns) else None
     known = [*fuels.columns, *(setpoint.share_column for setpoint in site.equipment.setpoints)]
-    history = _history(site, all_loads, loads.drop(columns=known, errors="ignore"))
+    history = history_of(site, all_loads, loads.drop(columns=known, errors="ignore"))
     check_weather(site, loads, history)
     _check_outages(site, timeline, is_closed_loop)
     before = all_loads[all_loads.index < timeline.start]
+    stays: list[Stays] = []
+    if chargers(site):
+        stays, loads, history, before = add_vehicles(site, timeline, loads, history, before)
     usual_c, shares = usual_outdoor_c(site, history, loads, control), _setpoint_shares(site, loads, control, place)
     case = Case(site, control, history, window_minutes, grid_factors, fuels_kw, before, usual_c, shares)
     available = actual_availability(site, timeline, draw)
@@ -397,4 +307,4 @@ def prepare(site: Site, all_loads: pd.DataFrame, place: str, is_closed_loop: boo
             )
         elif column:
             row[:] = loads[column] > 0.5
-    return Inputs(case, loads, available, timeline, data.step_minutes, baseline_price, filled)
+    return Inputs(case, loads, available, timeline, data.step_minutes, baseline_price, filled, stays=stays)

@@ -79,15 +79,18 @@ def outdoor_forecast_c(case: Case, forecast_c: FloatArray, step: int) -> Sequenc
 
 
 def with_events(site: Site, loads: pd.DataFrame, timeline: Timeline) -> Site:
-    """The site with the critical peaks and alerts that it leaves open drawn on hot days, where those are known."""
+    """The site with the events and alerts that it leaves open drawn on hot days, where those are known."""
     tariffs = {
         key: each
         for key in ("tariff", "baseline_tariff")
         if (each := getattr(site, key)) and (each.critical_peak or each.has_system_peaks)
     }
-    if not tariffs:
+    if not (tariffs or site.demand_response):
         return site
     highs_c = _weather_highs_c(site.building.weather, timeline) if site.building else daily_highs_c(loads)
+    holidays = site.tariff.holidays_in(range(timeline.start.year, timeline.index[-1].year + 1))
+    if programmes := [each.drawn(timeline, holidays, highs_c) for each in site.demand_response]:
+        site = site.changed(demand_response=programmes)
     return site.changed(**{key: on_hot_days(tariff, highs_c, timeline) for key, tariff in tariffs.items()})
 
 

@@ -16,6 +16,7 @@ class StaticSteps(Stepper):
         self._loads = inputs.loads[[*LOAD_COLUMNS, *potential]].to_numpy()
 
     def observation(self) -> Observation:
+        self._meet_vehicles()
         row = self.recorder.steps
         seen = self.inputs.observation(row, self.state, self._loads[row].tolist())
         self._column = seen.column(self.case)

@@ -8,6 +8,7 @@ from cosim.control.operation.commands import CommandCheck
 from cosim.control.operation.state_update import StateUpdate
 from cosim.hosts.inputs import Inputs
 from cosim.hosts.record import Recorder
+from cosim.hosts.vehicles import CarPark
 from cosim.system.state import PlantState
 
 AtMidnight = Callable[[PlantState, int, bool], None]
@@ -21,6 +22,12 @@ class Stepper(ABC):
         self.state, self._update = PlantState.initial(self.case.site), StateUpdate(self.case, at_midnight)
         self.recorder = Recorder(self.case, self.timeline)
         self._check = CommandCheck(self.case.site.equipment, chillers)
+        self._car_parks = [(CarPark(each), self.case.site.shifts.index(each.unit)) for each in inputs.stays]
+
+    def _meet_vehicles(self) -> None:
+        """Before each observation."""
+        for car_park, place in self._car_parks:
+            car_park.show(self.state.backlog[place], self.recorder.steps)
 
     @property
     def is_over(self) -> bool:

@@ -9,7 +9,7 @@ from cosim.sites.site import OPTIMISERS, STRATEGIES
 Summary = Mapping[str, Any]
 HALF_CENT = 0.005
 """A saving or a difference of less has no meaning."""
-_NAMES = {"fuel": "Other fuels", "om": "Upkeep", "minimum": "Minimum charge"}
+_NAMES = {"fuel": "Other fuels", "om": "Upkeep", "minimum": "Minimum charge", "demand_response": "Demand response"}
 
 
 def charge_name(category: str) -> str:
@@ -111,6 +111,8 @@ def why_no_bound(perfect: Summary) -> Iterator[str]:
     """What a run of `perfect` did not foresee, so that another strategy may save more."""
     if (perfect.get("resilience") or {}).get("outages"):
         yield "Perfect does not foresee grid outages."
+    if perfect.get("demand_response"):
+        yield "Perfect learns of an event of demand response only at its notice, and does not plan its baseline."
     if steps := perfect["solver"]["fallbacks"]:
         yield f"Perfect's solves failed, so the safe rule decided {steps:,} of its steps."
     if perfect["mode"] != "static":

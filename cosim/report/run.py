@@ -17,6 +17,7 @@ from cosim.report.money import in_its_currency, money
 from cosim.report.opening import cards, opening_parts
 from cosim.report.outages import outage_parts
 from cosim.report.page import PALETTE, SKY, Part, chart, in_money, render, signed
+from cosim.report.responses import response_parts
 from cosim.system.outputs import energy_totals
 
 _CHARGE_COLOURS = sorted(PALETTE, key=lambda colour: colour == SKY)  # last, since it is like the baseline's pale blue
@@ -49,6 +50,7 @@ def run_page(
     parts = [
         *outage_parts(summary, timeseries, zones),
         _bills(summary, bills),
+        *response_parts(summary, timeseries),
         *peak_parts(summary, timeseries, decisions),
         *economics_parts(summary.get("economics")),
         Part("How the loads were met", f"{means}{moved}", operation.supply(thinned)),

@@ -10,12 +10,14 @@ import numpy as np
 from cosim.calendars.timeline import MINUTES_PER_DAY, FloatArray
 from cosim.forecast.analogue_model import AnalogueModel
 from cosim.forecast.analogues import Analogues
+from cosim.forecast.fitted import added_columns
 from cosim.forecast.intraday import Intraday
 from cosim.forecast.outages import SCENARIO_STREAM, availability_path, repair_hours
 from cosim.forecast.profile import ProfileDraw, Profiles
 from cosim.loads.clean import LOAD_COLUMNS, PRICE
 from cosim.scenarios.events import event_prices
 from cosim.system.case import Case
+from cosim.system.demand_response import Call
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Information:
     outdoor_forecast_c: Sequence[float] = ()
     load_forecast: Mapping[str, Sequence[float]] = field(default_factory=dict)
     """An outside one by load column, from the present control step on. NaN where it has none."""
+    calls: Sequence[Call] = ()
 
 
 class Forecaster:
@@ -50,6 +53,7 @@ class Forecaster:
         timeline, fitted, holidays = case.timeline, case.fitted, case.rates.holidays
         self.case, self.is_random, self.count = case, scenarios is not None, scenarios or 1
         self.columns, self._varies, self.model = len(fitted.columns), np.array(fitted.varies), fitted.model
+        self._added = [fitted.columns.index(name) for name in added_columns(case.site) if name in fitted.columns]
         self._has_weather, self._units = fitted.has_weather, case.site.equipment.interruptible
         self._loads = (
             Analogues(fitted.model, timeline, holidays, fitted.before, fitted.is_in_sample)
@@ -93,6 +97,8 @@ class Forecaster:
             self._begin_day()
         slot = self._slot.item(step)
         self._today[slot] += [*[kw * hours for kw in loads[: self.columns]], hours]
+        for column in self._added:
+            self._today[slot, 0] -= loads[column] * hours
         if outdoor_c is not None:
             self._outdoor_c[slot] = outdoor_c
 
@@ -105,6 +111,8 @@ class Forecaster:
     def _all_columns(self, modelled: FloatArray) -> FloatArray:
         loads = np.zeros((self.columns, *modelled.shape[1:]))
         loads[self._varies] = modelled[: len(self._varies)]
+        for column in self._added:
+            loads[0] += loads[column]
         return loads
 
     def draw(self, first: int, stop: int, most: int | None = None) -> ScenarioSet:
@@ -158,9 +166,12 @@ class Forecaster:
             known = min(self.case.announced_until(step, events.notice_hour), stop)
             event_price = event_price.copy()
             event_price[:, : known - step] = case.event_price[step:known]
-        return case.table(
+        table = case.table(
             slice(step, stop), loads, available, event_price, case.announced_alerts(step, stop), outdoor_c
         )
+        if information.calls:
+            table[case.rows.calls] = case.call_rows(information.calls, step, stop)[:, None]
+        return table
 
 
 def _centred(loads: FloatArray, information: Information) -> FloatArray:

@@ -17,7 +17,7 @@ from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT
 from cosim.equipment.shapes.converter import Converter
 from cosim.equipment.shapes.equipment import Equipment
 from cosim.equipment.shapes.existing import MayExist, is_existing
-from cosim.equipment.shapes.flexible import Sheddable, Shiftable
+from cosim.equipment.shapes.flexible import Deferrable, Sheddable
 from cosim.equipment.shapes.store import Store
 from cosim.equipment.shapes.unit import Unit
 from cosim.errors import suggest
@@ -25,6 +25,7 @@ from cosim.io.bundled import ModelFile, WeatherFile
 from cosim.io.schema import FilePath, Listed, NonNegative, Positive, Section, listed
 from cosim.loads.tables.source import LoadFile
 from cosim.maths.quantities import Numbers
+from cosim.plant.demand_response import DemandResponse
 from cosim.plant.fuels import OTHER_FUELS, Fuel, Fuels
 from cosim.plant.policy import Carbon, ChpEfficiency, District
 from cosim.plant.resilience import Resilience
@@ -141,6 +142,8 @@ class Site(_Equipped, SiteAliases):
     carbon: Carbon = Carbon()
     chp_efficiency: ChpEfficiency | None = None
     resilience: Resilience = Resilience()
+    demand_response: Annotated[tuple[DemandResponse, ...], Field(max_length=10), Listed] = ()
+    """Write `[[demand_response]]` for each programme."""
     forecast: Forecast = Forecast()
     control: Control = Control()
     economics: Economics = Economics()
@@ -173,6 +176,8 @@ class Site(_Equipped, SiteAliases):
                 "has chiller.dispatch or chiller.reset_c, which drive a model's own plant. A load file has none. "
                 "Remove them, or use [building]."
             )
+        if self.plans_for_outages and any(load.limit_columns for load in self.shifts):
+            raise ValueError("has [[ev_charging]], which grid outages and reserves do not cover. Study them apart.")
         given = self.gas.price_per_kwh or self.gas.price_per_therm or self.gas.price_per_mmbtu
         first = self.economics.gas_prices[:1]
         if first and given and not self.gas.blocks and not min(given) * 0.99 <= first[0] <= max(given) * 1.01:
@@ -256,16 +261,21 @@ class Site(_Equipped, SiteAliases):
         return self.equipment.sheddable
 
     @cached_property
-    def shifts(self) -> tuple[Shiftable, ...]:
+    def shifts(self) -> tuple[Deferrable, ...]:
         return self.equipment.shiftable
 
     @cached_property
-    def flexible(self) -> tuple[Sheddable | Shiftable, ...]:
+    def flexible(self) -> tuple[Sheddable | Deferrable, ...]:
         return self.equipment.flexible
 
     @cached_property
     def plans_for_outages(self) -> bool:
         return self.resilience != Resilience() or any(store.reserve_kwh for store in self.equipment.stores)
+
+    def without_events(self) -> "Site":
+        """With none of demand response."""
+        hidden = [programme.with_events(()) for programme in self.demand_response]
+        return self.changed(demand_response=hidden) if hidden else self
 
     def without_outages(self) -> "Site":
         if not self.resilience.outages:

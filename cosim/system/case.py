@@ -10,12 +10,15 @@ import numpy as np
 import pandas as pd
 
 from cosim.calendars.timeline import MINUTES_PER_DAY, BoolArray, FloatArray, Timeline, resample_frame
+from cosim.equipment.ev_charging import Plugged
 from cosim.equipment.shapes.base import ELECTRICITY, HEAT
 from cosim.forecast.fitted import FittedLoads, fit_loads, is_in_sample, with_days_mixed
+from cosim.io.schema import LARGEST
 from cosim.loads.clean import LOAD_COLUMNS, OUTDOOR, PRICE
 from cosim.maths.quantities import TOLERANCE, Numbers
 from cosim.sites.site import Site
 from cosim.system.conditions import BUY, CARBON, SELL, Conditions, Rows, Table
+from cosim.system.demand_response import Call, Programmes, call_rows
 from cosim.system.format1 import ledger_name
 from cosim.system.ledgers import ledgers
 from cosim.system.state import PlantState
@@ -54,6 +57,8 @@ class Case:
         self._real_time_weights = rates.energy_tax * rates.imports_follow_price, export_tax * rates.exports_follow_price
         self._event_weights = rates.energy_tax, export_tax * (site.tariff.export_rule == "net_metering")
         self.ledgers = ledgers(site, timeline)
+        self.foreseen: dict[str, Plugged] = {}
+        """By the key of each group of chargers. Only the copy that `perfect` keeps has any."""
         self.step_seconds = timeline.step_minutes * 60
         self.known = self._known(grid_kg_per_kwh)
         if other_fuels_kw is not None:
@@ -87,13 +92,14 @@ class Case:
         )
         for row, unit in zip(known[self.rows.available], site.equipment.interruptible, strict=True):
             row[:] = unit.permitted(timeline, rates.holidays)
-        for row, load in zip(known[self.rows.flexible], site.flexible, strict=True):
+        known[self.rows.flexible] = LARGEST
+        for row, load in zip(known[self.rows.flexible], site.flexible, strict=False):
             row[:] = load.kw
         return known
 
     def for_controller(self) -> "Case":
-        """A case that shares nothing with this one, and shows neither the grid outages nor the loads to come."""
-        site, timeline = copy.deepcopy(self.site).without_outages(), copy.deepcopy(self.timeline)
+        """A case that shares nothing with this one, and shows none of the grid outages, events or loads to come."""
+        site, timeline = copy.deepcopy(self.site).without_outages().without_events(), copy.deepcopy(self.timeline)
         known, rows = self.known, self.rows
         history = with_days_mixed(self.history, timeline) if is_in_sample(site) and len(self.history) else self.history
         before = None if self.before is None else self.before.copy()
@@ -105,6 +111,18 @@ class Case:
     def fitted(self) -> FittedLoads:
         """The forecast's model. It is fitted when it is first needed."""
         return self._fit()
+
+    @cached_property
+    def programmes(self) -> Programmes | None:
+        listed = self.site.demand_response
+        return Programmes(listed, self.timeline, self.rates.holidays) if listed else None
+
+    def calls(self, state: PlantState) -> Sequence[Call]:
+        """The events of demand response that are announced and not over."""
+        return tuple(self.programmes.calls(state)) if self.programmes else ()
+
+    def call_rows(self, calls: Sequence[Call], first: int, stop: int) -> FloatArray:
+        return call_rows(calls, len(self.site.demand_response), self.step_seconds, first, stop)
 
     @cached_property
     def trace_kw(self) -> float:
@@ -123,7 +141,7 @@ class Case:
 
     @cached_property
     def flexible_columns(self) -> list[str]:
-        return [load.potential_column for load in self.site.flexible]
+        return self.site.equipment.flexible_columns
 
     @cached_property
     def peak_steps(self) -> BoolArray:

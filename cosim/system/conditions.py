@@ -16,6 +16,8 @@ from cosim.sites.site import Site
 
 ELECTRIC, HEATING, COOLING_LOAD, OTHER_GAS, BUY, SELL, CARBON = range(7)
 FIXED_ROWS = 7
+CALL_ROWS = 3
+"""For each programme of demand response: the payment, the price of a shortfall, and that price times the target."""
 Table = FloatArray | Sequence[Numbers]
 """A row for each quantity."""
 
@@ -31,8 +33,10 @@ class Rows:
         self.outdoor = self._next(site.follows_weather)
         self.periods = self._next(site.netted_periods)
         self.available = self._next(len(equipment.interruptible))
-        self.flexible = self._next(len(equipment.flexible))
+        self.flexible = self._next(sum(1 + len(load.limit_columns) for load in equipment.flexible))
+        """What each could take away, and then their `limit_columns`."""
         self.setpoints = self._next(len(equipment.setpoints))
+        self.calls = self._next(CALL_ROWS * len(site.demand_response))
         self.available_keys = [unit.key for unit in equipment.interruptible]
         self.all_available: dict[str, Numbers] = dict.fromkeys(equipment.by_key, 1.0)
         self.parts = [(unit.key, unit.runs_with) for unit in equipment.units if unit.runs_with]
@@ -57,6 +61,8 @@ class Conditions:
         self.period_shares = table[rows.periods]
         self.alert_price: Numbers = table[rows.alert.start] if rows.alert.stop > rows.alert.start else 0.0
         """The part of `buy_price` that is the expected cost of a system peak."""
+
+        self.calls = table[rows.calls]
 
         self.available = rows.all_available.copy()
         """By key: 1 if a unit may run, 0 if not, and a share where steps or scenarios are merged."""
@@ -89,9 +95,14 @@ class Conditions:
             most_kw[source.key] = positive(kw) * available[source.key]
             self.source_kw[source.bus] = self.source_kw[source.bus] + most_kw[source.key]
         self.pv_kw, self.solar_heat_kw = self.source_kw[ELECTRICITY], self.source_kw[HEAT]
-        for load, kw in zip(equipment.flexible, table[rows.flexible], strict=True):
-            most_kw[load.key] = smaller(kw * available[load.key], load_kw)
-            load_kw = load_kw - most_kw[load.key]
+        self.waiting: dict[str, tuple[Numbers, Numbers]] = {}
+        """By the key of each load that has `limit_columns`: their values."""
+        row = rows.flexible.start + len(equipment.flexible)
+        for load, kw in zip(equipment.flexible, table[rows.flexible], strict=False):
+            if load.limit_columns:
+                self.waiting[load.key], row = (positive(table[row]), positive(table[row + 1])), row + 2
+            most_kw[load.key] = positive(kw) if load.limit_columns else smaller(kw * available[load.key], load_kw)
+            load_kw = positive(load_kw - most_kw[load.key])
 
     def _follow_weather(self, outdoor_c: Numbers) -> dict[str, Numbers]:
         """Returns the converters' capacities. The temperature is NaN where it is unknown."""

@@ -58,6 +58,8 @@ class Flows(Generic[_Q_co]):
     """In a program, by the key of each converter with a part-load curve: how much less than its chord it draws."""
     unused_heat_kw: dict[str, _Q_co] = field(default_factory=dict)
     """In a program, by the key of a converter that recovers heat: the part of it that is vented, where that matters."""
+    vehicle_kw: dict[str, float] = field(default_factory=dict)
+    """As in a command."""
     islanded: Numbers = 0.0
     """1 in a grid outage."""
     critical_kw: Numbers = 0.0

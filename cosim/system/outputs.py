@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from cosim.equipment import KINDS
 from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT, BaseUnit
 from cosim.equipment.shapes.converter import Converter
-from cosim.equipment.shapes.flexible import FlexibleLoad, Sheddable, Shiftable
+from cosim.equipment.shapes.flexible import Deferrable, FlexibleLoad, Sheddable, Shiftable
 from cosim.equipment.shapes.source import Source
 from cosim.equipment.shapes.store import Store
 from cosim.equipment.shapes.unit import Unit
@@ -116,6 +116,9 @@ def _of_kind(site: Site, kind: type[Unit], units: Sequence[Any]) -> Iterator[Out
         yield from summed(f"{kind.stem}_available_kw", f"{kind.title} available", _most_kw, "available_kw")
     elif issubclass(kind, Sheddable):
         yield from summed(total_name, kind.title, _output_kw, "kw", is_signal=True, engine_label=power)
+    elif issubclass(kind, Deferrable) and not issubclass(kind, Shiftable):
+        drawn_kw = lambda u, s: s.at.most_kw[u.key] - s.flows.released_kw(u.key)  # noqa: E731
+        yield from summed(total_name, kind.title, drawn_kw, "kw", is_signal=True, engine_label=power)
     elif issubclass(kind, Shiftable):
         yield from summed(total_name, "Load put off", _output_kw, "deferred_kw", is_signal=True)
         yield from summed(

@@ -42,6 +42,8 @@ class PlantState(StateAliases):
     """What the generators have burnt of each fuel in the present grid outage."""
     setpoint_lags_kw: dict[str, list[float]] = field(default_factory=dict)
     """By the mode of each setpoint that moves: the lags of `shapes/setpoint.py`."""
+    imports_kw: dict[str, list[list[float]]] = field(default_factory=dict)
+    """For the baselines of demand response: today's import and that of recent days, by control step."""
 
     @classmethod
     def initial(cls, site: Site) -> Self:
@@ -63,6 +65,7 @@ class PlantState(StateAliases):
         other.totals, other.window_parts_kw = Totals(self.totals), self.window_parts_kw.copy()
         other.charge_peaks_kw = {key: peaks.copy() for key, peaks in self.charge_peaks_kw.items()}
         other.setpoint_lags_kw = {key: lags.copy() for key, lags in self.setpoint_lags_kw.items()}
+        other.imports_kw = self.imports_kw.copy()
         return other
 
     def earlier_peaks_kw(self, site: Site, position: int) -> list[float]:

@@ -9,11 +9,10 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from cosim.calendars.hot_days import every_high_c, in_order
 from cosim.calendars.timeline import FloatArray, Timeline
 from cosim.calendars.when import When
 from cosim.io.schema import FilePath, Listed, NonNegative, Number, Section, Whole
-
-_ODDS_K = 1.0  # a judgement: utilities call on a forecast, so the hottest days are likely but not sure
 
 
 class RealTimePrices(Section):
@@ -93,7 +92,7 @@ class CriticalPeak(When):
         """The events that one year's limits leave, among its days that are still open."""
         by_month = Counter(day.month for day in called)
         drawn = []
-        for day in _in_order(open_days, random, highs_c):
+        for day in in_order(open_days, random, highs_c):
             if by_month.total() < self.max_events_per_year and by_month[day.month] < self.max_events_per_month:
                 by_month[day.month] += 1
                 drawn.append(day)
@@ -105,27 +104,4 @@ class CriticalPeak(When):
         if self.events is not None:
             return sorted({day for day in self.events if day.year == year})
         days, random = self.callable_days(year, holidays), np.random.default_rng([self.seed, year])
-        return sorted(self.draw(days, (), random, _every_high_c(days, random, highs_c)))
-
-
-def hot_days_first(days: list[date], random: np.random.Generator, highs_c: Mapping[date, float] | None) -> list[date]:
-    return _in_order(days, random, _every_high_c(days, random, highs_c))
-
-
-def _in_order(days: list[date], random: np.random.Generator, highs_c: FloatArray | None) -> list[date]:
-    """At random. With each day's high temperature, its odds are exp(high / `_ODDS_K`), by the Gumbel-max trick."""
-    if highs_c is None:
-        return [days[position] for position in random.permutation(len(days))]
-    return [days[position] for position in np.argsort(-highs_c / _ODDS_K - random.gumbel(size=len(days)))]
-
-
-def _every_high_c(
-    days: list[date], random: np.random.Generator, highs_c: Mapping[date, float] | None
-) -> FloatArray | None:
-    """A day that `highs_c` lacks is taken to be as hot as one of the others."""
-    known_c = [highs_c[day] for day in days if day in highs_c] if highs_c else []
-    if not (highs_c and known_c):
-        return None
-    return np.array(
-        [highs_c.get(day, other) for day, other in zip(days, random.choice(known_c, len(days)), strict=True)]
-    )
+        return sorted(self.draw(days, (), random, every_high_c(days, random, highs_c)))

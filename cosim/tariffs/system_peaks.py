@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, NaiveDatetime, model_validator
 
+from cosim.calendars.hot_days import hot_days_first
 from cosim.calendars.timeline import FloatArray, Timeline
 from cosim.calendars.when import Month
 from cosim.io.schema import Listed, NonNegative, Positive, Section, Whole
 from cosim.tariffs.charges import Name
-from cosim.tariffs.dynamic import hot_days_first
 
 HOUR = timedelta(hours=1)
 

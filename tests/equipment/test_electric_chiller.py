@@ -5,7 +5,8 @@ import pytest
 import cosim
 from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT
 from cosim.equipment.shapes.converter import Converter
-from cosim.hosts.inputs import prepare, read_site_loads
+from cosim.hosts.inputs import prepare
+from cosim.hosts.site_loads import read_site_loads
 from cosim.studies.running.run import run_on
 from tests.hosts.fmi.master import Master
 from tests.support import ENGINE, Fixed, column, meter_totals_kwh

@@ -44,7 +44,7 @@ class Projection:
                 self._give_way(_ABOVE_REQUESTED_IMPORT, -1, command.min_import_kw)
             self._give_way(_BELOW_IMPORT_LIMIT, 1, command.import_limit_kw)
             if command.keeps_limits and limit_kw is not None:
-                self._give_way(_BELOW_IMPORT_LIMIT, 1, limit_kw - import_margin_kw)
+                self._give_way((*_BELOW_IMPORT_LIMIT, Projection._hold_back_vehicles), 1, limit_kw - import_margin_kw)
             self._give_way(_WITHIN_EXPORT_LIMIT, -1, lowest_kw + export_margin_kw)
             if self._allocator.grid_kw >= lowest_kw - self.case.trace_kw or not self._stop_one():
                 return self._finish()
@@ -95,6 +95,7 @@ class Projection:
         allocator.settle()
 
     def _reschedule(self) -> None:
+        self._flows.vehicle_kw = dict(self.command.vehicle_kw)
         deferring, making_up = self.command.rescheduling(self._equipment)
         for load in self._equipment.shiftable:
             defer_kw, make_up_kw = deferring.get(load.key, 0.0), making_up.get(load.key, 0.0)
@@ -102,8 +103,10 @@ class Projection:
                 defer_kw, make_up_kw = net_kw, -net_kw
             low_kw, high_kw, _ = make_up_range(self.case, self.state, float(self.at.hours), load)
             self._flows.intake_kw[load.key] = made_up_kw = clipped(make_up_kw, low_kw, high_kw)
-            most_kw = deferral_range(self.case, self.state, self.at, load, made_up_kw).high_kw
-            self._flows.output_kw[load.key] = clipped(defer_kw, 0.0, most_kw * (self._ranges[load.key] is not OFF))
+            least_kw, most_kw, _ = deferral_range(self.case, self.state, self.at, load, made_up_kw)
+            self._flows.output_kw[load.key] = max(
+                min(defer_kw, most_kw * (self._ranges[load.key] is not OFF)), least_kw
+            )
 
     def _offset(self, setpoint: Setpoint, asked_c: Numbers) -> None:
         flows, offset_c = self._flows, float(clipped(asked_c, *self.at.offset_range_c(setpoint)))
@@ -158,7 +161,7 @@ class Projection:
             stopped = [max(reversed(running), key=lambda key: not ranges[key].must_run)]
         else:
             others = (*equipment.shiftable, *equipment.converters)
-            stopped = [unit.key for unit in others if self._flows.output_kw[unit.key]]
+            stopped = [unit.key for unit in others if self._flows.output_kw[unit.key] and ranges[unit.key] is not OFF]
         ranges.update(dict.fromkeys(stopped, OFF))
         return bool(stopped)
 
@@ -283,6 +286,15 @@ class Projection:
                 if self._is_beyond():
                     put = cast(Callable[[Numbers], None], partial(values_kw.__setitem__, load.key))
                     allocator.move_with(put, values_kw[load.key], end_kw, self._target_kw)
+
+    def _hold_back_vehicles(self) -> None:
+        """Even those that will then leave short, since the tariff's limit comes first."""
+        flows = self._flows
+        for key in self.at.waiting:
+            for values_kw, end_kw in (flows.intake_kw, 0.0), (flows.output_kw, self.at.most_kw[key]):
+                if self._is_beyond():
+                    put = cast(Callable[[Numbers], None], partial(values_kw.__setitem__, key))
+                    self._allocator.move_with(put, values_kw[key], end_kw, self._target_kw)
 
     def _shed_load(self) -> None:
         for measure in sorted(self._equipment.sheddable, key=lambda each: each.cost_per_kwh):

@@ -4,7 +4,7 @@ import numpy as np
 
 from cosim.equipment.shapes.base import OFF, Range
 from cosim.equipment.shapes.converter import Converter
-from cosim.equipment.shapes.flexible import Shiftable
+from cosim.equipment.shapes.flexible import Deferrable
 from cosim.maths.quantities import TOLERANCE
 from cosim.system.bus_limits import can_run
 from cosim.system.case import Case
@@ -36,15 +36,15 @@ def output_ranges(case: Case, state: PlantState, at: Conditions, keeps_reserves:
     return ranges
 
 
-def make_up_range(case: Case, state: PlantState, hours: float, load: Shiftable) -> Range[float]:
+def make_up_range(case: Case, state: PlantState, hours: float, load: Deferrable) -> Range[float]:
     backlog = state.backlog[case.site.shifts.index(load)]
     return load.make_up_range_kw(backlog, state.seconds, hours, max(case.hours_left(state) - hours, 0))
 
 
-def deferral_range(case: Case, state: PlantState, at: Conditions, load: Shiftable, made_up_kw: float) -> Range[float]:
+def deferral_range(case: Case, state: PlantState, at: Conditions, load: Deferrable, made_up_kw: float) -> Range[float]:
     backlog, hours = state.backlog[case.site.shifts.index(load)], float(at.hours)
     hours_after = max(case.hours_left(state) - hours, 0)
-    return load.range_kw(float(at.most_kw[load.key]), backlog, made_up_kw, hours, hours_after)
+    return load.range_kw(float(at.most_kw[load.key]), backlog, made_up_kw, state.seconds, hours, hours_after)
 
 
 def _within_plans(case: Case, state: PlantState, unit: Converter, hours: float, own: Range[float]) -> Range[float]:

@@ -35,7 +35,9 @@ class StateUpdate:
             flowing_kw = flows.intake_kw[key], flows.output_kw[key]
             state.stored_kwh[key] = store.advanced_kwh(state.stored_kwh[key], *flowing_kw, hours)
         for load, backlog in zip(site.shifts, state.backlog, strict=True):
-            load.advance(backlog, flows.output_kw[load.key], flows.intake_kw[load.key], state.seconds, hours)
+            load.advance(
+                backlog, flows.output_kw[load.key], flows.intake_kw[load.key], state.seconds, hours, flows.vehicle_kw
+            )
         for setpoint in site.equipment.setpoints:
             lags_kw = at.response(setpoint, flows.offset_c[setpoint.mode], state.lags_kw(setpoint), positive)[1]
             state.setpoint_lags_kw[setpoint.mode] = [float(kw) for kw in lags_kw]
@@ -49,6 +51,8 @@ class StateUpdate:
         if site.control.heat_balance == "daily":
             state.banked_heat_kwh = max(state.banked_heat_kwh + flows.spare_heat_kw() * hours, 0.0)
             state.boiler_heat_kwh = max(state.boiler_heat_kwh + float(at.heating_kw - flows.heating_kw) * hours, 0.0)
+        if self.case.programmes:
+            self.case.programmes.add(state, step, flows, hours)
         self._meter(state, flows.import_kw, round((state.seconds + hours * 3600) * 1e6) / 1e6)
         if (following := self.case.step_at(state.seconds)) != step:
             self._turn_over(state, step, following)
@@ -78,6 +82,8 @@ class StateUpdate:
         new_month, new_year = months[0] != months[1], timeline.month_year[months[0]] != timeline.month_year[months[1]]
         if self._at_midnight:
             self._at_midnight(state, int(months[0]), bool(new_month))
+        if self.case.programmes:
+            self.case.programmes.close_day(state, step)
         state.banked_heat_kwh = state.boiler_heat_kwh = 0.0
         for position in tariff.remembered if new_month else ():
             state.earlier_peaks_kw(self.case.site, position).append(state.peaks_kw[position])

@@ -52,7 +52,7 @@ class LimitSearch:
         self._case, self._first = case, first
         self._mean = case.conditions(table.mean(axis=1), case.timeline.step_hours)
         self._drawn_kw = self._powers_kw(first, table)
-        self._unit_kw, self.highest_kw = self._drawn_kw[2:].mean(axis=1), float(self._drawn_kw[0].max())
+        self._unit_kw, self.highest_kw = self._drawn_kw[2:-1].mean(axis=1), float(self._drawn_kw[0].max())
         self._kw, self._now, self._changed = self._drawn_kw.copy(), 0, 0
 
     def _powers_kw(self, first: int, table: FloatArray) -> FloatArray:
@@ -71,7 +71,7 @@ class LimitSearch:
         kw, self._now = self._powers_kw(step, near), step - self._first
         if passed_hours := open_window_hours(case, state):
             left, share = case.window_end(step) - step, passed_hours * 3600 / case.steps_per_window / case.step_seconds
-            kw[:, :, :left] *= 1 - share
+            kw[:-1, :, :left] *= 1 - share
             kw[0, :, :left] += state.window_kwh / passed_hours * share
         stop = min(self._now + kw.shape[2], self._kw.shape[2])
         self._kw[:, :, stop : self._changed] = self._drawn_kw[:, :, stop : self._changed]
@@ -98,16 +98,24 @@ class LimitSearch:
         covers[:, :now] = False
         for row, cost in zip(covers, terms.costs, strict=True):
             row[case.day_end(self._first) - self._first :] &= case.site.tariff.peaks[cost.positions[0]].per != "day"
-        of = Resources(load_kw, store_kw, self._kw[2:], covers, *running_costs(self._mean, self._unit_kw, terms.prices))
+        most_kwh = float(self._kw[-1].max())
+        of = Resources(
+            load_kw,
+            store_kw,
+            self._kw[2:-1],
+            most_kwh - self._kw[-1],
+            covers,
+            *running_costs(self._mean, self._unit_kw, terms.prices),
+        )
         lowest_kw, highest_kw = (
             np.array([np.max(kw, axis=1, initial=0.0, where=row) for row in covers])
-            for kw in (load_kw - self._kw[1:].sum(axis=0), load_kw)
+            for kw in (load_kw - self._kw[1:-1].sum(axis=0), load_kw)
         )
         least_kw = np.maximum(terms.floors_kw, lowest_kw.min(axis=1))
         high = np.where(load_kw > np.where(covers, least_kw[:, None], np.inf).min(axis=0), np.arange(steps), steps)
         next_high = np.minimum.accumulate(high[:, ::-1], axis=1)[:, ::-1].copy()
         unlimited = sum(not has_budget(unit) for unit in shaving_units(case.site))
-        stores, units = pooled_store(self._mean, state), unit_states(case, state, terms.reserved)
+        stores, units = pooled_store(self._mean, state, most_kwh), unit_states(case, state, terms.reserved)
         return of, Plant(now, case.timeline.step_hours, lowest_kw, highest_kw, next_high, *stores, unlimited, *units)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from cosim.calendars.timeline import BoolArray, FloatArray, IntArray
 from cosim.control.operate import heat_value
+from cosim.dispatch.flexible import make_up_kw
 from cosim.dispatch.peak_bounds import residual_of, store_relief
 from cosim.dispatch.setpoints import setpoint_swing
 from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT
@@ -35,6 +36,8 @@ class Resources(NamedTuple):
     store_kw: FloatArray
     unit_kw: FloatArray
     """What each unit can take off the import, with the chiller power that its heat saves."""
+    floor_kwh: FloatArray
+    """The least that the stores may hold, since what can wait changes through the day."""
     covers: BoolArray
     """For each charge, the steps that it is for."""
     store_cost: FloatArray
@@ -85,7 +88,7 @@ def _store_kw(at: Conditions) -> Numbers:
 
 
 def powers_kw(at: Conditions) -> list[Numbers]:
-    """The load, the stores' power and each unit's, as in `Resources`."""
+    """The load, the stores' power and each unit's, as in `Resources`, and last the kWh that may wait."""
     generators, store_kw = at.site.equipment.converters_on[ELECTRICITY], _store_kw(at)
     least_kw = off_kw = residual_of(at)[0]
     unit_kw = dict(at.most_kw)
@@ -93,7 +96,12 @@ def powers_kw(at: Conditions) -> list[Numbers]:
         off_kw = residual_of(at.without(generators))[0]
         share = (off_kw - least_kw) / (total(at.most_kw[unit.key] for unit in generators) + TOLERANCE**2)
         unit_kw |= {unit.key: at.most_kw[unit.key] * share for unit in generators}
-    return [off_kw + store_kw, store_kw, *(unit_kw[unit.key] for unit in shaving_units(at.site))]
+    return [
+        off_kw + store_kw,
+        store_kw,
+        *(unit_kw[unit.key] for unit in shaving_units(at.site)),
+        total(kwh for kwh, _ in at.waiting.values()),
+    ]
 
 
 def firm_import_kw(at: Conditions) -> Numbers:
@@ -128,8 +136,11 @@ def running_costs(at: Conditions, unit_kw: FloatArray, prices: Mapping[str, floa
     return np.maximum(min(refills, default=0) - price, 0), np.minimum(least_cost, full_cost), full_cost
 
 
-def pooled_store(at: Conditions, state: PlantState) -> tuple[float, float, float, float]:
-    """The content, the capacity, the power to refill it and the round trip, under the mean conditions."""
+def pooled_store(at: Conditions, state: PlantState, may_wait_kwh: float) -> tuple[float, float, float, float]:
+    """The content, the capacity, the power to refill it and the round trip, under the mean conditions.
+
+    `may_wait_kwh` is the most that ever may, of all the loads whose limits are among the conditions.
+    """
     equipment = at.site.equipment
     per_cooling = float(np.max(at.electric_per_cooling * (np.asarray(at.usable_cooling_kw) > 0)))
     rows = []
@@ -140,13 +151,14 @@ def pooled_store(at: Conditions, state: PlantState) -> tuple[float, float, float
             refill_kw = kw * store.charge_efficiency * store.discharge_efficiency * per_kw
             rows.append((kwh * per_kw, store.deliverable_kwh * per_kw, drawn_kw, refill_kw))
     for load, backlog in zip(equipment.shiftable, state.backlog, strict=True):
-        most_kwh = load.kw * load.window_hours
-        rows.append((max(most_kwh - sum(kwh for _, kwh in backlog), 0), most_kwh, load.kw, load.kw))
+        most_kwh = may_wait_kwh / len(at.waiting) if load.key in at.waiting else load.kw * load.window_hours
+        kw = float(np.max(make_up_kw(at, load)))
+        rows.append((most_kwh - sum(entry[1] for entry in backlog), most_kwh, kw, kw))
     if equipment.setpoints:
         kw, kwh = (float(np.max(each)) for each in setpoint_swing(at))
         rows.append((kwh, kwh, kw, kw))
     stored_kwh, capacity_kwh, charge_kw, refill_kw = np.reshape(np.array(rows), (-1, 4)).sum(axis=0).tolist()
-    return stored_kwh, capacity_kwh, charge_kw, refill_kw / charge_kw if charge_kw else 1.0
+    return max(stored_kwh, 0.0), capacity_kwh, charge_kw, refill_kw / charge_kw if charge_kw else 1.0
 
 
 def budget_hours(case: Case, unit: Converter | Sheddable) -> dict[str, float]:

@@ -98,7 +98,11 @@ def _hold(
     stored_kwh, if_first_kwh = kept[units, _STORED], kept[units, _STORED_IF_FIRST]
     refill_kw, most_kwh, cost = plant.charge_kw * plant.round_trip, stored_kwh, 0.0
     while step < steps and stored_kwh >= most_kwh - blind_share * max(most_kwh, _TRACE):
-        load_kw, store_kw = of.load_kw[scenario, step], of.store_kw[scenario, step]
+        load_kw, store_kw, floor_kwh = (
+            of.load_kw[scenario, step],
+            of.store_kw[scenario, step],
+            of.floor_kwh[scenario, step],
+        )
         level_kw, limit_kw, firm_kw = np.inf, np.inf, load_kw
         for charge in range(charges):
             if of.covers[charge, step]:
@@ -111,7 +115,7 @@ def _hold(
         is_idle = paid_kw <= _TRACE
 
         # The cost is that of a plant whose stores go first, since a plan uses up what they have to spare.
-        given_kw = _given_kw(paid_kw, store_kw, if_first_kwh / hours, refill_kw, plant.round_trip)
+        given_kw = _given_kw(paid_kw, store_kw, (if_first_kwh - floor_kwh) / hours, refill_kw, plant.round_trip)
         if_first_kwh = min(if_first_kwh - given_kw * hours, plant.capacity_kwh)
         cost += max(given_kw, 0.0) * hours * of.store_cost[step]
         paid_kw -= max(given_kw, 0.0)
@@ -121,7 +125,7 @@ def _hold(
             is_limited, least = unit >= plant.unlimited, plant.least_share[unit]
             kept[unit, _RUN_HOURS], shortest_hours = 0.0, plant.shortest_hours[unit]
             kept[unit, _IDLE_STEPS] = 1 + (kept[unit, _IDLE_STEPS] if stored_kwh < plant.capacity_kwh else 0.0)
-            wanted_kw = short_kw - min(store_kw, stored_kwh / hours) if is_limited else paid_kw
+            wanted_kw = short_kw - min(store_kw, (stored_kwh - floor_kwh) / hours) if is_limited else paid_kw
             # If the stores run short, a plan would have run the unit in earlier steps too, and so spared them.
             while (
                 wanted_kw > _TRACE
@@ -145,16 +149,17 @@ def _hold(
                 kept[unit, _IDLE_STEPS] -= 1
                 kept[unit, _RUN_HOURS] = run_hours = run_hours + hours
                 paid_kw -= most_kw
-                wanted_kw = min(short_kw, store_kw) - stored_kwh / hours if is_limited else 0.0
+                wanted_kw = min(short_kw, store_kw) - (stored_kwh - floor_kwh) / hours if is_limited else 0.0
             if not kept[unit, _RUN_HOURS] and 0 < run_hours < shortest_hours:  # the rest of a minimum run is wasted
                 kept[unit, _HOURS] -= (shortest_hours - run_hours) * (least if plant.counts_fuel[unit] else 1.0)
                 cost += (shortest_hours - run_hours) * of.least_cost[unit, step]
 
-        given_kw = _given_kw(short_kw, store_kw, stored_kwh / hours, refill_kw, plant.round_trip)
+        due_kw = max(floor_kwh - stored_kwh, 0.0) / hours
+        given_kw = _given_kw(short_kw, store_kw, (stored_kwh - floor_kwh) / hours, refill_kw, plant.round_trip)
         stored_kwh = min(stored_kwh - given_kw * hours, plant.capacity_kwh)
         most_kwh = max(most_kwh, stored_kwh)
-        if not is_idle or firm_kw > level_kw:
-            import_kw += max(short_kw - max(given_kw, 0.0), 0.0)
+        if not is_idle or firm_kw > level_kw or due_kw:
+            import_kw += max(short_kw + due_kw - max(given_kw, 0.0), 0.0)
             for charge in range(charges):
                 if of.covers[charge, step] and import_kw > held_kw[LEVEL, charge] + _TRACE:
                     if charge == watched:
@@ -170,4 +175,4 @@ def _hold(
 @_compiled
 def _given_kw(wanted_kw: float, most_kw: float, held_kw: float, refill_kw: float, round_trip: float) -> float:
     """What the stores give. Where less than nothing is wanted, it is what they gain, negated."""
-    return min(wanted_kw, most_kw, held_kw) if wanted_kw > 0 else max(wanted_kw * round_trip, -refill_kw)
+    return min(min(wanted_kw, most_kw) if wanted_kw > 0 else max(wanted_kw * round_trip, -refill_kw), held_kw)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from cosim.equipment.shapes.backup import Backup, Boiler, Chiller
 from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT, BaseUnit
 from cosim.equipment.shapes.converter import Converter
-from cosim.equipment.shapes.flexible import Sheddable, Shiftable
+from cosim.equipment.shapes.flexible import Deferrable, Sheddable
 from cosim.equipment.shapes.source import Source
 from cosim.equipment.shapes.store import Store
 from cosim.equipment.shapes.unit import Unit
@@ -48,8 +48,8 @@ class Equipment:
         self.sources_on = {bus: tuple(unit for unit in self.sources if unit.bus == bus) for bus in BUSES}
         self.source_buses = tuple(dict.fromkeys(source.bus for source in self.sources))
         self.sheddable = tuple(unit for unit in units if isinstance(unit, Sheddable))
-        self.shiftable = tuple(unit for unit in units if isinstance(unit, Shiftable))
-        self.flexible: tuple[Sheddable | Shiftable, ...] = (*self.sheddable, *self.shiftable)
+        self.shiftable = tuple(unit for unit in units if isinstance(unit, Deferrable))
+        self.flexible: tuple[Sheddable | Deferrable, ...] = (*self.sheddable, *self.shiftable)
         self.setpoints = tuple(setpoint for unit in units for setpoint in unit.setpoints)
         self.moved_buses = tuple(dict.fromkeys(bus for setpoint in self.setpoints for bus in setpoint.buses))
 
@@ -92,6 +92,14 @@ class Equipment:
         """Those that may be down. The generators come first, and always count, since a host may report their faults."""
         first = {unit.key: unit for unit in self.generators}
         return (*first.values(), *(unit for key, unit in self.by_key.items() if unit.may_stop and key not in first))
+
+    @cached_property
+    def flexible_columns(self) -> list[str]:
+        """Of the loads, in the order of their rows among the conditions."""
+        return [
+            *(load.potential_column for load in self.flexible),
+            *(n for load in self.flexible for n in load.limit_columns),
+        ]
 
     @cached_property
     def stopping_backups(self) -> tuple[Backup, ...]:

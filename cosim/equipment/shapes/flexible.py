@@ -1,7 +1,7 @@
 """A flexible load: electricity that the building can do without, or can take later."""
 
-from collections.abc import Iterator
-from typing import Annotated, ClassVar, cast
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated, ClassVar, cast
 
 from pydantic import Field
 
@@ -12,25 +12,40 @@ from cosim.io.schema import Fraction, Listed, NonNegative, Positive, Whole
 from cosim.maths.quantities import TOLERANCE, N, larger, positive, total
 
 
-class FlexibleLoad(Unit):
-    bus, is_always_listed = ELECTRICITY, True
+class Flexible(Unit):
+    bus = ELECTRICITY
+
+    if TYPE_CHECKING:
+        kw: float
+        zones: tuple[str, ...]
+    cost_per_kwh: NonNegative = 0
+    """Cost of each kWh taken away."""
+
+    @property
+    def potential_column(self) -> str:
+        """Where a host that knows it reports how much it could take away."""
+        return f"{self.key}_potential_kw"
+
+    @property
+    def limit_columns(self) -> tuple[str, ...]:
+        """For load that is no part of the building's: how much of it may wait, and how fast it can be made up."""
+        return ()
+
+
+class FlexibleLoad(Flexible):
+    """A part of the building's own load."""
+
+    is_always_listed = True
     baseline_keys = ("zones", "cooling_setpoint_rise_c")
 
     kw: NonNegative
     """The most load that it takes away. Zero leaves the measure out."""
-    cost_per_kwh: NonNegative = 0
-    """Cost of each kWh taken away."""
     zones: Annotated[tuple[str, ...], Field(min_length=1), Listed] = ("*",)
     """Closed loop: names or patterns (`"Perimeter_*"`) of zones or zone lists."""
 
     @property
     def size(self) -> float:
         return self.kw
-
-    @property
-    def potential_column(self) -> str:
-        """Where a host that knows it reports how much it could take away."""
-        return f"{self.key}_potential_kw"
 
     def connect(self, model: EngineModel) -> Connection:
         """The host turns the model's own lights and plug loads down."""
@@ -79,12 +94,44 @@ class Sheddable(FlexibleLoad):
 
 
 Backlog = list[list[float]]
-"""Oldest first: [seconds at which it is due, kWh]."""
+"""Each entry starts with the seconds at which it is due, and its kWh."""
 _INSTANT_S = 1e-3
 
 
-class Shiftable(FlexibleLoad):
-    """Its state is a backlog. In a grid outage nothing is made up, so load may be overdue afterwards."""
+class Deferrable(Flexible):
+    """Load that is put off, and made up later. Its state is a backlog."""
+
+    if TYPE_CHECKING:
+        window_hours: float
+        plugs_fraction: float
+
+    def net_range_kw(self, backlog: Backlog, now_s: float, hours: float) -> Range[float]:
+        """With `limit_columns`: put off less made up, in the coming step."""
+        raise NotImplementedError
+
+    def make_up_range_kw(self, backlog: Backlog, now_s: float, hours: float, hours_after: float) -> Range[float]:
+        raise NotImplementedError
+
+    def range_kw(
+        self, most_kw: float, backlog: Backlog, made_up_kw: float, now_s: float, hours: float, hours_after: float
+    ) -> Range[float]:
+        """What may be put off in the coming step."""
+        raise NotImplementedError
+
+    def advance(
+        self,
+        backlog: Backlog,
+        deferred_kw: float,
+        made_up_kw: float,
+        now_s: float,
+        hours: float,
+        parts_kw: Mapping[str, float] | None = None,
+    ) -> None:
+        raise NotImplementedError
+
+
+class Shiftable(FlexibleLoad, Deferrable):
+    """Its backlog is oldest first. In a grid outage nothing is made up, so load may be overdue afterwards."""
 
     made_up_total: ClassVar[str]
     """The output that holds what all such loads make up."""
@@ -113,14 +160,21 @@ class Shiftable(FlexibleLoad):
         return Range(max(waiting_kwh - kept_kwh, 0.0) / hours, min(self.kw, waiting_kwh / hours))
 
     def range_kw(
-        self, most_kw: float, backlog: Backlog, made_up_kw: float, hours: float, hours_after: float
+        self, most_kw: float, backlog: Backlog, made_up_kw: float, now_s: float, hours: float, hours_after: float
     ) -> Range[float]:
-        """What may be put off in the coming step."""
         room_kwh = self.most_backlog_kwh(backlog, hours, hours_after) - sum(kwh for _, kwh in backlog)
         can_wait = self.window_hours >= hours - TOLERANCE
         return Range(0.0, max(min(most_kw, room_kwh / hours + made_up_kw), 0.0) * can_wait)
 
-    def advance(self, backlog: Backlog, deferred_kw: float, made_up_kw: float, now_s: float, hours: float) -> None:
+    def advance(
+        self,
+        backlog: Backlog,
+        deferred_kw: float,
+        made_up_kw: float,
+        now_s: float,
+        hours: float,
+        parts_kw: Mapping[str, float] | None = None,
+    ) -> None:
         """First in, first out."""
         left_kwh = made_up_kw * hours
         while backlog and backlog[0][1] <= left_kwh + 1e-9:

@@ -17,6 +17,7 @@ from cosim.hosts.fmi.description import NEEDS_PYTHON, model_description
 from cosim.hosts.fmi.options import Options
 from cosim.hosts.inputs import Inputs
 from cosim.hosts.record import Progress
+from cosim.hosts.vehicles import chargers
 from cosim.io.files import replacing, write_text
 from cosim.sites.site import Site
 
@@ -51,6 +52,8 @@ def check_export(site: Site, path: Path, fmi: int, controller: str | None = None
         raise InputError("An FMU cannot drive the model's own chillers. Remove chiller.dispatch and chiller.reset_c.")
     for unit in (each for each in site.existing if each.bus == COOLING):
         raise InputError(f"An FMU cannot drive the model's own tanks. Remove {unit.section}.existing.")
+    if chargers(site):
+        raise InputError("An FMU has no inputs for the sessions of [[ev_charging]]. Remove it, or use `cosim run`.")
     if fmi == 1:
         _check_for_energyplus(site, path)
 

@@ -199,6 +199,7 @@ class Slave:
             outdoor_c=given[OUTDOOR] if given.get(OUTDOOR, UNKNOWN_C) > UNKNOWN_C else None,
             outdoor_forecast_c=outdoor_forecast_c(self._case, self._bundle.weather_forecast_c, step),
             grid_available=given.get("grid_available", 1) > 0.5 and not is_down,
+            calls=self._case.calls(self._state),
         )
         seen.show_availability(site.equipment, are_available(site.equipment, given))
         return seen

@@ -89,7 +89,11 @@ class Plant:
             )
         other = Plant(self.setting, first.date(), earlier_kw)
         other.state.seconds = float(other.step_of(time) * self.case.step_seconds)
-        other.state.runs, other.state.stored_kwh = state.runs, state.stored_kwh
+        other.state.runs, other.state.stored_kwh, other.state.imports_kw = (
+            state.runs,
+            state.stored_kwh,
+            state.imports_kw,
+        )
         other.state.backlog = [
             [[due_s + other.state.seconds - state.seconds, kwh] for due_s, kwh in own] for own in state.backlog
         ]
@@ -240,7 +244,7 @@ class Plant:
         seen.grid_available = reading.grid_available and not is_down
         seen.outdoor_forecast_c = _unbroken(outside.pop(OUTDOOR, []))
         seen.announced_prices = _unbroken([seen.price_per_kwh, *outside.pop(_PRICE)[1:]]) if _PRICE in outside else ()
-        seen.load_forecast = outside
+        seen.load_forecast, seen.calls = outside, case.calls(self.state)
         seen.show_availability(case.site.equipment, reading.is_up or [True] * len(case.site.equipment.interruptible))
         return seen
 

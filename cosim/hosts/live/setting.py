@@ -12,8 +12,10 @@ from cosim.calendars.timeline import Timeline
 from cosim.control.strategies import CAUSAL
 from cosim.errors import InputError
 from cosim.forecast.fitted import FittedLoads, fit_loads
-from cosim.hosts.inputs import read_history, steps_minutes, with_fuels, with_sources
+from cosim.hosts.inputs import steps_minutes, with_fuels
 from cosim.hosts.outdoors import usual_outdoor_c
+from cosim.hosts.site_loads import read_history, with_sources
+from cosim.hosts.vehicles import chargers
 from cosim.io.schema import read_toml
 from cosim.loads.clean import LOAD_COLUMNS, OUTDOOR
 from cosim.sites.file import as_data, find_site, site_from
@@ -49,6 +51,8 @@ def _refuse_what_needs_the_future(site: Site) -> None:
         "carbon.grid_file holds past factors. Give carbon.grid_kg_per_kwh in its place": site.carbon.grid_file,
         f"tariff.critical_peak.events {listed}": events and events.events is None,
         f"tariff.alerts.times {listed}": tariff.has_system_peaks and tariff.alerts.times is None,
+        f"demand_response.events {listed}": any(each.events is None for each in site.demand_response),
+        "[[ev_charging]] has past sessions, and no way to report a vehicle as it comes": chargers(site),
         "resilience.critical_zones needs a model. Give critical_kw in its place": site.resilience.critical_zones,
     }
     if found := [f"{site.source}: for a real plant, {problem}." for problem, applies in problems.items() if applies]:

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from cosim.calendars.timeline import MINUTES_PER_DAY, BoolArray, IntArray
 from cosim.loads.tables.numbers import TextArray, to_floats
@@ -240,6 +241,23 @@ def _offsets(request: Request, fields: Fields, lines: IntArray) -> IntArray | No
         _given(fields, key, len(lines)) for key in ("zone_hour", "zone_minute", "sign", "named_hour")
     )
     return (hour * 60 + minute) * (2 * sign - 1) + named * 60
+
+
+def read_moments(
+    request: Request, cells: TextArray, lines: IntArray
+) -> tuple[pd.DatetimeIndex, pd.TimedeltaIndex | None]:
+    """Dates with times, in any order, and their offsets from UTC if they have them."""
+    fields, is_dated = read_fields({"date": 0}, {0: cells})
+    is_timed = is_dated & (fields.get("hour", np.full(len(cells), ABSENT)) != ABSENT)
+    if not is_timed.all():
+        row = is_timed.argmin()
+        raise request.error(f"{cells[row]!r} is no date with a time. Write it like 2018-07-17 14:00.", lines[row])
+    fields = {key: values for key, values in fields.items() if (values != ABSENT).any()}
+    days, has_year = day_numbers(request, fields, cells, lines)
+    if not has_year:
+        raise request.error(f"{cells[0]!r} has no year. Write it like 2018-07-17 14:00.", lines[0])
+    seconds, minutes = days * 86400 + _seconds_of_day(request, fields, lines), _offsets(request, fields, lines)
+    return pd.DatetimeIndex(seconds.astype("datetime64[s]")), None if minutes is None else pd.to_timedelta(minutes, "m")
 
 
 def _weekdays(cells: TextArray) -> list[int]:

@@ -13,6 +13,8 @@ from cosim.loads.values.columns import REACTIVE
 from cosim.maths.quantities import Numbers
 from cosim.plant.fuels import label
 from cosim.sites.site import Site
+from cosim.studies.results.demand_response import CATEGORY as PAYMENTS
+from cosim.studies.results.demand_response import payment_lines
 from cosim.studies.results.existing import baseline_generation_kw, baseline_om_cost, existing_generators
 from cosim.system.conditions import Conditions
 from cosim.system.flows import Flows
@@ -23,7 +25,7 @@ from cosim.tariffs.riders import ELECTRIC_CATEGORIES
 from cosim.tariffs.statement import Line, line
 from cosim.tariffs.tariff import Tariff
 
-CATEGORIES = (*ELECTRIC_CATEGORIES, "gas", "fuel", "om", "curtailment", "carbon", "district")
+CATEGORIES = (*ELECTRIC_CATEGORIES, "gas", "fuel", "om", "curtailment", "carbon", "district", PAYMENTS)
 
 
 def baseline_tariff(site: Site) -> Tariff:
@@ -125,6 +127,7 @@ def bill_lines(inputs: Inputs, timeseries: pd.DataFrame) -> pd.DataFrame:
     run += _monthly(timeline, "om", "O&M and starts", each("generator_kw") * hours, "kWh", each("om_cost"))
     dropped_kwh = each("dropped_kw") * hours
     run += _monthly(timeline, "curtailment", "Load shed or put off", dropped_kwh, "kWh", each("flexibility_cost"))
+    run += payment_lines(inputs, timeseries)
     existing_kw = baseline_generation_kw(site, timeseries)
     baseline = baseline_electricity(inputs, timeseries["baseline_grid_kw"], existing_kw, has_grid)
     baseline += other_lines("baseline_")

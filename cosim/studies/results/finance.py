@@ -15,7 +15,7 @@ from cosim.studies.results.purchases import incentives_for, purchases, rated_kw
 from cosim.tariffs.riders import ELECTRIC_CATEGORIES
 
 STREAMS = {
-    "electricity": ELECTRIC_CATEGORIES,
+    "electricity": (*ELECTRIC_CATEGORIES, "demand_response"),
     "gas": ("gas",),
     "fuel": ("fuel", "district"),
     "upkeep": ("om", "curtailment", "carbon"),

@@ -21,8 +21,10 @@ from cosim.hosts.record import Recorder
 from cosim.maths.quantities import Numbers
 from cosim.plant.fuels import GAS, other_column
 from cosim.sites.site import Site
+from cosim.studies.results import vehicles
 from cosim.studies.results.costs import Billed, bill_lines, totals
 from cosim.studies.results.decisions import decisions
+from cosim.studies.results.demand_response import event_summaries
 from cosim.studies.results.existing import warn_of_unlike_baseline, with_metered_fuel
 from cosim.studies.results.finance import system_efficiency
 from cosim.studies.results.missed_limits import missed_limits
@@ -55,6 +57,8 @@ def baseline_columns(inputs: Inputs, recorded: FloatArray, metered: pd.DataFrame
     grid_kw = (
         metered["baseline_grid_kw"].to_numpy() if metered is not None and is_metered else flows.grid_balance_kw(at)
     )
+    if inputs.stays:
+        grid_kw = grid_kw + vehicles.baseline_kw(inputs) - vehicles.planned_kw(inputs) * (not is_metered)
     grid_kw = np.where(inputs.is_grid_down, 0.0, grid_kw)
     flows.import_kw = np.maximum(grid_kw, 0)
     flows.gas_kw = flows.fuel_balance_kw(at)
@@ -85,6 +89,9 @@ def build_result(
         # With no grid, the array gives only what the load and the batteries take.
         used_kw = frame["existing_pv_kw"] + flows.grid_balance_kw(at) - flows.unserved_kw - flows.shed_kw
         frame["existing_pv_kw"] = frame["existing_pv_kw"].mask(inputs.is_grid_down, used_kw.clip(lower=0))
+    if inputs.stays:
+        frame["electric_kw"] -= vehicles.planned_kw(inputs)
+        frame["baseline_ev_charging_kw"] = vehicles.baseline_kw(inputs)
     if np.ptp(table[CARBON]):
         frame["grid_kg_per_kwh"] = table[CARBON]
     if more is not None:
@@ -144,6 +151,11 @@ def build_result(
         "site": site.model_dump(mode="json"),
         "versions": versions(),
     }
+    if site.demand_response:
+        summary["demand_response"] = list(event_summaries(inputs, billed.series))
+    if inputs.stays:
+        figures, missed = vehicles.vehicle_summary(inputs, frame)
+        summary |= figures | {"missed_limits": summary["missed_limits"] + missed}
     return Result(summary, frame, bills, billed=billed, decisions=decisions(recorder, flows, at, levels))
 
 

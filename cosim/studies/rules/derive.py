@@ -12,8 +12,9 @@ import numpy as np
 
 from cosim.control.table import levelled
 from cosim.errors import InputError, collect_warnings, muted, warn
-from cosim.hosts.inputs import Inputs, prepare, read_site_loads
+from cosim.hosts.inputs import Inputs, prepare
 from cosim.hosts.record import Progress
+from cosim.hosts.site_loads import read_site_loads
 from cosim.report.rules import rules_page
 from cosim.sites.control import TableRow
 from cosim.sites.file import as_data, to_toml
@@ -73,11 +74,15 @@ def derive_rules(site: Site | str | os.PathLike[str], progress: Progress | None 
     with collect_warnings() as warnings:
         fit, test = _parts(site, progress)
         told("Optimiser", 0)
-        taught = fit.run(strategy="stochastic")
-        tested = taught if test.inputs is fit.inputs else test.run(strategy="stochastic")
+        optimised = fit.run(strategy="stochastic")
+        tested = optimised if test.inputs is fit.inputs else test.run(strategy="stochastic")
+        # A peak that a failure set says nothing of the limit to hold.
+        calm = replace(fit, inputs=replace(fit.inputs, available=np.ones_like(fit.inputs.available)))
         with muted():
-            rows, fitted_savings = _best_rows(fit, taught, told)
-        savings, possible = test.savings(test.run(strategy="table", table=rows)), test.savings(tested)
+            rows = _best_rows(calm, optimised if fit.inputs.available.all() else calm.run(strategy="stochastic"), told)
+        ruled_run = fit.run(strategy="table", table=rows)
+        scored_run = ruled_run if test.inputs is fit.inputs else test.run(strategy="table", table=rows)
+        savings, possible = test.savings(scored_run), test.savings(tested)
         if savings < 0:
             warn("The table loses money in the months on which it was scored. Do not hand it on.")
     ruled = site.with_control(strategy="table", table=rows)
@@ -86,7 +91,11 @@ def derive_rules(site: Site | str | os.PathLike[str], progress: Progress | None 
         "study": "rules",
         "name": site.name,
         "rows": [as_data(row) for row in rows],
-        "fitted": {"on": fit.describe(), "savings": fitted_savings, "stochastic_savings": fit.savings(taught)},
+        "fitted": {
+            "on": fit.describe(),
+            "savings": fit.savings(ruled_run),
+            "stochastic_savings": fit.savings(optimised),
+        },
         "scored": {"on": test.describe(), "savings": savings, "stochastic_savings": possible},
         "share_of_stochastic": savings / possible if possible > 0 else None,
         "warnings": [*site.read_warnings, *warnings],
@@ -131,7 +140,7 @@ def _parts(site: Site, progress: Progress | None) -> tuple[_Part, _Part]:
     )
 
 
-def _best_rows(fit: _Part, taught: Result, progress: Progress) -> tuple[tuple[TableRow, ...], float]:
+def _best_rows(fit: _Part, taught: Result, progress: Progress) -> tuple[TableRow, ...]:
     """One part of the recipe is changed at a time, and kept if the table then saves more."""
     inputs, case = fit.inputs, fit.inputs.case
     table = case.actual_table(inputs.loads, 1.0, case.rates.alert_price)[:, 0]
@@ -153,4 +162,4 @@ def _best_rows(fit: _Part, taught: Result, progress: Progress) -> tuple[tuple[Ta
                 break
             best = other
     progress("Tables", 1)
-    return tuple(teacher.rows(best)), savings(best)
+    return tuple(teacher.rows(best))

@@ -118,7 +118,7 @@ class Teacher:
         claims = [{}, {"heat_first": "cooling"}] if equipment.heat_driven else [{}]
         parts_kw = np.cumsum([unit.capacity_kw for unit in equipment.generators])[:-1].tolist()
         ways = [{"generators": "load"}, *({"generators": "load", "most_kw": kw} for kw in parts_kw)]
-        ways += [{"generators": "heat"}] * any(unit.heat_per_kw for unit in equipment.generators)
+        ways += [way | {"generators": "heat"} for way in ways] * any(unit.heat_per_kw for unit in equipment.generators)
         for way, claim in product([{}, *ways * bool(equipment.generators)], claims):
             yield way | claim
 

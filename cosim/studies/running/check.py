@@ -12,7 +12,8 @@ from cosim.equipment.shapes.base import ELECTRICITY, BaseUnit
 from cosim.equipment.shapes.existing import is_existing
 from cosim.equipment.shapes.unit import Unit
 from cosim.errors import EngineFailed, InputError, warn
-from cosim.hosts.inputs import prepare, read_site_loads
+from cosim.hosts.inputs import prepare
+from cosim.hosts.site_loads import read_site_loads
 from cosim.io.schema import Section
 from cosim.loads.hourly import LoadMap, load_map
 from cosim.plant.fuels import GAS, label

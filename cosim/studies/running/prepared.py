@@ -11,8 +11,9 @@ import pandas as pd
 
 from cosim.control.interface import Command, Controller, Observation, SolverCounts
 from cosim.errors import EngineFailed, RunError
-from cosim.hosts.inputs import Inputs, prepare, read_site_loads
+from cosim.hosts.inputs import Inputs, prepare
 from cosim.hosts.record import Progress
+from cosim.hosts.site_loads import read_site_loads
 from cosim.hosts.stepping import AtMidnight
 from cosim.sites.site import Site
 from cosim.studies.results.result import Result, Unfinished

@@ -14,8 +14,9 @@ from cosim.equipment.shapes.existing import is_existing
 from cosim.equipment.shapes.source import Source
 from cosim.equipment.shapes.unit import Unit, identifier
 from cosim.errors import InputError, warn
-from cosim.hosts.inputs import cut_to_period, read_site_loads, with_fuels
+from cosim.hosts.inputs import cut_to_period, with_fuels
 from cosim.hosts.record import Progress
+from cosim.hosts.site_loads import read_site_loads
 from cosim.maths.quantities import Numbers
 from cosim.sites.site import Period, Site
 from cosim.studies.results.finance import appraise, in_year_one, owed_after, present_value

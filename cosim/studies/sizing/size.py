@@ -10,8 +10,8 @@ import pandas as pd
 from cosim.calendars.timeline import Timeline
 from cosim.equipment.generator import Generator
 from cosim.errors import InputError, RunError, collect_warnings, muted, warn
-from cosim.hosts.inputs import read_site_loads
 from cosim.hosts.record import Progress
+from cosim.hosts.site_loads import read_site_loads
 from cosim.io.schema import validate
 from cosim.sites.file import as_data, to_toml
 from cosim.sites.site import Site

@@ -12,12 +12,12 @@ import pandas as pd
 from cosim.calendars.timeline import MINUTES_PER_DAY, Timeline, resample_frame
 from cosim.control.interface import IMPORT_TARGET
 from cosim.errors import InputError, collect_warnings, muted, suggest, warn
-from cosim.hosts.inputs import read_site_loads, with_sources
 from cosim.hosts.live.plant import Plant
 from cosim.hosts.live.readings import Reading, clean_forecast
 from cosim.hosts.live.rehearsal import rehearsed, undone
 from cosim.hosts.live.setting import Setting
 from cosim.hosts.record import Progress
+from cosim.hosts.site_loads import read_site_loads, with_sources
 from cosim.loads.clean import LOAD_COLUMNS, OUTDOOR
 from cosim.report.advice import advice_page
 from cosim.sites.site import Site

@@ -3,8 +3,9 @@
 import pandas as pd
 import tomli_w
 
-from cosim.hosts.inputs import cut_to_period, read_site_loads, with_sources
+from cosim.hosts.inputs import cut_to_period
 from cosim.hosts.record import Progress
+from cosim.hosts.site_loads import read_site_loads, with_sources
 from cosim.plant.fuels import FUELS, other_column
 from cosim.sites.site import Site
 from cosim.system.critical_load import OWN_GENERATION, ZONES_LOAD, ZONES_THERMAL

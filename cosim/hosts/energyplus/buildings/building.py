@@ -6,7 +6,7 @@ from typing import Any
 
 from cosim.equipment.shapes.backup import DISTRICT_HEAT
 from cosim.equipment.shapes.base import COOLING, HEAT, SERVICE_KEYS
-from cosim.equipment.shapes.flexible import Sheddable, Shiftable
+from cosim.equipment.shapes.flexible import Deferrable, Sheddable
 from cosim.equipment.shapes.setpoint import Mode, Setpoint
 from cosim.errors import InputError, warn
 from cosim.hosts.energyplus.chillers.controls import ChillerControls
@@ -103,7 +103,7 @@ class Building:
             for number, loop in enumerate(self.loops.used)
         ]
 
-    def fractions(self, measure: Sheddable | Shiftable) -> list[float]:
+    def fractions(self, measure: Sheddable | Deferrable) -> list[float]:
         """The share of each group's power that a measure may take away."""
         by_meter = {
             LIGHTS: measure.lights_fraction if isinstance(measure, Sheddable) else 0,
@@ -179,7 +179,9 @@ class Building:
             yield f"[thermal_mass] has no {mode} setpoint to move, since {name} has no zones or drives them itself."
         fractions = [self.fractions(measure) for measure in site.flexible]
         for measure, shares in zip(site.flexible, fractions, strict=True):
-            if not any(shares) and not (isinstance(measure, Sheddable) and self.raised_zones(measure)):
+            if not (any(shares) or measure.limit_columns) and not (
+                isinstance(measure, Sheddable) and self.raised_zones(measure)
+            ):
                 yield (
                     f"{measure.key.replace('_', ' ', 1)} has no lights or plug loads in its zones, nor a setpoint "
                     "to raise (those that the model drives do not count). Change its zones or fractions, or drop it."

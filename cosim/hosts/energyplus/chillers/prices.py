@@ -7,6 +7,7 @@ from cosim.calendars.timeline import FloatArray
 from cosim.control.marginal_prices import demand_rates, marginal_prices
 from cosim.errors import muted
 from cosim.hosts.inputs import prepare
+from cosim.hosts.outdoors import with_events
 from cosim.plant.fuels import GAS
 from cosim.sites.site import Site
 from cosim.tariffs.bill import itemise, itemise_gas
@@ -22,6 +23,8 @@ class MeterPrices:
         with muted():
             loads = pd.DataFrame({"electric_kw": readings[GRID], "other_gas_kw": readings[_GAS]})
             self._site, self._inputs = bare, prepare(bare, loads, "the baseline run", is_closed_loop=True)
+        drawn = with_events(site, loads, self._inputs.timeline).demand_response
+        self._events = [(programme, event) for programme in drawn for event in programme.events or ()]
         per_kg = site.carbon.price_per_tonne / 1000
         self._flat = {f"{name}_kw": f.per_kwh + (f.kg_per_kwh or 0) * per_kg for name, f in site.other_fuels.items()}
         self._flat |= {f"district_{use}_kw": getattr(site.district, f"{use}_per_kwh") for use in ("heating", "cooling")}
@@ -37,6 +40,9 @@ class MeterPrices:
         for charge, rates in zip(case.site.tariff.peaks, demand_rates(case), strict=True):
             period = control.day if charge.per == "day" else control.month
             grid = grid + rates / np.maximum(np.bincount(period, rates > 0)[period] * control.step_hours, 1e-9)
+        for programme, event in self._events:
+            worth = programme.payment_per_kwh + programme.payment_per_kw_month / event.hours
+            grid = grid + worth * control.overlaps(event.start, event.end)
         flat = {meter: np.full(timeline.steps, price) for meter, price in self._flat.items()}
         return {GRID: control.resample(grid, timeline), _GAS: control.resample(gas, timeline), **flat}
 

@@ -75,6 +75,7 @@ class EngineSteps(Stepper):
     def observation(self) -> Observation:
         if self.is_over:
             raise RunError("EnergyPlus ran on past the period's end. Run the model that was written for the site.")
+        self._meet_vehicles()
         seen = self._operator.observation(self.recorder.steps, self.state)
         seen.zone_temperatures_c = dict(zip(self._zones, self._last[self._of_zones], strict=True))
         if self._details.probes:

@@ -220,7 +220,10 @@ class Wiring:
 
     def _meter_flexed(self, step: int, flows: Flows[float], gains_kw: float) -> None:
         """Corrects the dimming to what the meters lost. The model's own controls may undo it, or add to it."""
-        loads, keys = self.site.shifts, [load.key for load in self.site.flexible]
+        loads, keys = (
+            [each for each in self.site.shifts if not each.limit_columns],
+            [load.key for load in self.site.flexible],
+        )
         wanted_kw = np.array([flows.output_kw[key] for key in keys])
         dimmed_kw = np.minimum(wanted_kw, self._fractions @ self._power_kw[step])
         made_up_kw = flows.intake_of(loads)
@@ -249,7 +252,7 @@ def _duty(unit: BaseUnit, flows: Flows[float], at: Conditions) -> Duty:
     if isinstance(unit, Store):
         power_kw = flows.intake_kw[key] * at.site.power_per_charge.get(key, 0.0)
         return Duty(flows.released_kw(key), drawn_kw={ELECTRICITY: power_kw})
-    return Duty(kw, float(at.most_kw[key]))
+    return Duty(kw - flows.intake_kw.get(key, 0.0), float(at.most_kw[key]))
 
 
 def _take_delivered(flows: Flows[float], heating_kw: float, cooling_kw: float) -> None:
