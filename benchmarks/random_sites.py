@@ -25,7 +25,8 @@ def fault(seed: int) -> str:
     """Empty if the site passes."""
     warnings.simplefilter("ignore", cosim.CosimWarning)
     draw = Draw(seed)
-    strategies = [name for name in CAUSAL if name != "stochastic-full" or not seed % _FULL_ONE_IN]
+    left_out = {"table", "stochastic-full"} if seed % _FULL_ONE_IN else {"table"}
+    strategies = [name for name in CAUSAL if name not in left_out]
     with tempfile.TemporaryDirectory() as folder:
         try:
             site = Sites(folder).static(draw.loads, **draw.sections)

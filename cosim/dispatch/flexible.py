@@ -114,11 +114,6 @@ def _within_window(b: Builder, load: Shiftable, waiting: Backlog, deferred: Expr
 def _within_limits(b: Builder, load: Deferrable, waiting: Backlog, net_kw: Expr) -> tuple[Expr, Expr]:
     """backlog ≤ what the conditions let wait. Returns it, and its rate of change less any load that is lost."""
     nodes, most_kwh = b.nodes, np.zeros(b.nodes.size) + b.at.waiting[load.key][0]
-    # A long node holds a mean over its steps, so the value at its end lies toward the next node's.
-    later, before = ~nodes.is_first, nodes.previous[~nodes.is_first]
-    summed, count = (np.bincount(before, each, nodes.size) for each in (most_kwh[later], np.ones(len(before))))
-    is_long = (nodes.hours > b.case.timeline.step_hours + TOLERANCE) & (count > 0)
-    most_kwh = np.where(is_long, (most_kwh + summed / np.maximum(count, 1)) / 2, most_kwh)
     lost_kw = b.miss(f"{load.key}_energy", weight=_AFTER_IMPORT_LIMIT)
     if waiting:
         high_kw = load.net_range_kw(

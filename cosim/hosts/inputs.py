@@ -295,7 +295,7 @@ def prepare(site: Site, all_loads: pd.DataFrame, place: str, is_closed_loop: boo
     before = all_loads[all_loads.index < timeline.start]
     stays: list[Stays] = []
     if chargers(site):
-        stays, loads, history, before = add_vehicles(site, timeline, loads, history, before)
+        stays, loads, history, before = add_vehicles(site, timeline, control, loads, history, before)
     usual_c, shares = usual_outdoor_c(site, history, loads, control), _setpoint_shares(site, loads, control, place)
     case = Case(site, control, history, window_minutes, grid_factors, fuels_kw, before, usual_c, shares)
     available = actual_availability(site, timeline, draw)

@@ -105,24 +105,28 @@ class Stays:
         plugged_hours = np.minimum((step + 1) * hours, full_by[own]) - np.maximum(step * hours, self.arrival[own])
         return Plugged(own, step, port_kw * plugged_hours / hours, self.arrival, self.wanted_kwh, self.stated_kwh)
 
-    def columns(self) -> dict[str, FloatArray]:
-        """The load of charging from arrival, how much may wait at each step's end, and how fast that can be made up."""
+    def columns(self, control: Timeline) -> dict[str, FloatArray]:
+        """The load of charging from arrival, what may wait when the control step ends, and its fastest making up."""
         own, hours, port_kw = self._session, self.timeline.step_hours, self.unit.port_kw
 
-        def may_wait_kwh(hour: FloatArray) -> FloatArray:
+        def may_wait_kwh(hour: FloatArray, if_there_at: FloatArray) -> FloatArray:
             last_moment_kwh = np.maximum(self.stated_kwh[own] - port_kw * np.maximum(self.due[own] - hour, 0), 0)
             ahead_kwh = self.at_once_kwh(own, self.stated_kwh, hour) - last_moment_kwh
-            return np.asarray(np.maximum(ahead_kwh, 0) * (hour < self.departure[own]))
+            return np.asarray(np.maximum(ahead_kwh, 0) * (if_there_at < self.departure[own]))
 
         start, usual_kw = self._step * hours, self._at_once_kw(self.planned_kwh)
         plugged_hours = np.minimum(start + hours, self.departure[own]) - np.maximum(start, self.arrival[own])
-        make_up_kw = np.clip(port_kw * plugged_hours / hours - usual_kw, 0, may_wait_kwh(start) / hours)
+        make_up_kw = np.clip(port_kw * plugged_hours / hours - usual_kw, 0, may_wait_kwh(start, start) / hours)
         names = self.unit.potential_column, *self.unit.limit_columns
-        return dict(zip(names, map(self._by_step, (usual_kw, may_wait_kwh(start + hours), make_up_kw)), strict=True))
+        end = (
+            start + hours + -(self.timeline.minute[self._step] + self.timeline.step_minutes) % control.step_minutes / 60
+        )
+        each = usual_kw, may_wait_kwh(end, start + hours), make_up_kw
+        return dict(zip(names, map(self._by_step, each), strict=True))
 
 
 def add_vehicles(
-    site: Site, timeline: Timeline, loads: pd.DataFrame, history: pd.DataFrame, before: pd.DataFrame
+    site: Site, timeline: Timeline, control: Timeline, loads: pd.DataFrame, history: pd.DataFrame, before: pd.DataFrame
 ) -> tuple[list[Stays], pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """The period's stays, and with the vehicles in them: its loads, the history, and the loads before it."""
     sessions = [(unit, sessions_of(site, unit, timeline)) for unit in chargers(site)]
@@ -140,10 +144,10 @@ def add_vehicles(
     def past(frame: pd.DataFrame) -> pd.DataFrame:
         if len(frame) < 2:
             return frame
-        return added(frame, (_past_columns(site, *each, timeline, Timeline.of(frame.index)) for each in sessions))
+        return added(frame, (_past_columns(site, *each, control, Timeline.of(frame.index)) for each in sessions))
 
     stays = [_checked_stays(*each, timeline) for each in sessions]
-    return stays, added(loads, (each.columns() for each in stays)), past(history), past(before)
+    return stays, added(loads, (each.columns(control) for each in stays)), past(history), past(before)
 
 
 def _past_columns(
@@ -174,7 +178,7 @@ def _past_columns(
     # A stay over the last midnight must not look as if it had to end there.
     each = Stays(
         unit, sessions[sessions["arrival"] < end], Timeline(past.start, past.step_minutes, past.steps + 14 * slots)
-    ).columns()
+    ).columns(period)
     return {name: values.reshape(-1, slots)[picks].ravel()[lead : lead + onto.steps] for name, values in each.items()}
 
 

@@ -35,6 +35,8 @@ class Rows:
         self.available = self._next(len(equipment.interruptible))
         self.flexible = self._next(sum(1 + len(load.limit_columns) for load in equipment.flexible))
         """What each could take away, and then their `limit_columns`."""
+        self.at_step_end = list(range(self.flexible.start + len(equipment.flexible), self.flexible.stop, 2))
+        """What may wait is a level at a step's end, where the other rows are means over the step."""
         self.setpoints = self._next(len(equipment.setpoints))
         self.calls = self._next(CALL_ROWS * len(site.demand_response))
         self.available_keys = [unit.key for unit in equipment.interruptible]

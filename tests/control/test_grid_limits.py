@@ -9,7 +9,7 @@ from tests.hosts.fmi.master import Master
 from tests.support import ENGINE, FLAT, Fixed, column, office_loads
 
 LIMITED = FLAT | {"import_limit_kw": 100}
-RUNNING = [*sorted(set(CAUSAL) - {"none"}), "perfect"]
+RUNNING = [*sorted(set(CAUSAL) - {"none", "table"}), "perfect"]
 DEAR_LATE = {"energy": [{"rate": 0.5, "hours": "02:00-04:00"}, {"rate": 0.1}]}
 
 

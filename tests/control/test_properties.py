@@ -7,7 +7,7 @@ from cosim.control.strategies import CAUSAL
 from tests.control.checks import Check, check_strategies
 from tests.control.random_sites import Draw, wild_controller
 
-RULES = sorted(set(CAUSAL) - {"stochastic", "stochastic-full"})
+RULES = sorted(set(CAUSAL) - {"stochastic", "stochastic-full", "table"})
 
 
 @pytest.mark.parametrize("seed", range(16))

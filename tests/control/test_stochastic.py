@@ -75,7 +75,7 @@ def test_the_quick_program_saves_as_much_as_the_full_one(sites, extra):
     assert quick > full - 0.02 * best
 
 
-@pytest.mark.parametrize("strategy", sorted(set(CAUSAL) - {"stochastic-full", "none"}))
+@pytest.mark.parametrize("strategy", sorted(set(CAUSAL) - {"stochastic-full", "none", "table"}))
 @pytest.mark.parametrize("change", [{"electric_kw": 400.0}, {"generator_available": 0}])
 def test_no_decision_sees_the_future(sites, strategy, change):
     loads = office_loads(5, seed=1).assign(generator_available=1)

@@ -90,7 +90,7 @@ def test_in_closed_loop_the_engines_meter_has_the_vehicles(sites):
         summary["baseline_import_kwh"]
     )
     assert (
-        summary["peak_kw"] < summary["baseline_peak_kw"] - 50
+        summary["peak_kw"] < summary["baseline_peak_kw"] - 90
         and summary["ev_unmet_kwh"] == 0
         and summary["self_check"]["passed"]
     )

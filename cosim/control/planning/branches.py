@@ -47,6 +47,7 @@ def day_nodes(case: Case, step: int, hours: float, steps: int, horizon: Horizon)
     means, import_kw, excess_kw = (
         np.add.reduceat(each, starts, axis=-1) / np.diff(edges) for each in (future, import_kw, excess_kw)
     )
+    means[case.rows.at_step_end] = future[case.rows.at_step_end][:, :, edges[1:] - 1]
     # A mean must not hide load above a limit.
     shown_kw = np.where(excess_kw > 0, limit_kw[starts] + excess_kw, import_kw)
     means[ELECTRIC] += shown_kw - import_kw

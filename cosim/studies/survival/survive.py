@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim.errors import collect_warnings, warn
+from cosim.errors import InputError, collect_warnings, warn
 from cosim.hosts.record import Progress
+from cosim.hosts.vehicles import chargers
 from cosim.sites.site import Site
 from cosim.studies.results.result import FORMAT, SUMMARY, summary_json, table_csv, write_folder
 from cosim.studies.results.summary import versions
@@ -44,6 +45,8 @@ def survive(site: Site | str | os.PathLike[str], *, progress: Progress | None = 
     Each starts from the state that the site's strategy leaves, on the load file or the building's baseline loads.
     """
     site = as_site(site)
+    if chargers(site):
+        raise InputError("An outage study has no rule for vehicles. Take [[ev_charging]] out of the site for it.")
     with collect_warnings() as warnings:
         warn_of_oddities(site)
         inputs = static_source(site.without_outages(), progress)[0](0)
