@@ -153,3 +153,13 @@ def test_the_report_shows_the_response_to_price(sites):
     loads = {"electric_kw": [100] * 48, "price_per_kwh": np.tile([0.0, 0.2], 24)}
     result = cosim.run(sites.static(loads, generator=[ENGINE]))
     assert "Response to price" in (result.save(sites.folder / "out") / "report.html").read_text("utf-8")
+
+
+def test_sizing_buys_the_battery_that_keeps_the_commitment(sites):
+    """The catalogue's battery lasts four hours, and nothing else pays on a flat load and rate."""
+    programme = PROGRAMME | {"committed_kw": 100, "payment_per_kw_month": 2000, "payment_per_kwh": 0, "months": [7]}
+    site = sites.static(
+        [200] * 8760, start="2018-01-01", demand_response=[programme], sizing={"technologies": ["battery"]}
+    )
+    battery = cosim.size(site, "der-cam", estimate=True).site.battery
+    assert min(battery.max_discharge_kw, battery.deliverable_kwh / 4) == pytest.approx(100, abs=0.1)

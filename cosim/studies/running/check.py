@@ -67,11 +67,20 @@ def check_site(site: Site) -> list[Finding]:
     backups = [(each.section, each) for each in site.equipment.backups if each.model_fields_set and not site.building]
     units = (*_equipment(site), *backups)
     findings.append(Finding("Equipment", [(name, _keys(each, given=True)) for name, each in units]))
+    findings.append(Finding("Demand response", [*_programmes(case.site)]))
     findings.append(Finding("Grid outages", [*_outages(site)]))
     new = [(name, each) for name, each in _equipment(site) if not is_existing(each)]
     defaults = [(name, _keys(each, given=False)) for name, each in (*new, *_settings(site))]
     findings.append(Finding("Defaults used", [row for row in defaults if row[1]]))
     return [finding for finding in findings if finding.rows]
+
+
+def _programmes(site: Site) -> Iterator[tuple[str, ...]]:
+    for each in site.demand_response:
+        paid = f"{each.payment_per_kw_month:g} per kW a month and {each.payment_per_kwh:g} per kWh"
+        yield each.label, f"{each.committed_kw:g} kW, for {paid}, at {each.notice_hours:g} hours' notice"
+        for event in each.events or ():
+            yield "", f"{event.start:%a %Y-%m-%d %H:%M} in standard time, for {event.hours:g} hours"
 
 
 def warn_of_no_standby(site: Site) -> None:
@@ -166,7 +175,7 @@ def _check_building(site: Site) -> tuple[Case, list[Finding]]:
     kept = [kind for kind in building.model.kinds() if kind.startswith(("Generator:", "ElectricLoadCenter:Storage"))]
     counts = {kind: len(building.model.all(kind)) - sum(own.kind == kind for own in building.existing) for kind in kept}
     rows += [("Kept", f"{count} {kind}") for kind, count in counts.items() if count]
-    for measure in site.flexible:
+    for measure in (each for each in site.flexible if not each.limit_columns):
         driven = [group for group, share in zip(building.groups, building.fractions(measure), strict=True) if share]
         lights, plugs = (
             sum(len(g.objects) for g in driven if (g.meter == LIGHTS) == is_light) for is_light in (True, False)

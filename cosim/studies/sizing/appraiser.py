@@ -285,6 +285,11 @@ def _not_sized(site: Site) -> Iterator[str]:
     sizing = site.sizing
     if others := [kind for kind, (least, _) in sizing.limits.items() if least and kind not in SECTIONS]:
         raise InputError(f"{site.source}: sizing.limits asks for {others[0]}, which only --method der-cam sizes.")
+    if site.demand_response or any(load.limit_columns for load in site.shifts):
+        yield (
+            "This method proposes designs without regard to demand response and vehicles, which count only once a "
+            "design is dispatched. Use --method der-cam to weigh them from the start."
+        )
     if sizing.technologies is not None and set(sizing.technologies) <= set(SECTIONS):
         return
     unsized = (each.section for each in site.entries if not each.size or each.owned is False)

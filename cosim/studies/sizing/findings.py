@@ -22,7 +22,10 @@ _NOTABLE = 0.1  # of the capital
 _MEANS = ("generator_kwh", "generator_hours", "outage_hours", "system_efficiency", "baseline_system_efficiency")
 _PARTS = {
     "demand charges": ("demand",),
-    "energy, net of fuel and upkeep": tuple(key for each in STREAMS.values() for key in each if key != "demand"),
+    "demand response": ("demand_response",),
+    "energy, net of fuel and upkeep": tuple(
+        key for each in STREAMS.values() for key in each if key not in ("demand", "demand_response")
+    ),
 }
 
 _FOR_THE_LIMIT = (

@@ -40,6 +40,7 @@ from cosim.studies.results.purchases import with_entries
 from cosim.studies.sizing.benders import Benders, with_payback
 from cosim.studies.sizing.catalogue import Machine
 from cosim.studies.sizing.design import Point, adding
+from cosim.studies.sizing.events import event_payments
 from cosim.studies.sizing.options import Option
 from cosim.studies.sizing.outage_loss import OutageLoss
 from cosim.studies.sizing.typical import typical_days
@@ -66,14 +67,18 @@ def _all_of(option: Option, cop_share: float) -> Unit:
 
 
 class Purchases(ExtensiveForm):
-    """`base` has the equipment that stays. Its flexible loads are left out."""
+    """`base` has the equipment that stays. Its flexible loads are left out, except vehicles, which add load."""
 
     def __init__(self, base: Site, loads: pd.DataFrame, options: list[Option]) -> None:
         self._options, self._economics, standby = options, base.economics, base.tariff.standby
         self.reservation_per_kw = (
             12 * standby.reservation_per_kw * (standby.reserved_kw is None) * base.tariff.with_tax("standby")
         )
-        own = [_without(each, _MEMORY_KEYS) for each in base.entries if not isinstance(each, FlexibleLoad)]
+        own = [
+            _without(each, _MEMORY_KEYS)
+            for each in base.entries
+            if not isinstance(each, FlexibleLoad) or each.limit_columns
+        ]
         cop_share = median(
             [each.offer.cooling_thermal_factor for each in options if isinstance(each.offer, Machine)] or [1]
         )
@@ -123,6 +128,11 @@ class Purchases(ExtensiveForm):
         self._owned = [unit for unit in b.site.equipment.converters_on[ELECTRICITY] if unit.owned]
         for unit in self._owned:
             self._limit_running(unit, unit, 1.0, as_expr(1.0, b.nodes.size))
+        if b.site.demand_response:
+            each = zip(self._options, self._units, self._bought, strict=True)
+            shares = {unit.key: amount * (1 / option.most) for option, unit, amount in each}
+            self.costs["demand_response"] = event_payments(b, self.plant.flows, shares) * -1.0
+            self._operating = self._operating + self.costs["demand_response"]
         self._price_outages()
         self._musts: dict[str, Expr] = {}
         self._limit_sizes()
