@@ -1,6 +1,9 @@
 # Each target sets up what it needs in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST := 3.11
+NEWEST := 3.15
+WHEEL = "file://$$(ls "$$PWD"/dist/*.whl | sed 's/ /%20/g')"
 
 .PHONY: demo test test-slow lint wheel docs pyfmi lock clean
 
@@ -21,14 +24,19 @@ lint: .venv/test-ready
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Builds the wheel from the sdist, and tries it in a clean environment.
-wheel: .venv/test-ready
+# Builds the wheel from the sdist, and tries it at both ends of what pyproject.toml allows.
+wheel: .venv/test-ready .venv/python-$(OLDEST) .venv/python-$(NEWEST)
 	rm -rf dist
 	$(BIN)/python -m build
-	scripts/check_wheel.sh "file://$$(ls "$$PWD"/dist/*.whl | sed 's/ /%20/g')"
+	PYTHON="$$PWD/.venv/python-$(OLDEST)/bin/python" scripts/check_wheel.sh $(WHEEL) lowest
+	PYTHON="$$PWD/.venv/python-$(NEWEST)/bin/python" scripts/check_wheel.sh $(WHEEL) latest
 
-docs: .venv/run-ready
-	$(BIN)/python scripts/site_reference.py
+.venv/python-%: | $(BIN)/python
+	micromamba create -y -q -p "$$PWD/$@" -c conda-forge python=$*
+
+docs: .venv/test-ready
+	$(BIN)/python -m scripts.reference
+	$(BIN)/mkdocs build --quiet
 
 # PyFMI is not on PyPI, so its test has an environment of its own.
 pyfmi: | $(BIN)/python

@@ -10,13 +10,12 @@ from pathlib import Path
 
 import pandas as pd
 import psutil
-from sites import report
+from sites import DATA, report
 
 import cosim
 from cosim.tariffs.bill import itemise
 
 warnings.simplefilter("ignore", cosim.CosimWarning)
-SHARED = Path(__file__).parents[2] / "shared" / "data"
 EXAMPLES = "office", "boston", "san-diego", "flores", "shopping-centre"
 BATTERY = {"capacity_kwh": 1000, "charge_kw": 300, "discharge_kw": 300, "charge_efficiency": 0.9}
 
@@ -81,4 +80,4 @@ with tempfile.TemporaryDirectory() as scratch:
     for check in (each for each in (month, years) if each.__name__ in asked):
         check(scratch)
 if "rules" in asked:
-    rules(asked[asked.index("rules") + 1 :] or [*EXAMPLES, *sorted(SHARED.glob("suite/*.toml"))])
+    rules(asked[asked.index("rules") + 1 :] or [*EXAMPLES, *sorted(DATA.glob("suite/*.toml"))])

@@ -1,4 +1,4 @@
-"""`stochastic` on metered buildings, against `perfect`, the rules and PySAM. Needs ../shared/data.
+"""`stochastic` on metered buildings, against `perfect`, the rules and PySAM. public_data.py fetches the suite.
 
 python benchmarks/metered.py [suite] [quarter_hours] [curtailment] [solar_home] [weather]
                              [pysam] [examples] [tariffs] [speed]
@@ -16,16 +16,16 @@ from statistics import mean, median
 import numpy as np
 import pandas as pd
 from dispatch import bare_year_seconds
-from results import RULES, SHARED
-from sites import YARDSTICK, report
+from results import RULES
+from sites import DATA, YARDSTICK, report
 
 import cosim
 from cosim.io import bundled
 
-SUITE = sorted(SHARED.glob("suite/*.toml"))
+SUITE = sorted(DATA.glob("suite/*.toml"))
 SEEDS = range(1, int(os.environ.get("SEEDS", "3")) + 1)
 UNBOUNDED = "b35_aps_engines_tank"  # `perfect` leaves a gap of a tenth of its savings there
-QUARTER_HOURS = sorted(SHARED.glob("quarter_hours/*.toml"))
+QUARTER_HOURS = sorted(DATA.glob("quarter_hours/*.toml"))
 BATTERIES = "b111_fpl_battery", "b35_pge_battery"
 FOUND = {}
 
@@ -85,12 +85,12 @@ def quarter_hours(pool):
 
 def curtailment(pool):
     """Each building has the measure that the suite gives it, and nothing else."""
-    site, shares = SHARED / "suite" / "b111_progress_curtailment.toml", []
+    site, shares = DATA / "suite" / "b111_progress_curtailment.toml", []
     for building, kw in ("b111", 35), ("b35", 72):
         for tariff in "progress_lgs_tou", "delmarva_lgs_s", "fpl_gsld1", "pge_e19_secondary":
             keys = {"loads.file": f"{building}_2019.csv", "forecast.history": f"{building}_2018.csv"}
-            keys = {key: str(SHARED / "suite" / name) for key, name in keys.items()}
-            keys |= {"tariff.file": str(SHARED / "urdb" / f"{tariff}.json"), "curtailment.kw": kw}
+            keys = {key: str(DATA / "suite" / name) for key, name in keys.items()}
+            keys |= {"tariff.file": str(DATA / "urdb" / f"{tariff}.json"), "curtailment.kw": kw}
             best = mean_savings(pool, site, ["perfect", "stochastic"], **keys)["perfect"]
             shares.append([mean_savings(pool, site, ["stochastic"], [n], **keys)["stochastic"] / best for n in SEEDS])
             report(f"{building} under {tariff}, by seed", ", ".join(f"{share:.1%}" for share in shares[-1]))
@@ -101,7 +101,7 @@ def curtailment(pool):
 
 def solar_home(pool):
     for strategy in "perfect", "load-following", "stochastic":
-        summary = cosim.run(SHARED / "solar_home" / "site.toml", strategy=strategy).summary
+        summary = cosim.run(DATA / "solar_home" / "site.toml", strategy=strategy).summary
         cost = summary["cost"]["total"] / summary["period"]["days"]
         report(
             f"Solar home, `{strategy}`: EUR a day", f"{cost:.3f}", *("0.55", cost <= 0.55) * (strategy == "stochastic")
@@ -127,7 +127,7 @@ def pysam(pool):
     except ImportError:
         return print("PySAM is not installed: pip install NREL-PySAM", file=sys.stderr)
     for name in BATTERIES:
-        site = cosim.load_site(SHARED / "suite" / f"{name}.toml")
+        site = cosim.load_site(DATA / "suite" / f"{name}.toml")
         load_kw = cosim.read_loads(site.loads.file)["electric_kw"]
         for choice, label in enumerate(("knowing the day ahead", "looking a day behind")):
             model = Battwatts.new()
@@ -151,8 +151,8 @@ def examples(pool):
 
 def tariffs(pool):
     """The yardstick has a fixed history of failures, so one seed serves."""
-    for name in json.loads((SHARED / "urdb" / "expected_bills.json").read_text()):
-        tariff = {"tariff.file": str(SHARED / "urdb" / name)}
+    for name in json.loads((DATA / "urdb" / "expected_bills.json").read_text()):
+        tariff = {"tariff.file": str(DATA / "urdb" / name)}
         against_rules(name[:-5], mean_savings(pool, YARDSTICK, ["stochastic", *RULES], [1], **tariff))
 
 

@@ -10,15 +10,16 @@ import time
 import warnings
 from pathlib import Path
 
+from sites import DATA
+
 import cosim
 from cosim.io import bundled
 
-SHARED = Path(__file__).parents[2] / "shared" / "data"
 RULES = ("economic", "threshold", "make-or-buy", "load-following", "heat-following")
 
 
 def sites(span):
-    files = [*sorted(SHARED.glob("yardstick/office.toml")), *sorted(SHARED.glob("suite/*.toml"))]
+    files = [*sorted(DATA.glob("yardstick/office.toml")), *sorted(DATA.glob("suite/*.toml"))]
     for file in files:
         year = 2018 if file.parent.name == "yardstick" else 2019
         days = {"period.start": f"{year}-07-01", "period.end": f"{year}-07-31"} if span == "month" else {}

@@ -12,7 +12,11 @@ from cosim.io import bundled
 from cosim.io.schema import read_toml
 from cosim.sites.file import site_from
 
-YARDSTICK = Path(__file__).parents[2] / "shared" / "data" / "yardstick" / "office.toml"
+FETCHED = Path(__file__).parents[1] / "build" / "data"
+SHARED = Path(__file__).parents[2] / "shared" / "data"
+DATA = SHARED if SHARED.is_dir() else FETCHED
+"""The reference data, or else what public_data.py has fetched."""
+YARDSTICK = DATA / "yardstick" / "office.toml"
 YEAR = {"period.start": "2018-01-01", "period.end": "2018-12-31"}
 ON_PEAK = {"days": "weekdays", "hours": "12:00-18:00", "months": [6, 7, 8, 9]}
 MID_PEAK = {"days": "weekdays", "hours": "08:00-21:00"}

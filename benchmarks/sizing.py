@@ -16,8 +16,7 @@ from statistics import mean
 
 import numpy as np
 from dispatch import bare_year_seconds
-from results import SHARED
-from sites import YEAR, report, timed
+from sites import DATA, YEAR, report, timed
 
 import cosim
 from cosim.studies.sizing.appraiser import Appraiser
@@ -41,7 +40,7 @@ def hourly(example, building):
 
 def cases():
     """The metered sites, and DOE buildings under the San Francisco example's rates. All buy at the papers' prices."""
-    for path in sorted(SHARED.glob("sizing/*.toml")):
+    for path in sorted(DATA.glob("sizing/*.toml")):
         yield path.stem, cosim.load_site(path)
     for building in ("LargeHotel", "SuperMarket", "MediumOffice"):
         yield building, hourly("san-francisco", building)[0]

@@ -1,4 +1,5 @@
 import os
+from contextlib import suppress
 
 import pytest
 
@@ -6,10 +7,14 @@ from tests.support import Sites
 
 
 @pytest.fixture(scope="session", autouse=True)
-def own_cache(tmp_path_factory):
-    """One cache for all workers of a test run, and never the user's."""
+def own_cache(tmp_path_factory, pytestconfig):
+    """One cache for all workers of a test run, and never the user's. The FMU's wrappers are kept between runs."""
     base = tmp_path_factory.getbasetemp()
-    os.environ["COSIM_CACHE"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
+    cache = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
+    cache.mkdir(exist_ok=True)
+    with suppress(OSError):  # another worker came first, or links are not allowed
+        (cache / "fmu").symlink_to(pytestconfig.cache.mkdir("fmu"), target_is_directory=True)
+    os.environ["COSIM_CACHE"] = str(cache)
 
 
 @pytest.fixture

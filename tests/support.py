@@ -1,10 +1,16 @@
 """Small sites and loads for tests."""
 
+import contextlib
+import io
+import os
 import re
+import signal
 import subprocess
 import sys
+import warnings
 from datetime import date
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -12,6 +18,7 @@ import pytest
 import tomli_w
 
 import cosim
+from cosim.cli import main
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared" / "data"
@@ -137,9 +144,44 @@ def column(result, name):
     return (result.timeseries[name].round(3) + 0.0).tolist()
 
 
-def cli(*arguments, cwd=None, **options):
+def cli(*arguments, cwd=None):
+    """The command, in this process. What it changes of the process is put back."""
+    out, err, status, modules = io.StringIO(), io.StringIO(), 0, set(sys.modules)
+    on_termination, folder = signal.getsignal(signal.SIGTERM), Path(cwd or ".").resolve()
+    with (
+        mock.patch.multiple(sys, argv=["cosim", *map(str, arguments)], path=sys.path.copy(), stdout=out, stderr=err),
+        contextlib.chdir(folder),
+        warnings.catch_warnings(),
+    ):
+        try:
+            main()
+        except SystemExit as end:
+            status = end.code or 0
+        finally:
+            signal.signal(signal.SIGTERM, on_termination)
+    # A user's controller is imported from the folder, and another test may use the same name.
+    for name in set(sys.modules) - modules:
+        if Path(vars(sys.modules[name]).get("__file__") or "/").parent == folder:
+            del sys.modules[name]
+    return subprocess.CompletedProcess(arguments, status, out.getvalue(), err.getvalue())
+
+
+def cli_process(*arguments, **options):
     command = [sys.executable, "-m", "cosim", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, check=False, **options)
+    return subprocess.run(command, capture_output=True, text=True, check=False, **options)
+
+
+def lacks(reason):
+    """CI installs everything, so there a missing tool is a failure."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def mostly_slow(values, quick=1):
+    """Parameters, of which only the first are in `make test`."""
+    return [
+        pytest.param(*(value if isinstance(value, tuple) else [value]), marks=[pytest.mark.slow] * (place >= quick))
+        for place, value in enumerate(values)
+    ]
 
 
 def meter_totals_kwh(folder):

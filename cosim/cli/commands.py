@@ -316,6 +316,9 @@ def fmu(
     platform: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="linux64, win64 or darwin64; repeatable. Default: all.")
     ] = None,
+    execution_tool: Annotated[
+        bool, typer.Option("--execution-tool", help="Declare needsExecutionTool in FMI 2, which PyFMI refuses.")
+    ] = False,
 ) -> None:
     """Export the site's controller as a co-simulation FMU."""
     from cosim.cli import show
@@ -332,6 +335,7 @@ def fmu(
             parameters=parameter or (),
             time_origin=time_origin,
             platforms=platform or (),
+            execution_tool=execution_tool,
         )
     print(f"Wrote {' and '.join(map(str, paths))}.")
 

@@ -55,9 +55,13 @@ class Observation:
     state: PlantState
     """Peaks, ledgers, stored energy and run times so far. It is a copy, so changing it changes nothing."""
     electric_kw: float
+    """The whole building, with its chillers."""
     heating_kw: float = 0.0
+    """The heat that its boiler would deliver."""
     cooling_kw: float = 0.0
+    """The cooling that its chiller would deliver."""
     other_gas_kw: float = 0.0
+    """Gas that recovered heat cannot displace."""
     pv_kw: float = 0.0
     """What the array could give."""
     price_per_kwh: float = 0.0
@@ -127,13 +131,13 @@ class Observation:
 
 @dataclass(slots=True)
 class Command:
-    """Requests. The host trims them to what the equipment, the loads and the grid's limits allow.
+    """What a controller asks for. The host trims it to what the equipment, the loads and the grid's limits allow.
 
     A field for a kind of equipment is the total of all such units, which they share in order.
     """
 
     generator_kw: Sequence[float] | float = ()
-    """For each of `site.units`, or a total to share among them in order."""
+    """For each generator in `site.units`, or a total to share among them in order."""
     absorption_kw: float = 0.0
     """Cooling. It gets no more than the recovered heat can drive."""
     heating_kw: float = math.inf
@@ -141,18 +145,19 @@ class Command:
     heating_first: bool = False
     """Whether heating or the absorption chiller has the first claim on heat."""
     curtail: Sequence[bool] | bool = ()
-    """For each of `site.measures`, or for all."""
+    """Whether to shed, for each curtailment measure in `site.measures`, or for all."""
     battery_kw: float = 0.0
-    """Discharge is positive, here and for the tanks."""
+    """Discharge is positive, and charge negative."""
     hot_tank_kw: float | None = None
-    """None: take spare heat, and give what is short."""
+    """The same. With None, the tank stores spare heat and covers any shortfall."""
     chilled_tank_kw: float = 0.0
+    """The same, for stores of cooling."""
     pv_kw: float = math.inf
     """The most to take from the arrays, which are turned down together."""
     defer_kw: Sequence[float] = ()
-    """For each of `site.shifts`."""
+    """Load to put off, for each reschedulable load and each set of chargers in `site.shifts`."""
     make_up_kw: Sequence[float] = ()
-    """For each of `site.shifts`. Load that falls due is made up in any case."""
+    """Load to make up, likewise. Load that falls due is made up in any case."""
     max_import_kw: float = math.inf
     """Running generators and the battery rise to hold import down to this."""
     min_import_kw: float = -math.inf

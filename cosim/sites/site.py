@@ -139,6 +139,8 @@ else:
 
 
 class Site(_Equipped, SiteAliases):
+    """A site file, as a frozen object. Its attributes are [the keys](site-file.md)."""
+
     carbon: Carbon = Carbon()
     chp_efficiency: ChpEfficiency | None = None
     resilience: Resilience = Resilience()

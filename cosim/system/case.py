@@ -29,10 +29,10 @@ SOURCE_COLUMNS = {ELECTRICITY: "pv_kw", HEAT: "solar_heat_kw"}
 
 
 class Case:
-    """`timeline` is in control steps. `history` holds the loads that forecasts are fitted on.
+    """What a controller knows before a run: the `site`, its `rates`, and the `timeline`, which is in control steps.
 
-    `before` holds any metered loads that lead up to the period. `usual_outdoor_c` stands in for a temperature that is
-    not forecast or observed. `fit` gives the forecast's model, in place of one of `history`.
+    `history` holds the loads that forecasts are fitted on, and `before` any metered loads that lead up to the period.
+    `usual_outdoor_c` stands in for a temperature that is not known. `fit` gives a forecast that is already fitted.
     """
 
     def __init__(

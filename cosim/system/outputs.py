@@ -20,6 +20,13 @@ from cosim.system.flows import Flows
 from cosim.system.format1 import FIRST_SIGNALS
 from cosim.system.ledgers import district_kw, emissions_kg
 
+_LOADS = {
+    "electric_kw": "The building's electric load",
+    "heating_kw": "Its heating load",
+    "cooling_kw": "Its cooling load",
+    "other_gas_kw": "Its gas that recovered heat cannot displace",
+}
+
 
 class Step(NamedTuple):
     """One step in numbers, or many in arrays."""
@@ -59,8 +66,8 @@ def _of_site(site: Site) -> Iterator[Output]:
     yield Output("gas_kw", "kW", "The whole site's gas", lambda s: s.flows.gas_kw, True)
     heat = "The equipment's heat that is used for heating"
     yield Output("recovered_heat_kw", "kW", heat, lambda s: s.flows.heating_kw, True, "Recovered Heat Request")
-    for name in ("electric_kw", "heating_kw", "cooling_kw", "other_gas_kw"):
-        yield Output(name, "kW", "The building's load", partial(lambda name, s: getattr(s.at, name), name))
+    for name, meaning in _LOADS.items():
+        yield Output(name, "kW", meaning, partial(lambda name, s: getattr(s.at, name), name))
     share_up = "The share of the generators that can run"
     yield Output("generator_available", "1", share_up, partial(_share_available, site.equipment.generators))
     yield Output("emissions_kg", "kg", "CO2 in the step", lambda s: emissions_kg(s.flows, s.at))

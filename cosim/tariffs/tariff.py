@@ -8,6 +8,8 @@ from cosim.tariffs.schedule import RateSchedule
 
 
 class Tariff(RateSchedule):
+    """The rates for electricity."""
+
     def bill(
         self,
         grid_kw: "pd.Series[float]",

@@ -43,6 +43,7 @@ def test_run_writes_the_contracts_files(sites, tmp_path):
     assert cosim.load_result(out).summary == summary
 
 
+@pytest.mark.slow
 def test_loads_writes_what_static_mode_reads(sites, tmp_path):
     building = sites.building_file()
     assert cli("loads", building, "--out", tmp_path / "loads.csv").returncode == 0
@@ -53,6 +54,7 @@ def test_loads_writes_what_static_mode_reads(sites, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_init_writes_a_site_that_checks_and_never_overwrites(tmp_path):
     assert cli("init", cwd=tmp_path).returncode == 0
     checked = cli("check", "site.toml", cwd=tmp_path)
@@ -64,6 +66,7 @@ def test_init_writes_a_site_that_checks_and_never_overwrites(tmp_path):
     assert (tmp_path / "site.toml").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_init_copies_the_meter_file_of_an_example(tmp_path):
     assert cli("init", "all-electric", cwd=tmp_path).returncode == 0
     assert cosim.load_site(tmp_path / "site.toml").loads.file == tmp_path / "all-electric.csv"

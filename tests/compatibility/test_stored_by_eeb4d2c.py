@@ -1,15 +1,17 @@
 """What the release eeb4d2c wrote. Its FMUs are kept without their binaries, which only start the installed package."""
 
 import json
+import shutil
 import sys
 import zipfile
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
 import pytest
 
 import cosim
-from cosim.hosts.fmi.binaries import binaries
+from cosim.hosts.fmi import binaries
 from tests.hosts.fmi.engine_master import metered_cost, output, run_stock_engine
 from tests.hosts.fmi.master import Master
 from tests.support import CHP
@@ -20,11 +22,13 @@ SAVED_AT = 36
 
 
 def released_fmu(name, folder, fmi=2):
-    path = folder / f"{name}.fmu"
+    """With that release's own wrapper, which is stored as its source."""
+    path, source = folder / f"{name}.fmu", folder / "wrapper"
     path.write_bytes((STORED / f"{name}.zip").read_bytes())
-    with zipfile.ZipFile(path, "a") as archive:
-        for inside, data in (binaries(fmi, None) | {"resources/python.txt": sys.executable.encode()}).items():
-            archive.writestr(inside, data)
+    shutil.unpack_archive(STORED / "wrapper.zip", source)
+    with mock.patch.object(binaries, "source_folder", lambda: source), zipfile.ZipFile(path, "a") as archive:
+        archive.writestr("binaries/linux64/cosim.so", binaries._compile(fmi, "x86_64-linux-gnu.2.17", "so"))
+        archive.writestr("resources/python.txt", sys.executable)
     return path
 
 
@@ -53,6 +57,7 @@ def test_an_optimisers_fmu_goes_on_from_its_state(tmp_path):
     assert not [line for line in master.log if "solve failed" in line]
 
 
+@pytest.mark.slow
 def test_a_whole_model_runs_under_its_fmu(sites, tmp_path):
     released_fmu("office", tmp_path, fmi=1)
     zipfile.ZipFile(STORED / "office_model.zip").extractall(tmp_path)
@@ -74,4 +79,4 @@ def test_a_run_still_writes_every_key_and_column():
     then, now = cosim.load_result(STORED / "result"), cosim.run(STORED / "site.toml")
     assert then.summary.keys() <= now.summary.keys()
     assert [name for name in now.timeseries if name in then.timeseries] == list(then.timeseries)
-    assert now.summary["baseline_cost"] == pytest.approx(then.summary["baseline_cost"])
+    assert now.summary["baseline_cost"] == pytest.approx(then.summary["baseline_cost"] | {"demand_response": 0})

@@ -31,6 +31,7 @@ def test_the_generator_runs_in_more_hours_than_count(sites, tariff, strategy, ho
 
 
 @pytest.mark.parametrize("strategy", ["stochastic", "threshold"])
+@pytest.mark.slow
 def test_a_battery_cannot_know_which_hour_of_an_alert_counts(sites, strategy):
     alerts = {"times": [datetime(2018, 7, day, hour) for day in (5, 17) for hour in (15, 16, 17)]}
     battery = {"capacity_kwh": 150, "discharge_kw": 50, "charge_efficiency": 0.9, "discharge_efficiency": 1}

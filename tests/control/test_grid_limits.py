@@ -87,6 +87,7 @@ def test_the_fmu_keeps_the_limit_under_a_rule_with_a_battery(sites, tmp_path):
     master.close()
 
 
+@pytest.mark.slow
 def test_the_engines_meter_keeps_near_the_limit(sites):
     site = sites.building(days=(2, 2), tariff=FLAT | {"import_limit_kw": 150}, generator=[ENGINE])
     frame = cosim.run(site).timeseries

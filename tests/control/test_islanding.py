@@ -124,12 +124,14 @@ def test_in_closed_loop_the_building_sheds_in_order_and_warms(sites, tmp_path):
     assert found["restart_peak_kw"] + 20 > found["usual_peak_kw"] < found["baseline_restart_peak_kw"]
 
 
+@pytest.mark.slow
 def test_in_closed_loop_a_large_generator_hides_the_outage(sites):
     _, during = dark(sites, 300, "load-following")
     assert during["unserved_kw"].sum() < 0.005 * during["electric_kw"].sum()
     assert during["zone_max_c"].max() < 25 < during["baseline_zone_max_c"].max()
 
 
+@pytest.mark.slow
 def test_in_closed_loop_shedding_in_lumps_is_no_shortfall_of_a_large_generator(sites):
     result, during = dark(sites, 300, "load-following", critical_fraction=0.5)
     assert during["unserved_kw"].to_numpy() == pytest.approx(during["grid_meter_kw"].clip(lower=0), abs=1e-3)
@@ -137,12 +139,14 @@ def test_in_closed_loop_shedding_in_lumps_is_no_shortfall_of_a_large_generator(s
     assert result.summary["resilience"]["outages"][0]["hours_carried"] == 6
 
 
+@pytest.mark.slow
 def test_in_closed_loop_none_is_the_dark_baseline(sites):
     result, during = dark(sites, 300, "none")
     assert result.summary["savings"] == pytest.approx(0, abs=1e-6)
     assert not during["lights_kw"].any()
 
 
+@pytest.mark.slow
 def test_in_closed_loop_the_restart_is_expected(sites):
     """The generator can carry any load, so only an error of the nowcast reaches the meter."""
     result, _ = dark(sites, 300, "load-following", critical_fraction=0.3)
@@ -154,6 +158,7 @@ def test_in_closed_loop_the_restart_is_expected(sites):
 OWN_ENGINE = own_units.engine() + FLAT_CURVES
 
 
+@pytest.mark.slow
 def test_in_closed_loop_the_models_own_generation_is_no_unserved_load(sites):
     result, _ = dark(sites, 1, "none", OWN_ENGINE)
     (found,) = result.summary["resilience"]["outages"]
@@ -161,12 +166,14 @@ def test_in_closed_loop_the_models_own_generation_is_no_unserved_load(sites):
     assert any("makes 240 kWh for a building that is dark" in each for each in result.summary["warnings"])
 
 
+@pytest.mark.slow
 def test_in_closed_loop_an_existing_generator_neither_imports_nor_exports(sites):
     _, during = dark(sites, None, "load-following", OWN_ENGINE, "Engine")
     assert not during["grid_kw"].any()
     assert during["grid_meter_kw"].any()
 
 
+@pytest.mark.slow
 def test_in_closed_loop_servers_stop_with_the_air_loops(sites):
     servers = """ElectricEquipment:ITE:AirCooled,Servers,Core,FlowFromSystem,Watts/Unit,500,10,,Always On,Always On,
         One by two,0,0.0001,One by two,One,15,None,ZoneAirNode;"""

@@ -6,6 +6,7 @@ import pytest
 
 import cosim
 from tests.control.mixed_sites import Mixed
+from tests.support import mostly_slow
 
 DAYS = 4
 SHORT = pytest.mark.xfail(
@@ -34,12 +35,14 @@ def on_noisy_days(sites, seed, draws=2):
     return mean(savings(sites.static(loads, forecast=forecast, **mixed.sections)) for loads in each)
 
 
-@pytest.mark.parametrize("seed", [pytest.param(seed, marks=[SHORT] * (seed in (2, 5))) for seed in range(16)])
+@pytest.mark.parametrize(
+    "seed", [pytest.param(n, marks=[SHORT] * (n in (2, 5)) + [pytest.mark.slow] * (n > 2)) for n in range(16)]
+)
 def test_with_identical_days_it_gets_nine_tenths_of_perfect(sites, seed):
     saved, possible = on_identical_days(sites, seed)
     assert saved >= 0.9 * possible - 0.01
 
 
-@pytest.mark.parametrize("seed", range(100, 108))
+@pytest.mark.parametrize("seed", mostly_slow(range(100, 108), 3))
 def test_with_noisy_days_it_does_not_lose_on_average(sites, seed):
     assert on_noisy_days(sites, seed) >= -0.01

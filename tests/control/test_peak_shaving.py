@@ -156,12 +156,14 @@ def test_saved_states_restore_exactly_and_earlier_ones_run(site, strategy, relea
     assert earlier["peak_kw"] < earlier["baseline_peak_kw"] - 20
 
 
+@pytest.mark.slow
 def test_it_shaves_in_closed_loop(sites):
     summary = cosim.run(sites.building(battery=BATTERY), strategy="threshold").summary
     assert summary["charged_peak_kw"] < summary["baseline_charged_peak_kw"]
 
 
 @needs_shared
+@pytest.mark.slow
 def test_a_metered_year_agrees_with_an_independent_rule():
     summary = cosim.run(SHARED / "suite" / "b111_fpl_battery.toml", strategy="threshold").summary
     assert summary["savings"] == pytest.approx(5080, rel=0.03)

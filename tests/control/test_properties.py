@@ -6,11 +6,12 @@ import cosim
 from cosim.control.strategies import CAUSAL
 from tests.control.checks import Check, check_strategies
 from tests.control.random_sites import Draw, wild_controller
+from tests.support import mostly_slow
 
 RULES = sorted(set(CAUSAL) - {"stochastic", "stochastic-full", "table"})
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", mostly_slow(range(16), 3))
 def test_strategies_keep_the_limits_and_none_beats_perfect(sites, seed):
     draw = Draw(seed)
     strategies = ["stochastic", *RULES[seed % 3 :: 3]]
@@ -24,7 +25,7 @@ def test_wild_commands_are_trimmed_to_the_limits(sites, seed):
     Check(site, cosim.run(site, wild_controller(site, draw)), draw).all()
 
 
-@pytest.mark.parametrize("seed", range(200, 204))
+@pytest.mark.parametrize("seed", mostly_slow(range(200, 204)))
 def test_what_perfect_saves_is_in_proportion_to_the_size_of_the_site(sites, seed):
     def run(k):
         draw = Draw(seed, k)

@@ -135,6 +135,7 @@ def test_make_or_buy_with_no_block_runs_in_the_highest_hours_that_pay(generated,
 
 
 @pytest.mark.parametrize("strategy", RULES)
+@pytest.mark.slow
 def test_each_rule_runs_in_closed_loop(sites, strategy):
     assert strategy in CAUSAL
     plant = {"generator": [CHP], "absorption_chiller": {"capacity_kw": 80}, "control": {"schedule": "09:00-18:00"}}

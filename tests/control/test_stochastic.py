@@ -32,6 +32,7 @@ def test_yardstick_without_dispatch():
 
 
 @needs_shared
+@pytest.mark.slow
 def test_yardstick_with_perfect_foresight():
     summary = cosim.run(SHARED / "yardstick" / "office.toml", strategy="perfect").summary
     assert summary["cost"]["total"] == pytest.approx(760_903, rel=5e-4)
@@ -181,6 +182,7 @@ def test_risk_aversion_that_can_change_nothing_is_named(sites, strategy):
     ("start", "minutes", "step_minutes"),
     [("2019-12-30", 60, 60), ("2020-02-28", 15, 15), ("2018-07-18", 60, 5), ("2018-07-30", 5, 30)],
 )
+@pytest.mark.slow
 def test_odd_periods_and_steps(sites, start, minutes, step_minutes):
     site = sites.static(
         office_loads(3, start, minutes), control={"step_minutes": step_minutes}, **PLANT | {"generator": [CHP]}

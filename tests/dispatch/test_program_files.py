@@ -124,6 +124,7 @@ def test_bad_options(tmp_path, options, message):
         pass
 
 
+@pytest.mark.slow
 def test_from_the_command_line(sites, tmp_path):
     site = sites.static_file(LOAD_KW, tariff=DEMAND, generator=[ENGINE])
     flags = "--write-programs out --program-format mps --max-programs 2 --programs-from 2018-07-02T01:00"
@@ -134,6 +135,7 @@ def test_from_the_command_line(sites, tmp_path):
 
 
 @pytest.mark.parametrize(("payback_years", "units", "cost"), [(3, 1, 150_160), (2, 0, 175_200)])
+@pytest.mark.slow
 def test_sizing_is_written_as_one_program(sites, tmp_path, payback_years, units, cost):
     # A year of 100 kW costs 175,200 at 0.20, or 140,160 to generate. The engine's 100,000 is 10,000 a year, and
     # pays back in 100,000 / 35,040 = 2.9 years.

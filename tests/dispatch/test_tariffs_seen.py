@@ -9,7 +9,7 @@ import cosim
 from cosim.dispatch.approximations import approximations
 from cosim.dispatch.bills import Bills
 from cosim.studies.running.run import static_inputs
-from tests.support import CHP, ENGINE, PEAK_HOURS, Fixed, column, office_loads
+from tests.support import CHP, ENGINE, PEAK_HOURS, Fixed, column, mostly_slow, office_loads
 
 DAY = {"up_to_kwh_per_day": 1200}
 FALLING = [{"rate": 0.2, "up_to_kwh_per_kw": 150}, {"rate": 0.12, "up_to_kwh_per_kw": 400}, {"rate": 0.06}]
@@ -75,7 +75,7 @@ EXACT = {
 BLOCKS = {"tax_percent": 5, "blocks": [{"up_to_kwh": 40_000, "price_per_kwh": 0.06}, {"price_per_kwh": 0.02}]}
 
 
-@pytest.mark.parametrize("name", [*EXACT, "gas blocks"])
+@pytest.mark.parametrize("name", mostly_slow([*EXACT, "gas blocks"], 3))
 def test_the_objective_is_the_bill_and_stochastic_comes_close(sites, name):
     sections = {"tariff": EXACT[name]} if name in EXACT else {"gas": BLOCKS}
     site = sites.static(office_loads(7), generator=[CHP], **sections)

@@ -35,6 +35,7 @@ def test_it_makes_no_more_than_is_wanted_unless_a_tank_takes_it(sites):
     assert sum(column(with_tank, "electric_boiler_kw")) == pytest.approx(160)
 
 
+@pytest.mark.slow
 def test_in_closed_loop_it_relieves_the_boiler_and_loads_the_meter(sites):
     mornings = {"energy": [{"rate": 0.02, "hours": "00:00-12:00"}, {"rate": 0.2}]}
     site = sites.building(season="winter", days=(2, 3), tariff=mornings, electric_boiler={"capacity_kw": 20})
@@ -55,6 +56,7 @@ def test_the_fmu_has_it_as_an_output(sites, tmp_path):
     assert steps[0]["grid_kw"] == pytest.approx(150)
 
 
+@pytest.mark.slow
 def test_check_and_the_report_show_it(sites, tmp_path):
     path = sites.static_file(LOADS, **SITE)
     assert "electric_boiler" in cli("check", path).stdout

@@ -73,6 +73,7 @@ def test_a_unit_is_changed_by_name_and_written_back(sites, tmp_path):
         sites.static([1, 1], battery=[STORE | {"name": "a"}, STORE | {"name": "A"}])
 
 
+@pytest.mark.slow
 def test_the_engine_takes_each_unit(sites):
     arrays = [{"name": name, "capacity_kw": 10, "azimuth_degrees": way} for name, way in (("e", 90), ("s", 180), ("w", 270))]  # fmt: skip
     plant = {section: halves(WHOLE[section]) for section in ("battery", "absorption_chiller", "chilled_water_tank")}

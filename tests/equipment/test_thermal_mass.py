@@ -83,6 +83,7 @@ def test_a_load_file_has_no_thermostats(sites):
         sites.static([100] * 2, thermal_mass={"lower_c": 2})
 
 
+@pytest.mark.slow
 def test_the_engine_precools_within_the_band_and_the_fmu_follows_the_static_run(sites, tmp_path):
     site = sites.building(days=(2, 4), tariff=STEEP, thermal_mass={"lower_c": 2}, control={"scenarios": 2})
     result, static = cosim.run(site), cosim.run(site, static=True)
@@ -125,6 +126,7 @@ def test_a_rule_leaves_the_setpoints_alone_under_a_flat_rate_and_says_so(sites):
         assert column(run(*known(sites), cosim.make_controller("economic")), "cooling_offset_c") == [0] * 4
 
 
+@pytest.mark.slow
 def test_curtailment_raises_the_setpoints_that_the_thermal_mass_moves(sites):
     measure = {"kw": 50, "lights_fraction": 0, "plugs_fraction": 0, "cooling_setpoint_rise_c": 3}
     site = sites.building(days=(2, 2), thermal_mass={"lower_c": 2}, curtailment=[measure])

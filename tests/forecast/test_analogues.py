@@ -166,6 +166,7 @@ def test_the_summary_and_the_report_say_what_the_forecast_was_fitted_on(sites, t
     assert history.endswith(said["fitted_on"])
 
 
+@pytest.mark.slow
 def test_an_fmu_learns_as_a_static_run_does_and_its_state_holds_that(sites, tmp_path):
     loads = metered("2019-03-04", 9, 1, scale=1.2)
     forecast = {"history": sites.load_file(metered("2018-02-01", 60, 2)), "weather_error_c": 1}

@@ -125,10 +125,11 @@ def test_the_autumns_clock_change_is_an_hour_like_any_other(sites, caplog):
 
 
 def test_a_ratchet_remembers_last_years_peak(sites):
-    tariff = OFFICE_TARIFF | {"demand": [{"rate": 20}], "ratchet": {"fraction": 0.8}}
+    tariff = OFFICE_TARIFF | {"energy": [{"rate": 0.1}], "demand": [{"rate": 20}], "ratchet": {"fraction": 0.8}}
     live = cosim.Live(live_file(sites, battery=BATTERY, tariff=tariff), sites.folder / "state.json")
     live.decide("2018-12-31 22:00", 90, measured={"peak_kw": 500})
-    assert live.decide("2019-01-02 12:00", 200)["import_target_kw"] == pytest.approx(400, abs=0.1)
+    # Under December's floor of 400 kW, a peak costs only through the floor that it sets once December's has lapsed.
+    assert live.decide("2019-01-02 12:00", 380)["peak_worth_per_kw"] == pytest.approx(0.8 * 20)
 
 
 def test_a_strategy_that_fails_still_gives_a_command(live, caplog, monkeypatch):
@@ -157,6 +158,7 @@ def test_what_a_real_plant_cannot_have_is_refused(sites, sections, cause):
         cosim.Live(live_file(sites, **sections))
 
 
+@pytest.mark.slow
 def test_the_modbus_example_shaves_a_peak(sites):
     pytest.importorskip("pymodbus")
     files = live_file(sites, battery=BATTERY), sites.load_file(JULY["2018-07-02":"2018-07-03"]), sites.folder / "s.json"

@@ -37,6 +37,7 @@ def test_a_profile_takes_each_bills_kwh_kw_and_gas(sites, year):
     assert by_weekday[5:].max() < by_weekday[:5].min()
 
 
+@pytest.mark.slow
 def test_a_model_against_a_meter_and_against_bills(sites):
     """A meter that reads 10% more than the model, with hand sums for Guideline 14's two measures."""
     model_kw = cosim.run(sites.building(days=(2, 3)), strategy="none").timeseries["grid_kw"].resample("h").mean()

@@ -2,6 +2,8 @@
 
 from datetime import datetime
 
+import pytest
+
 import cosim
 from cosim.cli import show
 from tests.support import ENGINE, FLAT
@@ -30,6 +32,7 @@ def test_a_run_that_loses_nothing_says_nothing_of_it(sites):
     )
 
 
+@pytest.mark.slow
 def test_with_an_outage_the_comparison_says_that_perfect_is_no_bound(sites, tmp_path):
     def page(name, **keys):
         site = sites.static([80] * 24, generator=[ENGINE], **keys)

@@ -5,10 +5,11 @@ import shutil
 
 import numpy as np
 import pytest
+from playwright.sync_api import sync_playwright
 
 import cosim
 from tests.report import made_up
-from tests.support import CHP, OFFICE_TARIFF, cli, office_loads
+from tests.support import CHP, OFFICE_TARIFF, cli, lacks, office_loads
 
 HOSTILE = "</script><img src=x onerror='window.broken=1'> {{7*7}} & Søn"
 STORE = {"capacity_kwh": 100, "charge_kw": 30, "discharge_kw": 30}
@@ -24,8 +25,8 @@ CHARTS = """[...document.querySelectorAll('.js-plotly-plot')].map(chart => ({
 def browser():
     program = shutil.which("chromium") or shutil.which("chromium-browser")
     if program is None:
-        pytest.skip("Chromium is not installed")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        lacks("Chromium is not installed")
+    with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program)
 
 
@@ -62,12 +63,14 @@ def test_run(browser, sites, tmp_path):
     assert re.search(r"Tariff: demand, per kW\s+Rate\tDays\tHours\tPer\s+20\tweekdays\t09:00-18:00", text)
 
 
+@pytest.mark.slow
 def test_an_outage_and_precooling(browser, tmp_path):
     text = opened(browser, made_up.with_outage_and_precooling(name=HOSTILE).save(tmp_path / "out"))[0]
     drawn = ("Unserved", "Restart peak, 260 kW", "Heat index limit", "Grid down", "Offset (K)")
     assert [words for words in drawn if words not in text] == []
 
 
+@pytest.mark.slow
 def test_the_report_and_check_show_the_load_with_its_gaps(browser, sites, tmp_path):
     loads = office_loads(21)
     path = sites.static_file(loads.drop(loads.loc["2018-07-10"].index), **PLANT)
@@ -76,6 +79,7 @@ def test_the_report_and_check_show_the_load_with_its_gaps(browser, sites, tmp_pa
     assert "holds a filled gap (4.8% of intervals)" in cli("check", path).stdout
 
 
+@pytest.mark.slow
 def test_compare(browser, sites, tmp_path):
     result = cosim.compare(sites.static(office_loads(2), **PLANT), ["none", "economic"], draws=2, workers=1)
     text, kinds = opened(browser, result.save(tmp_path / "out"))
@@ -83,6 +87,7 @@ def test_compare(browser, sites, tmp_path):
     assert kinds == {"bar"}
 
 
+@pytest.mark.slow
 def test_sweep_has_a_map_and_the_cost_carbon_curve(browser, sites, tmp_path):
     site = sites.static(office_loads(2), **PLANT, control={"strategy": "perfect"}, carbon={"grid_kg_per_kwh": 0.9})
     vary = {"carbon.cap_kg_per_month": [8e4, 1e5], "generator.capacity_kw": [50, 100]}
@@ -92,6 +97,7 @@ def test_sweep_has_a_map_and_the_cost_carbon_curve(browser, sites, tmp_path):
     assert "contour" in kinds
 
 
+@pytest.mark.slow
 def test_size(browser, sites, tmp_path):
     keys = {"control": {"strategy": "load-following"}, "sizing": {"max_dispatched_years": 1, "draws": 1}}
     site = sites.static(office_loads(365, "2018-01-01"), **PLANT | keys, gas={"price_per_kwh": 0.02})
@@ -101,6 +107,7 @@ def test_size(browser, sites, tmp_path):
     assert "contour" in kinds
 
 
+@pytest.mark.slow
 def test_a_year_of_ten_minute_data_is_small_and_keeps_its_peak(browser, sites, tmp_path):
     loads = office_loads(365, "2018-01-01", minutes=10)
     loads.iloc[20_001, 0] = 4321
@@ -121,6 +128,7 @@ def test_a_year_of_ten_minute_data_is_small_and_keeps_its_peak(browser, sites, t
     ("keys", "sign"),
     [({"currency": "EUR"}, "EUR "), ({"tariff": OFFICE_TARIFF | {"currency": "<b>£"}}, "<b>£")],
 )
+@pytest.mark.slow
 def test_money_is_in_the_sites_currency(browser, sites, tmp_path, keys, sign):
     site = sites.static(office_loads(2), **PLANT | keys)
     text = opened(browser, cosim.run(site, strategy="none").save(tmp_path / "out"))[0]

@@ -20,6 +20,7 @@ def test_the_table_has_savings_and_shares_by_hand(sites, tmp_path):
     assert table["share_of_possible"].tolist() == pytest.approx([0, -84 / 24, 1])
 
 
+@pytest.mark.slow
 def test_each_draw_gives_all_strategies_the_same_outages(sites):
     site = sites.static(office_loads(5), tariff=OFFICE_TARIFF, generator=[CHP | {"availability": 0.8}])
     result = cosim.compare(site, ["load-following", "heat-following"], draws=3)
@@ -33,6 +34,7 @@ def test_each_draw_gives_all_strategies_the_same_outages(sites):
     )
 
 
+@pytest.mark.slow
 def test_a_share_above_one_has_its_reason_everywhere(sites, tmp_path):
     # With no time to solve, the safe rule runs at each step. It counts no heat, which makes running gain 0.04 a kWh.
     plant = {"generator": [ENGINE | {"heat_to_power": 2}], "control": {"time_limit_seconds": 0}, "tariff": TARIFF}
@@ -73,6 +75,7 @@ def test_only_the_reason_that_applies_is_given(run, perfect, said):
     assert sum(word in text for word in ("of time", "within", "missed", "loop", "minutes", "Credits", "No known")) == 1
 
 
+@pytest.mark.slow
 def test_closed_loop_reports_comfort(sites):
     table = cosim.compare(sites.building(days=(2, 3), generator=[CHP | {"capacity_kw": 5}]), ["none"]).table
     assert table["savings"][0] == pytest.approx(0, abs=0.01)

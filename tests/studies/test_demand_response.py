@@ -82,6 +82,7 @@ def test_with_no_payment_per_kwh_just_the_commitment_is_met(sites, strategy):
     assert result.summary["savings"] == pytest.approx(18 * 60 - 240 * 0.06)
 
 
+@pytest.mark.slow
 def test_a_battery_fills_after_the_notice_and_a_barred_generator_rests(sites):
     plant = {"generator": [ENGINE], "battery": {"capacity_kwh": 200, "charge_kw": 50, "charge_efficiency": 0.9}}
     frame = cosim.run(july(sites, programme={"generators": False}, **plant)).timeseries
@@ -100,6 +101,7 @@ def test_events_are_drawn_on_the_hottest_working_days(sites):
     assert [each["start"] for each in summary["demand_response"]] == ["2018-07-19 13:00", "2018-07-26 13:00"]
 
 
+@pytest.mark.slow
 def test_a_sweep_finds_the_commitment_that_can_be_kept(sites):
     site = july(
         sites, programme={"penalty_per_kw_month": 18}, generator=[ENGINE], control={"strategy": "deterministic"}
@@ -120,6 +122,7 @@ def test_a_live_plant_answers_a_listed_event(sites):
     assert [time for time, kw in made_kw.items() if kw] == list(INDEX[IN_EVENT])
 
 
+@pytest.mark.slow
 def test_in_closed_loop_an_event_shows_its_rebound_and_comfort(sites):
     event = {"start": datetime(2018, 7, 11, 14), "hours": 3}
     measure = {"kw": 30, "cost_per_kwh": 0.5, "cooling_setpoint_rise_c": 2}

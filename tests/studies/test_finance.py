@@ -131,6 +131,7 @@ def test_the_tornado_by_hand(sites):
     }
 
 
+@pytest.mark.slow
 def test_a_purchase_earns_only_what_it_adds_to_owned_equipment(sites):
     units = [ENGINE | {"owned": True, "capital_cost": 9e5}, ENGINE | {"capital_cost": 1000}]
     paid = [{"equipment": "generator", "grant_per_kw": 1}, {"equipment": "fuel cel", "tax_credit": 1}]

@@ -22,6 +22,7 @@ def yearly(result, column="electricity_savings"):
     return [row[column] for row in result.summary["economics"]["cash_flow"][1:]]
 
 
+@pytest.mark.slow
 def test_a_degrading_array_against_pysam(sites):
     """The figure is that of PySAM 7.1's Cashloan, from benchmarks/cash_flow.py."""
     paid = {"tax_credit": 0.3, "grant_per_kw": 200, "production_per_kwh": 0.02, "production_years": 5}
@@ -44,6 +45,7 @@ def test_a_battery_fades_with_age_and_use_until_it_is_replaced(sites):
     assert yearly(result) == pytest.approx(7300 * np.array([1, 0.9, 0.8, 1, 0.9]))
 
 
+@pytest.mark.slow
 def test_a_carbon_law_tightens_as_the_grid_gets_cleaner(sites):
     """The baseline imports 438 MWh and the run 262.8. In 2030 and 2031 they emit 109.5 t and 65.7 t."""
     carbon = {"grid_kg_per_kwh": {"2024": 0.5, "2030": 0.25}, "limit_kg": {"2029": 200_000, "2031": 50_000}}
@@ -77,6 +79,7 @@ def test_the_capital_at_which_the_npv_is_zero(sites):
     assert finance.full_appraisal(site, {"energy": 10_000}, {})["zero_npv_capital_cost"] == pytest.approx(125_000)
 
 
+@pytest.mark.slow
 def test_a_sweep_over_capacity_pays_for_it(sites, tmp_path):
     """A kW earns 350.4 a year up to the load of 60 kW, and costs 1,000."""
     plant = {"generator": [ENGINE | {"capital_cost_per_kw": 1000}], "control": {"strategy": "load-following"}}
@@ -87,6 +90,7 @@ def test_a_sweep_over_capacity_pays_for_it(sites, tmp_path):
     assert any("no standby charge" in each for each in result.summary["warnings"])
 
 
+@pytest.mark.slow
 def test_a_sweep_over_tariffs_is_ranked_by_cost_against_todays_bill(sites, tmp_path):
     site = sites.static([200] * 10, generator=[ENGINE], tariff={"energy": [{"rate": 0.2}]})
     result = cosim.sweep(site, {"tariff.energy.rate": [0.1, 0.5]}, out=tmp_path / "out", workers=1)
@@ -94,6 +98,7 @@ def test_a_sweep_over_tariffs_is_ranked_by_cost_against_todays_bill(sites, tmp_p
     assert "<b>$200</b>" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_compare_pairs_its_draws_and_keeps_their_timeseries(sites, tmp_path):
     engine = ENGINE | {"availability": 0.7, "mean_outage_hours": 3}
     site = sites.static([100] * 48, tariff={"energy": [{"rate": 0.2}]}, generator=[engine])
@@ -113,6 +118,7 @@ def test_sun_is_not_spilt_where_the_bill_banks_it(sites):
     assert cosim.run(site).summary["cost"]["total"] == pytest.approx(0)
 
 
+@pytest.mark.slow
 def test_a_sweep_credits_no_energy_that_a_blackout_leaves_unbought(sites, tmp_path):
     """The array saves 20 kW at 0.1 for five years: 87,600, less its 30,000."""
     plant = {"pv": {"capacity_kw": 20, "capital_cost": 30_000}, "control": {"strategy": "load-following"}}
@@ -123,6 +129,7 @@ def test_a_sweep_credits_no_energy_that_a_blackout_leaves_unbought(sites, tmp_pa
     assert table["npv"].tolist() == pytest.approx([57_600] * 2)
 
 
+@pytest.mark.slow
 def test_a_sweep_over_the_penalty_counts_it_only_in_the_years_that_pay_it(sites, tmp_path):
     """Today 219 t pay 100 on 119 t, in the first year alone. With the array, 131.4 t pay 200 on 31.4 t."""
     plant = {"pv": {"capacity_kw": 20, "capital_cost": 30_000}, "control": {"strategy": "load-following"}}

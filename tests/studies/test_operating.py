@@ -59,6 +59,7 @@ def test_advice_for_a_day_like_all_others(sites):
     assert "12:00 to 14:00" in done.stdout and json.loads((out / "summary.json").read_text())["chance_of_new_peak"] == 0
 
 
+@pytest.mark.slow
 def test_advice_takes_the_real_peak_and_a_forecast(sites):
     site = sites.static(DAY * 10, tariff=DEMAND, generator=[ENGINE | {"capacity_kw": 60}])
     assert not cosim.advise(site, {"peak_kw": 210}).plan["generator_kw"].any()
@@ -81,6 +82,7 @@ def test_a_table_is_followed_as_written(sites):
     assert column(result, "battery_kw") == [-30, 0, 20, 0, 0]
 
 
+@pytest.mark.slow
 def test_derived_rules_run_with_no_solve_and_keep_most_of_the_savings(sites):
     loads, out = office_loads(62, "2018-07-01"), sites.folder / "rules"
     site = sites.static_file(loads, tariff=OFFICE_TARIFF, generator=[CHP], absorption_chiller={"capacity_kw": 80})

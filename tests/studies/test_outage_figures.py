@@ -27,6 +27,7 @@ def test_an_existing_array_is_supply(sites):
 
 
 @pytest.mark.parametrize("serves_spare", [False, True])
+@pytest.mark.slow
 def test_run_and_survive_agree_on_every_start(sites, serves_spare):
     loads = office_loads(1).assign(pv_kw=[0] * 8 + [60] * 8 + [0] * 8)
     plant = {"generator": [ENGINE | {"capacity_kw": 70}], "battery": {"capacity_kwh": 60, "reserve_fraction": 1}}
@@ -78,6 +79,7 @@ def test_each_outage_has_its_cost_apart_from_the_headline(sites, tmp_path):
     assert "Savings<b>$40</b>" in (result.save(tmp_path / "out") / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_economics_are_those_of_a_year_with_no_outage(sites):
     plant = {"tariff": {"energy": [{"rate": 0.2}]}, "generator": [ENGINE | {"capital_cost": 90000}]}
     resilience = {"outages": [{"start": datetime(2018, 3, 1), "hours": 500}]}
@@ -86,6 +88,7 @@ def test_the_economics_are_those_of_a_year_with_no_outage(sites):
     assert economics["first_year_savings"] == pytest.approx(8760 * 4)
 
 
+@pytest.mark.slow
 def test_the_report_gives_savings_over_several_draws(sites, tmp_path):
     engine = ENGINE | {"availability": 0.7, "mean_outage_hours": 3}
     path = sites.static_file([100] * 48, tariff={"energy": [{"rate": 0.2}]}, generator=[engine])

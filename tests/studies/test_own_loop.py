@@ -79,6 +79,7 @@ def script(sites, monkeypatch):
     sys.modules.pop("my_rules", None)
 
 
+@pytest.mark.slow
 def test_a_controller_by_name_in_compare_and_sweep(sites, script):
     site = sites.static_file([100] * 10, tariff={"energy": [{"rate": 0.2}]}, generator=[ENGINE])
     done = cli("compare", site, "--strategies", "my_rules:Steady", "--out", "compared", cwd=sites.folder)

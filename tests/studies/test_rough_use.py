@@ -31,6 +31,7 @@ def save_often(site, folder):
         assert found.timeseries["grid_kw"].sum() == found.summary["grid_kwh"] == found.bills["quantity"][0]
 
 
+@pytest.mark.slow
 def test_two_processes_that_save_to_one_folder_leave_one_result(sites, tmp_path):
     files = [sites.static_file([kw] * 24) for kw in (10, 20)]
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
@@ -106,6 +107,7 @@ def test_the_setting_that_an_error_offers_works(sites, sections, said, followed)
     assert cosim.run(cosim.load_site(path, followed)).summary["cost"]["total"] > 0
 
 
+@pytest.mark.slow
 def test_the_settings_that_a_buildings_errors_offer_work(sites):
     keys = {"generator": [CHP], "absorption_chiller": {"capacity_kw": 20}, "days": (9, 9)}
     unlooped = site_of(sites, office(), building={"cooling_loops": []}, **keys)

@@ -59,6 +59,7 @@ def test_ornl_with_two_units_standby_and_escalation(sites):
     assert (npv(1), npv(2)) == pytest.approx([2 * (kwh * 365 * 0.06 - 3600 * 1.1) for kwh in (1800, 3600)])
 
 
+@pytest.mark.slow
 def test_ornl_finds_the_best_of_a_fine_grid(sites):
     site = sites.static(
         office_loads(365, "2018-01-01"),
@@ -97,6 +98,7 @@ def shop(sites):
 
 
 @pytest.mark.parametrize("payback_years", [None, 2, 0.5])
+@pytest.mark.slow
 def test_dercam_equals_enumeration(shop, payback_years):
     offers = [machine("small", 40, 900, 0.3), machine("big", 130, 700, 0.25)]
 
@@ -132,6 +134,7 @@ def test_dercam_buys_heat_recovery_absorption_and_storage_where_they_pay(shop):
     assert dercam(shop({"battery": sized(10) | {"hours": 1}}, tariff=tariff)).site.battery.capacity_kwh == 900
 
 
+@pytest.mark.slow
 def test_dercam_sizes_solar_and_the_design_runs(shop):
     offer = {"cost_per_unit": 100, "life_years": 10, "source": "test", "max_size": 50}
     site = shop(
@@ -191,6 +194,7 @@ def test_the_program_expects_outages_to_take_back_demand_savings(shop):
     assert (design.saved["demand"], design.savings) == pytest.approx((0, 0.97 * 876_000 * 0.1), abs=1)
 
 
+@pytest.mark.slow
 def test_the_program_weighs_lives_incentives_and_each_streams_escalation(shop):
     """A kW saves 1,752 of power a year for 1,401.60 of gas: 3,504 in ten years."""
 
@@ -284,6 +288,7 @@ def test_ornl_keeps_to_a_payback_limit(sites):
         {"tariff": {"energy": [{"rate": 0.1}], "demand": [{"rate": 20}]}, "carbon": {"cap_kg_per_month": 30_000}},
     ],
 )
+@pytest.mark.slow
 def test_what_only_a_generator_brings_does_not_hide_a_battery(shop, sections):
     """Neither its standby tariff, nor a cap that only it could keep, at a loss."""
     battery = {"cost_per_unit": 10, "life_years": 10, "source": "test", "hours": 1}

@@ -18,6 +18,7 @@ def shop_file(sites, offers, loads=STEPPED, strategy="load-following", sizing=No
     return sites.static_file(loads, sizing=sizing, **YEAR | keys | sections)
 
 
+@pytest.mark.slow
 def test_the_dispatched_best_wins_and_its_site_file_runs_inside_the_range(sites, tmp_path):
     """The program would run a second unit in the six dear hours. The schedule leaves it no load to meet."""
     offer = machine("m", 100, 500, 0.25, max_units=2)
@@ -50,6 +51,7 @@ def test_a_design_that_loses_as_dispatched_is_not_recommended(sites):
     assert any("150,400 for its own choice" in each for each in result.summary["warnings"])
 
 
+@pytest.mark.slow
 def test_owned_equipment_stays_and_the_written_site_gives_the_same_npv(sites, tmp_path):
     site = shop_file(sites, {"generator": [machine("m", 200, 500, 0.25, max_units=1)]}, generator=[ENGINE])
     result = cosim.size(site)
@@ -59,6 +61,7 @@ def test_owned_equipment_stays_and_the_written_site_gives_the_same_npv(sites, tm
     assert again["economics"]["npv"] == pytest.approx(200 * (876 - 500))
 
 
+@pytest.mark.slow
 def test_a_store_is_sized_by_dispatch(sites):
     """The program levels the load with 900 kWh. With nothing to dispatch it, no size pays."""
     battery = {"cost_per_unit": 10, "life_years": 10, "source": "test", "hours": 1}

@@ -22,6 +22,7 @@ def site_for(sites, offers=None, loads=STEPPED, sizing=None, **sections):
     return sites.static(loads, sizing=keys | (sizing or {}), **YEAR | defaults | sections)
 
 
+@pytest.mark.slow
 def test_ornl_buys_at_a_loss_and_says_so(sites, tmp_path, monkeypatch):
     """18 starts of the 24 last an hour on 100 kW."""
 

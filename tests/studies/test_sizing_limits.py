@@ -37,6 +37,7 @@ def test_a_generator_passes_the_peak_load_where_exports_pay(sites, method):
 
 @pytest.mark.parametrize("method", ["ornl", "der-cam"])
 @pytest.mark.parametrize(("limits", "kw", "cost"), [([0, 150], 150, 75_200), ([400, 500], 400, 150_000)])
+@pytest.mark.slow
 def test_a_limit_that_binds_is_named_with_its_cost(sites, tmp_path, method, limits, kw, cost):
     result = sized(sites, CHP_50, method, sizing={"limits": {"generator": limits}})
     (bound,) = result.summary["bounds"]
@@ -46,12 +47,14 @@ def test_a_limit_that_binds_is_named_with_its_cost(sites, tmp_path, method, limi
     )
 
 
+@pytest.mark.slow
 def test_a_size_with_no_best_is_said_to_have_none(sites):
     offers = {"pv": {"cost_per_unit": 100, "life_years": 10, "source": "test"}}
     (bound,) = sized(sites, offers, pv={"capacity_kw": 0, "weather": "Phoenix"}).summary["bounds"]
     assert (bound["technology"], bound["limit"]) == ("pv", None)
 
 
+@pytest.mark.slow
 def test_a_least_size_is_bought_at_a_loss(sites):
     path = shop_file(sites, {"generator": [machine("m", 50, 9000, 0.25)]}, sizing={"limits": {"generator": [60, 200]}})
     found = cosim.size(path, workers=1).summary
@@ -77,6 +80,7 @@ def test_a_heat_pump_and_ice_may_be_bought(sites):
     assert found["sizes"] == pytest.approx({"heat_pump": 250, "ice_storage": 200}, abs=0.2)
 
 
+@pytest.mark.slow
 def test_pv_is_sized_to_reach_a_carbon_limit(sites):
     """It pays only by the penalty, which ends once it has made a tenth of the load."""
     offers = {"pv": {"cost_per_unit": 4000, "life_years": 10, "source": "test"}}
@@ -86,6 +90,7 @@ def test_pv_is_sized_to_reach_a_carbon_limit(sites):
     assert cosim.run(design).summary["pv_kwh"] == pytest.approx(87_600, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_winner_gets_its_true_years(sites, tmp_path):
     offer = {"cost_per_unit": 500, "life_years": 10, "source": "test", "keys": {"degradation_per_year": 0.02}}
     keys = {"pv": {"capacity_kw": 0, "weather": "Phoenix"}, "sizing": {"limits": {"pv": [0, 50]}}}

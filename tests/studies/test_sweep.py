@@ -73,6 +73,7 @@ def test_an_unknown_key_is_bad_input(sites, tmp_path):
     assert "capacity_kw" in done.stderr
 
 
+@pytest.mark.slow
 def test_kept_cases_serve_only_the_same_inputs(sites, tmp_path):
     site, out = sites.static([100] * 24, **DEAR), tmp_path / "out"
     first = cosim.sweep(site, SIZES, out=out, workers=1)
@@ -92,6 +93,7 @@ def slow(sites):
     return sites.static_file(office_loads(20), tariff=OFFICE_TARIFF, generator=[CHP | {"availability": 0.9}])
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes(slow, tmp_path):
     flags = ["sweep", slow, "--vary", "control.seed=1,2,3,4", "--workers", 1, "--out", tmp_path / "out"]
     process = start("cosim", *flags)
@@ -102,6 +104,7 @@ def test_a_killed_sweep_resumes(slow, tmp_path):
     assert 1 <= json.loads((tmp_path / "out" / "summary.json").read_text())["reused"] < 4
 
 
+@pytest.mark.slow
 def test_a_dead_local_worker_takes_one_case_with_it(slow, tmp_path):
     out = tmp_path / "out"
     process = start("cosim", "sweep", slow, "--vary", "control.seed=1,2,3,4", "--workers", 1, "--out", out)

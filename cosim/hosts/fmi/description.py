@@ -31,7 +31,7 @@ def _text(value: str) -> str:
     return re.sub(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]", " ", value)
 
 
-def model_description(bundle: Bundle, guid: str) -> bytes:
+def model_description(bundle: Bundle, guid: str, declares_tool: bool = False) -> bytes:
     timeline, site, each, step_s = bundle.timeline, bundle.site, variables(bundle), bundle.timeline.step_minutes * 60
     zero = timeline.start - timedelta(seconds=bundle.origin_s)
     root = ET.Element(
@@ -50,12 +50,15 @@ def model_description(bundle: Bundle, guid: str) -> bytes:
         _describe_fmi1(root, each, experiment)
     else:
         (_describe_fmi2 if bundle.fmi == 2 else _describe_fmi3)(root, each, experiment | {"stepSize": str(step_s)})
+    if bundle.fmi == 3 or declares_tool:
+        for interface in root.iter("CoSimulation"):
+            interface.set("needsExecutionTool", "true")
     ET.indent(root)
     return bytes(ET.tostring(root, encoding="utf-8", xml_declaration=True))
 
 
 def _describe_interface(root: ET.Element, units: set[str], experiment: dict[str, str], *abilities: str) -> None:
-    flags = dict.fromkeys(("needsExecutionTool", "canHandleVariableCommunicationStepSize", *abilities), "true")
+    flags = dict.fromkeys(("canHandleVariableCommunicationStepSize", *abilities), "true")
     ET.SubElement(root, "CoSimulation", {"modelIdentifier": IDENTIFIER} | flags)
     listing = ET.SubElement(root, "UnitDefinitions")
     for name in sorted(units - {""}):

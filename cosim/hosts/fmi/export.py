@@ -126,7 +126,7 @@ def _write(
         carried = carried | controller_files(bundle.controller)
     resources, guid = bundle.files(carried)
     resources |= {"python.txt": sys.executable.encode(), "start.py": Path(__file__).with_name("start.py").read_bytes()}
-    files = {"modelDescription.xml": model_description(bundle, guid)} | binaries(
+    files = {"modelDescription.xml": model_description(bundle, guid, options.declares_tool)} | binaries(
         bundle.fmi, progress, options.platforms
     )
     files["documentation/externalDependencies.txt"] = NEEDS_PYTHON.encode()

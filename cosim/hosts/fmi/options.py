@@ -26,6 +26,8 @@ class Options:
     parameters: tuple[str, ...] = ()
     counts_from_new_year: bool = False
     platforms: tuple[str, ...] = tuple(PLATFORMS)
+    declares_tool: bool = False
+    """FMI 2 declares `needsExecutionTool` only on request, since PyFMI refuses an FMU that does."""
 
     @classmethod
     def of(cls, site: Site, fmi: int, parameters: Sequence[str], time_origin: str, platforms: Sequence[str]) -> Self:

@@ -112,11 +112,14 @@ def _engine_files(source: Path | None) -> dict[str, str | Path]:
 
 @dataclass
 class Result:
+    """What a run gives, as [its files](result-files.md) hold it."""
+
     summary: dict[str, Any]
+    """Totals, checks and warnings."""
     timeseries: pd.DataFrame
-    """A row a simulation step, indexed by its start."""
+    """A row for each simulation step, indexed by its start."""
     bills: pd.DataFrame
-    """A row a line of the bill, for the `case` "run" and the `case` "baseline"."""
+    """A row for each line of the bill, for the `case` "run" and the `case` "baseline"."""
     energyplus_folder: Path | None = None
     """Closed loop: the engine's files. They are temporary until `save` copies them."""
     scratch: Any = field(default=None, repr=False, compare=False)
@@ -125,7 +128,7 @@ class Result:
     billed: Any = field(default=None, repr=False, compare=False)
     """What the bills came from, until the run is complete."""
     decisions: pd.DataFrame | None = field(default=None, repr=False, compare=False)
-    """A row a step: the controller's own figures, and the limit that each unit stood at."""
+    """A row for each step: the controller's own figures, and the limit that each unit stood at."""
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Writes `summary.json` last. Other files in the folder are left alone."""

@@ -67,7 +67,7 @@ class _Part:
 
 
 def derive_rules(site: Site | str | os.PathLike[str], progress: Progress | None = None) -> Rules:
-    """A building is taken at its baseline loads, as with `--static`."""
+    """A table of rules, scored against `stochastic`. A building is run on its baseline loads, as with `--static`."""
     site, told = as_site(site), progress or (lambda *_: None)
     if not site.equipment.units:
         raise InputError(f"{site.source} has nothing to dispatch. Add a generator, a store or a measure.")

@@ -50,7 +50,7 @@ def advise(
     forecast: pd.DataFrame | None = None,
     progress: Progress | None = None,
 ) -> Advice:
-    """`measured` and `forecast` are as for `Live.decide`. Otherwise the plant has followed its strategy."""
+    """The plan for the day after the loads end. `measured` and `forecast` are as for `Live.decide`."""
     site, told = as_site(site), progress or (lambda *_: None)
     if site.building:
         raise InputError(f"{site.source}: advice needs [loads] from a meter. `cosim loads` writes a model's.")

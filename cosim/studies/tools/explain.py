@@ -12,7 +12,7 @@ from cosim.studies.results.result import Result, load_result
 
 
 def explain(result: Result | str | os.PathLike[str], at: object) -> tuple[pd.Timestamp, list[Note]]:
-    """The start of the step that holds a time, and its explanation. A time with no zone is in standard time."""
+    """Why the step at a time was decided as it was, with that step's start. A time with no zone is standard time."""
     result = result if isinstance(result, Result) else load_result(result)
     if result.decisions is None:
         raise InputError("These results have no decisions.csv, since an earlier cosim wrote them. Run the site again.")

@@ -39,6 +39,7 @@ def run(sites, text, controller=None, season="summer", **sections):
 
 
 @pytest.mark.parametrize("extra", PLUG_LOADS.values(), ids=PLUG_LOADS)
+@pytest.mark.slow
 def test_all_that_feeds_the_plug_meter_is_dimmed_and_shed(sites, extra):
     text, meters = office(extra=extra), ("InteriorLights:Electricity", "InteriorEquipment:Electricity")
     lights_kwh, plugs_kwh = bare_kwh(sites, text, *meters, season="summer")
@@ -49,6 +50,7 @@ def test_all_that_feeds_the_plug_meter_is_dimmed_and_shed(sites, extra):
     assert not any("still draws" in each for each in dark.summary["warnings"])
 
 
+@pytest.mark.slow
 def test_a_load_with_no_switch_is_measured_and_named(sites):
     site = site_of(sites, office(extra=METERED), "summer", curtailment=[{"kw": 9}], resilience=OUTAGE)
     (rows,) = (dict(each.rows) for each in check_site(site) if "switched" in each.title)
@@ -87,6 +89,7 @@ def midday_change_k(result):
 
 
 @pytest.mark.parametrize("text", THERMOSTATS.values(), ids=THERMOSTATS)
+@pytest.mark.slow
 def test_a_setpoint_moves_under_every_thermostat(sites, text):
     """The air of an operative thermostat moves further, since the walls lag."""
     raised = run(sites, text, Fixed(offsets_c={"cooling": 1}), thermal_mass={"raise_c": 1})
@@ -117,6 +120,7 @@ def test_curtailment_raises_a_setpoint_under_a_cutout(sites):
 
 
 @pytest.mark.parametrize("kind", ["cutout", "staged"])
+@pytest.mark.slow
 def test_a_program_on_one_setpoints_schedule_leaves_us_the_other(sites, kind):
     def program(schedule):
         return (
@@ -131,6 +135,7 @@ def test_a_program_on_one_setpoints_schedule_leaves_us_the_other(sites, kind):
         run(sites, THERMOSTATS[kind] + program("Cooling Setpoint"), **plant)
 
 
+@pytest.mark.slow
 def test_a_setpoint_that_the_engine_ignores_fails_the_self_check(sites, monkeypatch):
     monkeypatch.setattr(Thermostats, "actuators", lambda _, mode, zone: [zone_actuator(mode, zone)])
     summary = run(sites, THERMOSTATS["cutout"], Fixed(offsets_c={"cooling": 1}), thermal_mass={"raise_c": 1}).summary
@@ -167,6 +172,7 @@ KIVA = """Foundation:Kiva,Under; SurfaceProperty:ExposedFoundationPerimeter,Core
 Foundation:Kiva:Settings,1.7,1800,400,0.9,0.9,0.03,10,GroundWater,,0.2,2,Hourly;"""
 
 
+@pytest.mark.slow
 def test_kiva_upgrades_and_needs_a_year_of_weather(sites):
     model = sites.model(SLAB, extra=KIVA, source=ROOT / "idf" / "small_office_9_2.idf")
     with pytest.raises(cosim.InputError, match=r"Foundation:Kiva.*whole year"):
@@ -175,6 +181,7 @@ def test_kiva_upgrades_and_needs_a_year_of_weather(sites):
     assert cosim.run(site, strategy="none").summary["savings"] == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_an_openstudio_model_runs_as_its_own_translation_does(sites):
     """OpenStudio's example, whose loop has DX cooling and a gas coil."""
     pytest.importorskip("openstudio")

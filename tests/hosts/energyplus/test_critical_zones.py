@@ -46,18 +46,21 @@ def test_critical_zones_keep_their_lights_plugs_and_cooling(sites, tmp_path):
 
 
 @pytest.mark.parametrize("keys", [{"critical_zones": ["Core"]}, {"critical_fraction": 0.3}])
+@pytest.mark.slow
 def test_spare_capacity_keeps_the_other_zones_cool(sites, keys):
     _, during, found = run(sites, serve_spare=True, **keys)
     assert during["zone_air_South_c"].max() < 24.5
     assert found["shed_kwh"] < 0.02 * found["usual_kwh"]
 
 
+@pytest.mark.slow
 def test_plugs_that_are_not_critical_stop_with_their_cooling(sites):
     _, during, _ = run(sites, critical_kw=30, shed_order=["plugs", "lights", "plant", "air_loops"], hour=13, hours=3)
     assert during["hvac_shed_kw"].min() > 0
     assert not during["plugs_kw"].any()
 
 
+@pytest.mark.slow
 def test_what_is_dropped_stays_off_until_its_restart_fits(sites):
     """The engine alone cannot carry the cooling, and fills the battery whenever that is off."""
     battery = {"capacity_kwh": 30, "reserve_fraction": 1}
@@ -69,6 +72,7 @@ def test_what_is_dropped_stays_off_until_its_restart_fits(sites):
     assert (spells["size"][spells["first"]][1:] >= 6).all()
 
 
+@pytest.mark.slow
 def test_run_and_survive_agree_on_the_critical_zones(sites):
     peak_kw = cosim.survive(site(sites, critical_zones=["Core"])).summary["critical_kw"]["peak"]
     for share, is_carried in (1.15, True), (0.6, False):
@@ -77,6 +81,7 @@ def test_run_and_survive_agree_on_the_critical_zones(sites):
         assert (run(sites, **keys)[2]["hours_carried"] == 6) == is_carried
 
 
+@pytest.mark.slow
 def test_a_return_in_stages_lowers_the_restart_peak(sites):
     keys = {"generator": ENGINE | {"capacity_kw": 1}, "hour": 7, "hours": 5}
     at_once, staged = (run(sites, return_hours=hours, **keys) for hours in (0, 3))
@@ -86,6 +91,7 @@ def test_a_return_in_stages_lowers_the_restart_peak(sites):
     assert staged[0].timeseries["zone_air_South_c"]["2018-07-09 17:00"] < 25
 
 
+@pytest.mark.slow
 def test_hours_above_a_heat_index_are_those_of_the_engines_own_summary(sites):
     reports = "Output:Table:SummaryReports,ThermalResilienceSummary;OutputControl:Table:Style,Comma;"
     result, _, found = run(sites, text=office(extra=KILN + reports), critical_kw=KILN_KW + 20, hour=0, hours=24)
@@ -98,6 +104,7 @@ def test_hours_above_a_heat_index_are_those_of_the_engines_own_summary(sites):
     assert found["hours_above_heat_index"] == max(ours.values()) > 3
 
 
+@pytest.mark.slow
 def test_no_heat_index_is_given_beyond_its_scale(sites, tmp_path):
     assert np.isnan(heat_index_c(np.array([45.0, 40.0]), np.array([10.0, 70.0]))).all()
     result, _, found = run(sites, text=office(extra=KILN), critical_kw=KILN_KW + 20, hour=0, hours=24)
@@ -106,6 +113,7 @@ def test_no_heat_index_is_given_beyond_its_scale(sites, tmp_path):
     assert words in (result.save(tmp_path / "out") / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_whole_model_fmu_keeps_the_critical_zones(sites, tmp_path):
     own = site(sites, critical_zones=["Core"], days=(9, 9))
     done = run_stock_engine(*cosim.export_fmu(own, tmp_path / "dark.fmu", fmi=1)[2:])

@@ -50,6 +50,7 @@ def test_the_battery_shows_on_the_meter(sites, loss_per_hour):
 
 
 @pytest.mark.parametrize("azimuth", [100, 260])
+@pytest.mark.slow
 def test_pv_follows_the_sun_as_pvlib_has_it(sites, azimuth):
     t = day(sites, Fixed(), pv={"capacity_kw": 30, "losses": 0.2, "tilt_degrees": 35, "azimuth_degrees": azimuth})
     weather = ROOT / "weather" / "summer.epw"

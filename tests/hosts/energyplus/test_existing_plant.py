@@ -39,6 +39,7 @@ def says(result, pattern):
     ],
     ids=["hot", "boiler inlet", "chilled"],
 )
+@pytest.mark.slow
 def test_a_return_water_reset_does_not_take_our_heat_for_less_load(sites, text, plant, meter, load, ours):
     (delivered_kwh,) = bare_kwh(sites, text, meter, season=plant.get("season", "winter"))
     result = cosim.run(site_of(sites, text, **plant))
@@ -79,6 +80,7 @@ def test_the_cooling_load_is_what_the_chiller_delivered(sites):
     ],
     ids=["chiller", "heat pump"],
 )
+@pytest.mark.slow
 def test_gas_fired_sources_are_fitted_on_their_gas(sites, text, plant, meter, ours):
     made_kwh, gas_kwh = bare_kwh(sites, text, meter, "NaturalGas:Facility", season=plant.get("season", "winter"))
     site = site_of(sites, text, **plant)
@@ -87,6 +89,7 @@ def test_gas_fired_sources_are_fitted_on_their_gas(sites, text, plant, meter, ou
     assert static.summary["savings"] == pytest.approx(closed.summary["savings"], rel=0.04)
 
 
+@pytest.mark.slow
 def test_oil_has_a_price_and_emissions_in_both_modes(sites):
     text = office(boiler("FuelOilNo2"))
     (oil_kwh,) = bare_kwh(sites, text, "FuelOilNo2:Facility")
@@ -125,6 +128,7 @@ def test_a_fuel_that_the_model_does_not_burn_is_refused(sites):
         check_site(site_of(sites, office(), boiler={"fuel": "fuel_oil"}))
 
 
+@pytest.mark.slow
 def test_a_steam_loop_takes_recovered_heat(sites):
     heat_kwh, gas_kwh = bare_kwh(sites, offices.STEAM, "Boilers:EnergyTransfer", "NaturalGas:Facility")
     result = cosim.run(site_of(sites, offices.STEAM, building={"max_water_c": 120}, **FOLLOW))
@@ -146,6 +150,7 @@ def test_an_electric_steam_boiler_is_relieved_in_the_same_step(sites):
     assert result.summary["site"]["boiler"]["electric_cop"] == pytest.approx(0.75)
 
 
+@pytest.mark.slow
 def test_steam_needs_heat_that_is_hot_enough(sites):
     unsaid = cosim.run(site_of(sites, offices.STEAM, **FOLLOW), static=True)
     assert unsaid.summary["recovered_heat_kwh"] > 0
@@ -156,6 +161,7 @@ def test_steam_needs_heat_that_is_hot_enough(sites):
 
 
 @pytest.mark.parametrize("limit", [0.5, 0.8])
+@pytest.mark.slow
 def test_curtailment_under_a_demand_manager_is_what_the_meter_lost(sites, limit):
     manager = f"""
         DemandManager:Lights,Limiter,,Fixed,60,{limit},,All,,North Lights,South Lights;
@@ -170,6 +176,7 @@ def test_curtailment_under_a_demand_manager_is_what_the_meter_lost(sites, limit)
     assert t.curtailed_kw.iloc[0] == pytest.approx(1.44)
 
 
+@pytest.mark.slow
 def test_a_models_own_export_is_reported(sites):
     engine = """
         Generator:InternalCombustionEngine,Own,90000,Own Node,0,1,1,One,Zero,Zero,Zero,Hot,0.01,0.9,1e-6,150,55500,0,,,NaturalGas;

@@ -63,6 +63,7 @@ def test_equipment_with_nothing_to_connect_to_is_refused_before_simulating(monke
     assert not (tmp_path / "cache").exists()
 
 
+@pytest.mark.slow
 def test_epjson_and_templates_give_the_same_building(sites):
     plain = grid_kwh(sites, generator=[CHP])
     assert grid_kwh(sites, model=edited(sites, lambda _: None, "model.epJSON"), generator=[CHP]) == pytest.approx(
@@ -74,6 +75,7 @@ def test_epjson_and_templates_give_the_same_building(sites):
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-8-sig", "utf-16"])
+@pytest.mark.slow
 def test_windows_files_in_odd_folders_with_a_schedule_file(sites, encoding):
     folder = sites.folder / "Bâtiment A, été"
     (folder / "données").mkdir(parents=True)
@@ -98,6 +100,7 @@ def test_windows_files_in_odd_folders_with_a_schedule_file(sites, encoding):
 
 
 @pytest.mark.parametrize("steps", [1, 60])
+@pytest.mark.slow
 def test_any_timestep(sites, steps):
     model = edited(sites, lambda m: setattr(next(iter(m["Timestep"])), "number_of_timesteps_per_hour", steps))
     result = cosim.run(sites.building(model=model, generator=[CHP], **DAY))
@@ -123,6 +126,7 @@ def test_several_run_periods_become_one():
         ((date(2018, 6, 1), date(2020, 5, 31)), date(2019, 12, 30), date(2020, 1, 1)),
     ],
 )
+@pytest.mark.slow
 def test_leap_years_new_year_and_actual_years(sites, own_weather, start, end):
     weather = "Chicago"
     if own_weather:
@@ -212,6 +216,7 @@ def test_lights_in_spaces(sites):
     assert shed_kw(sites, model, zones="Core").round(6).unique().tolist() == [0.75]
 
 
+@pytest.mark.slow
 def test_daylighting_keeps_working_under_dimming(sites):
     site = cosim.load_site(sites.building_file(building={"model": "ASHRAE901_Warehouse", "weather": "Denver"}, **DAY))
     text = re.sub(
@@ -248,6 +253,7 @@ def replace_plant(sites, kind, new_kind, fields):
     )
 
 
+@pytest.mark.slow
 def test_recovered_heat_saves_district_heat(sites):
     model = replace_plant(sites, "Boiler:HotWater", "DistrictHeating:Water", "1000000")
     site = sites.building(model=model, season="winter", generator=[CHP], district={"heating_per_kwh": 0.1}, **DAY)
@@ -258,6 +264,7 @@ def test_recovered_heat_saves_district_heat(sites):
     assert saved > 20
 
 
+@pytest.mark.slow
 def test_absorption_saves_district_cooling(sites):
     model = replace_plant(sites, "Chiller:Electric:EIR", "DistrictCooling", "1000000")
     plant = {"generator": [CHP], "absorption_chiller": {"capacity_kw": 80}, "district": {"cooling_per_kwh": 0.1}}
@@ -267,6 +274,7 @@ def test_absorption_saves_district_cooling(sites):
     assert saved > 20
 
 
+@pytest.mark.slow
 def test_recovered_heat_saves_power_with_an_electric_boiler(sites):
     model = edited(sites, lambda m: setattr(next(iter(m["Boiler:HotWater"])), "fuel_type", "Electricity"))
     result = cosim.run(sites.building(model=model, season="winter", generator=[CHP], **DAY))

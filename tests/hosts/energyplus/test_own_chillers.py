@@ -53,6 +53,7 @@ def test_a_chiller_keeps_to_its_limit(sites, limit_kw):
     assert frame["coolsys1_chiller_2_cooling_kw"].any() == bool(limit_kw)
 
 
+@pytest.mark.slow
 def test_a_reset_comes_on_top_of_the_models_own(sites):
     site = summer(sites, office(BY_OUTDOORS), chiller={"reset_c": 1}, building={"details": "loops"})
     frame = cosim.run(site).timeseries

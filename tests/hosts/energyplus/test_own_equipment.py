@@ -55,6 +55,7 @@ def test_an_engine_is_taken_from_its_own_control_and_billed_on_both_sides(sites)
     assert all(each in shown for each in ("capacity_kw = 20,", "efficiency = 0.285714", "min_load = 0.5"))
 
 
+@pytest.mark.slow
 def test_recovered_heat_is_valued_and_enters_the_loop_once(sites):
     text = own.on_the_return("InternalCombustionEngine", "Engine", own.engine(PIPED))
     # Power costs 0.09 a kWh, less 1.2 / 0.8 · 0.03 for its heat. The new engine is too dear, but brings a link.
@@ -71,6 +72,7 @@ def test_recovered_heat_is_valued_and_enters_the_loop_once(sites):
     assert result.summary["self_check"]["passed"]
 
 
+@pytest.mark.slow
 def test_turbines_micro_chp_and_batteries(sites):
     units = own.MICRO_CHP + own.TURBINE + own.MICROTURBINE + own.DC_BANK + own.LITHIUM_BANK
     text = own.on_the_return("MicroCHP", "Micro", units)

@@ -23,6 +23,7 @@ def own_site(sites, **sections):
     return site_of(sites, office(extra=own.engine()), days=DAY, tariff=TARIFF, **plant | sections)
 
 
+@pytest.mark.slow
 def test_a_static_run_counts_against_the_models_own_scheme_as_the_closed_loop_does(sites):
     site = own_site(sites)
     static, looped = (cosim.run(site, static=each) for each in (True, False))
@@ -45,6 +46,7 @@ def test_an_fmu_dispatches_it(sites, tmp_path):
     assert made_kw == pytest.approx([40 * (9 <= hour < 17) for hour in range(24)])
 
 
+@pytest.mark.slow
 def test_the_whole_model_drives_its_own_generator_and_battery(sites, tmp_path):
     text, plant = (
         office(extra=own.engine() + own.DC_BANK),
@@ -59,6 +61,7 @@ def test_the_whole_model_drives_its_own_generator_and_battery(sites, tmp_path):
     assert output(tmp_path, "battery_kwh").max() == pytest.approx(80, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_whole_model_sheds_load_in_a_grid_outage(sites, tmp_path):
     resilience = {"outages": [{"start": datetime(2018, 7, 2, 10), "hours": 4}]}
     site = sites.building(days=(2, 2), generator={"capacity_kw": 30, "efficiency": 0.3}, resilience=resilience)
@@ -92,6 +95,7 @@ def test_its_heat_is_taken_out_of_the_loop_for_a_tank_and_given_back(sites):
     assert stored.summary["self_check"]["passed"]
 
 
+@pytest.mark.slow
 def test_its_heat_drives_an_absorption_chiller(sites):
     plant = {"generator": {"existing": "Engine", "heat_to_power": 1.2}, "absorption_chiller": {"capacity_kw": 50}}
     # Reheat keeps the hot water loop in use in summer. The model's engine gives no heat to a loop that is idle.

@@ -50,6 +50,7 @@ def comparable(summary):
     return summary | {"solver": summary["solver"] | {"seconds": 0}}
 
 
+@pytest.mark.slow
 def test_a_run_an_attached_run_and_a_stepped_run_agree(sites, tmp_path, monkeypatch):
     path = sites.building_file(days=(3, 4), **EQUIPMENT)
     with cosim.Simulation(path) as simulation:

@@ -66,6 +66,7 @@ def test_neighbours_data_packages_and_printing(sites):
         assert files[-1] not in files[:-1]
 
 
+@pytest.mark.slow
 def test_a_study_finds_the_scripts_and_follows_their_changes(sites):
     for watts in 300, 500:
         site = each_step(sites, SET_LAMP.format(watts))

@@ -15,6 +15,7 @@ ElectricLoadCenter:Distribution,G,G,{scheme},{limit_w},,,AlternatingCurrent;
 
 
 @pytest.mark.parametrize(("scheme", "limit_kw"), [("Baseload", 0), ("TrackElectrical", 0), ("DemandLimit", 70)])
+@pytest.mark.slow
 def test_the_benchmarks_rules_are_the_engines_own(sites, tmp_path, scheme, limit_kw):
     winter = re.sub(
         r"(?s)RunPeriod,.*?;", lambda found: re.sub(r"\b7,", "1,", found[0]), SMALL_OFFICE.read_text(), count=1

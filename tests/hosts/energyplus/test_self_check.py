@@ -32,6 +32,7 @@ EnergyManagementSystem:ProgramCallingManager,Spite,BeginTimestepBeforePredictor,
     ],
     ids=["sized twice", "reset", "names"],
 )
+@pytest.mark.slow
 def test_none_saves_exactly_nothing_and_is_the_untouched_model(sites, text):
     untouched = bare_kwh(sites, text, "Electricity:Facility", "NaturalGas:Facility")
     summary = cosim.run(site_of(sites, text, **PLANT), strategy="none").summary
@@ -39,6 +40,7 @@ def test_none_saves_exactly_nothing_and_is_the_untouched_model(sites, text):
     assert [summary["grid_kwh"], summary["gas_kwh"]] == pytest.approx(untouched, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_generator_adds_no_node_for_an_airflow_network_to_refuse(sites):
     def nodes(**plant):
         result = cosim.run(site_of(sites, office(), days=(9, 9), **plant), strategy="none")
@@ -48,6 +50,7 @@ def test_the_generator_adds_no_node_for_an_airflow_network_to_refuse(sites):
 
 
 @needs_shared
+@pytest.mark.slow
 def test_a_duct_system_runs_with_a_generator(sites):
     with tarfile.open(SHARED / "models" / "versions.tar.xz") as archive:
         name = next(each for each in archive.getnames() if each.endswith("23.2/AirflowNetwork_Attic_Duct.epJSON"))
@@ -81,6 +84,7 @@ def test_what_curtailment_does_to_the_building_is_explained(sites):
     assert summary["self_check"]["passed"]
 
 
+@pytest.mark.slow
 def test_a_boiler_that_makes_more_than_it_burns_fails(sites):
     generous = (boiler()[0], boiler()[1] + "Generous")
     summary = cosim.run(site_of(sites, office(generous, extra="Curve:Quadratic,Generous,1.375,0,0,0,1;"))).summary
@@ -88,6 +92,7 @@ def test_a_boiler_that_makes_more_than_it_burns_fails(sites):
     assert (failed["name"], failed["value"]) == ("Efficiency of Boiler", pytest.approx(0.8 * 1.375))
 
 
+@pytest.mark.slow
 def test_a_model_with_no_electricity(sites):
     kept = r"(Version|Building|Timestep|RunPeriod|GlobalGeo|Site:|Material|WindowMaterial|Construction|Zone,|ZoneList|BuildingSurface|Fenestration|Schedule|Thermostat|ZoneControl)"
     shell = "".join(line for line in office().splitlines(keepends=True) if re.match(kept, line))
@@ -105,6 +110,7 @@ def test_a_model_with_no_electricity(sites):
     assert "The model uses no electricity." in summary["warnings"]
 
 
+@pytest.mark.slow
 def test_check_refuses_a_model_that_would_not_start_and_a_run_keeps_the_messages(sites, tmp_path):
     model = sites.model((r"Air Loop Inlet,(\s+!- Supply Side Inlet Node Name)", r"Nowhere,\1"), source=SMALL_OFFICE)
     site = sites.building_file(model)
@@ -117,6 +123,7 @@ def test_check_refuses_a_model_that_would_not_start_and_a_run_keeps_the_messages
     assert str(kept) in ran.stderr
 
 
+@pytest.mark.slow
 def test_the_summary_is_plain_data(sites, tmp_path):
     result = cosim.run(site_of(sites, office(), **PLANT))
     stored = json.loads((result.save(tmp_path / "out") / "summary.json").read_text("utf-8"))

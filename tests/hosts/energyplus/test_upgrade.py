@@ -80,7 +80,9 @@ def test_the_cache_is_used_warns_again_and_may_be_damaged_or_unwritable(monkeypa
     def read():
         with pytest.warns(cosim.CosimWarning) as said:
             model = load(path)
-        return model.text(), model.upgrade, [str(warning.message) for warning in said]
+        # The garbage collector may warn of another test's objects at any time.
+        own = [str(each.message) for each in said if each.category is cosim.CosimWarning]
+        return model.text(), model.upgrade, own
 
     first = read()
     assert "ends in the middle" in first[2][0]

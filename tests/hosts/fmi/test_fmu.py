@@ -22,7 +22,18 @@ import cosim
 from cosim.io.files import digest
 from tests.hosts.fmi.engine_master import run_stock_engine
 from tests.hosts.fmi.master import Master
-from tests.support import CHP, ENGINE, OFFICE_TARIFF, ROOT, SMALL_OFFICE, Sites, cli, meter_totals_kwh, office_loads
+from tests.support import (
+    CHP,
+    ENGINE,
+    OFFICE_TARIFF,
+    ROOT,
+    SMALL_OFFICE,
+    Sites,
+    cli,
+    lacks,
+    meter_totals_kwh,
+    office_loads,
+)
 
 LOADS = office_loads(33, "2018-06-30").assign(generator_available=lambda t: (np.arange(len(t)) % 101 > 5) * 1.0)
 PLANT = {
@@ -89,6 +100,7 @@ def test_a_month_equals_static_mode(fmu, site, masters):
     assert july["curtailment_hours_left"].iloc[-1] == 3 - (july["curtailed_kw"] > 0).sum()
 
 
+@pytest.mark.slow
 def test_other_equipment_and_tariffs_equal_static_mode(sites, tmp_path, masters):
     loads = office_loads(3, "2018-07-30").assign(
         pv_kw=lambda t: t.cooling_kw / 5, price_per_kwh=lambda t: t.cooling_kw / 2000
@@ -127,6 +139,7 @@ def test_saving_restoring_and_serialising_into_a_new_process(fmu, masters):
     assert b'"format": 2' in data
 
 
+@pytest.mark.slow
 def test_reset_parameters_and_instances_side_by_side(fmu, sites, tmp_path, masters):
     idle = cosim.export_fmu(sites.static(LOADS, control={"strategy": "none"}, **PLANT), tmp_path / "idle.fmu")[0]
     one, same, seeded, other = masters(fmu), masters(fmu), masters(fmu, seed=5, scenarios=1), masters(idle)
@@ -141,6 +154,7 @@ def test_reset_parameters_and_instances_side_by_side(fmu, sites, tmp_path, maste
     assert seeded.run(LOADS[:150]) == runs[0]
 
 
+@pytest.mark.slow
 def test_any_communication_step(fmu, masters):
     inputs = {"electric_kw": 200, "heating_kw": 160, "cooling_kw": 50}
     totals = []
@@ -260,6 +274,7 @@ def test_an_exception_in_the_child_is_logged(fmu, masters):
 
 
 @pytest.mark.parametrize(("how", "message"), [(signal.SIGKILL, "ended unexpectedly"), (signal.SIGSTOP, "hung")])
+@pytest.mark.slow
 def test_a_killed_or_hung_child(fmu, masters, monkeypatch, how, message):
     monkeypatch.setenv("COSIM_FMU_TIMEOUT", "4")
     master = masters(fmu)
@@ -293,6 +308,7 @@ def test_python_is_found_on_the_path(fmu, masters, monkeypatch, tmp_path):
     assert master.log == []
 
 
+@pytest.mark.slow
 def test_a_plain_c_host_with_an_empty_environment(sites, tmp_path):
     site = sites.static(office_loads(2), tariff=OFFICE_TARIFF | {"energy": [{"rate": 1}]}, generator=[CHP])
     folder = Path(fmpy.extract(str(cosim.export_fmu(site, tmp_path / "x.fmu")[0]), str(tmp_path / "unpacked")))
@@ -338,6 +354,7 @@ def example(name, fmu, python=sys.executable):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_the_fmpy_example(tmp_path):
     assert cli("fmu", ROOT / "fmu" / "site.toml", "--out", tmp_path / "office.fmu").returncode == 0
     assert float(re.search(r"Generated (\d+)", example("fmpy", tmp_path / "office.fmu"))[1]) >= 9 * 60
@@ -345,12 +362,13 @@ def test_the_fmpy_example(tmp_path):
 
 def test_the_pyfmi_example(tmp_path):
     if not (python := ROOT / ".venv" / "pyfmi" / "bin" / "python").exists():
-        pytest.skip("PyFMI comes from conda-forge: run `make pyfmi`")
+        lacks("PyFMI comes from conda-forge: run `make pyfmi`")
     fmu = cosim.export_fmu(ROOT / "fmu" / "site.toml", tmp_path / "office.fmu")[0]
     first, again = re.findall(r"(\d+) kWh", example("pyfmi", fmu, python))
     assert first == again != "0"
 
 
+@pytest.mark.slow
 def test_the_objects_to_append_under_energyplus(tmp_path):
     # Free curtailment would be spent at once, and a demand charge on all hours would see a warm-up peak.
     settings = ["curtailment=[{kw=5, max_hours_per_month=500}]", "tariff.demand=[{rate=20}]"]
@@ -383,6 +401,7 @@ def test_what_cannot_be_exported_is_refused(site, tmp_path):
 
 
 @pytest.mark.parametrize("strategy", ["economic", "make-or-buy", "threshold", "heat-following"])
+@pytest.mark.slow
 def test_rules_equal_static_mode_across_a_restore(sites, tmp_path, masters, strategy):
     site = sites.static(LOADS[:96], **PLANT, control={"strategy": strategy})
     path = cosim.export_fmu(site, tmp_path / "rule.fmu")[0]

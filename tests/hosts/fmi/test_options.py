@@ -27,7 +27,8 @@ def site(tmp_path_factory):
 @pytest.fixture(scope="module", params=[2, 3])
 def fmu(request, site, tmp_path_factory):
     path = tmp_path_factory.mktemp("fmu") / "100% site.fmu"
-    return str(cosim.export_fmu(site, path, request.param, parameters=KEYS, time_origin="year", platforms=["linux"])[0])
+    options = {"time_origin": "year", "platforms": ["linux"], "execution_tool": request.param == 2}
+    return str(cosim.export_fmu(site, path, request.param, parameters=KEYS, **options)[0])
 
 
 def simulated(fmu, **start_values):
@@ -53,6 +54,7 @@ def test_both_versions_give_the_figures_by_hand(fmu):
         simulated(fmu, **{KEYS[0]: -1})
 
 
+@pytest.mark.slow
 def test_a_state_restored_after_a_reset_keeps_its_start_and_stop_time(fmu, tmp_path):
     description, start, stop = fmpy.read_model_description(fmu), JULY_2 + HOUR, JULY_2 + 3 * HOUR
     slave = fmpy.instantiate_fmu(fmpy.extract(fmu, str(tmp_path / "a b%20")), description)

@@ -47,6 +47,7 @@ def test_the_engines_meters_show_the_savings_and_the_cost(exported):
     assert meter_totals_kwh(folder)["ElectricityNet:Facility"] == pytest.approx(grid_j.sum() / 3.6e6)
 
 
+@pytest.mark.slow
 def test_a_run_that_starts_later_has_its_own_date(exported, tmp_path):
     site, (fmu, _, model, weather) = exported
     text, count = re.subn(r"1,( +!- Begin Day of Month.*?)Sunday,", r"2,\1Monday,", model.read_text(), flags=re.DOTALL)
