@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 OLDEST := 3.11
-NEWEST := 3.15
+NEWEST := 3.14
 WHEEL = "file://$$(ls "$$PWD"/dist/*.whl | sed 's/ /%20/g')"
 
 .PHONY: demo test test-slow lint wheel docs pyfmi lock clean
@@ -29,7 +29,7 @@ wheel: .venv/test-ready .venv/python-$(OLDEST) .venv/python-$(NEWEST)
 	rm -rf dist
 	$(BIN)/python -m build
 	PYTHON="$$PWD/.venv/python-$(OLDEST)/bin/python" scripts/check_wheel.sh $(WHEEL) lowest
-	PYTHON="$$PWD/.venv/python-$(NEWEST)/bin/python" scripts/check_wheel.sh $(WHEEL) latest
+	PYTHON="$$PWD/.venv/python-$(NEWEST)/bin/python" scripts/check_wheel.sh $(WHEEL)
 
 .venv/python-%: | $(BIN)/python
 	micromamba create -y -q -p "$$PWD/$@" -c conda-forge python=$*

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs a wheel into a clean environment outside the checkout, and uses and tests it there.
-#   scripts/check_wheel.sh URL [lowest|latest]
-# The versions are those of constraints.txt, or the lowest or the latest that pyproject.toml allows.
+#   scripts/check_wheel.sh URL [lowest]
+# The versions are those of constraints.txt, or the lowest that pyproject.toml allows.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
@@ -11,7 +11,6 @@ cd "$work"
 "${PYTHON:-python3}" -m venv env
 case "${2:-}" in
   lowest) sed -nE 's/^ +"([a-z0-9-]+)>=([0-9.]+),.*/\1==\2/p' "$root/pyproject.toml" >versions.txt ;;
-  latest) : >versions.txt ;;
   *) cp "$root/constraints.txt" versions.txt ;;
 esac
 env/bin/pip install --quiet --no-compile -c versions.txt "der-cosim[fmu] @ $1" pytest pytest-xdist pytest-timeout

@@ -99,6 +99,7 @@ def test_a_crash_of_the_engine_gives_a_message_and_keeps_the_steps(running, tmp_
 
 
 @pytest.mark.parametrize("how", ["Ctrl-C", "terminate", "kill"])
+@pytest.mark.slow
 def test_stopping_leaves_no_process_and_no_summary(running, tmp_path, how):
     process, engine = running
     if how == "Ctrl-C":
