@@ -43,7 +43,11 @@ class Rule(Controller):
         if idle := dict.fromkeys(f"[{unit.section}]" for unit in equipment.units if unit not in used):
             has_limit = case.site.tariff.import_limit_kw is not None or equipment.stopping_backups
             unless = ", except to keep a limit" * bool(has_limit)
-            warn(f"The {self.name} strategy leaves {' and '.join(idle)} idle{unless}. Choose an optimiser to use them.")
+            vehicles = " Vehicles charge from arrival." * any(load.limit_columns for load in equipment.shiftable)
+            warn(
+                f"The {self.name} strategy leaves {' and '.join(idle)} idle{unless}.{vehicles} Choose an optimiser to "
+                "use them."
+            )
         self._precooling = Precooling(case) if equipment.setpoints else None
         self.forecaster = Forecaster(case, None)
         self.memory: dict[str, Any] = {"month": -1}

@@ -39,7 +39,8 @@ class Plugged(NamedTuple):
 
 
 class EVCharging(Deferrable):
-    """Give a `file` of sessions, or else `count`, `hours` and `energy_kwh`."""
+    """Give a `file` of sessions, or else `count`, `hours` and `energy_kwh`. Chargers never fail or stop, so the keys
+    for that are refused."""
 
     section = stem = "ev_charging"
     title, engine_label, is_always_listed = "EV charging", "EV Charging Power", False

@@ -102,7 +102,7 @@ def describe_fit(site: Site, timeline: Timeline, history: pd.DataFrame, fitted: 
     text = f"The forecast was fitted on {name}, {first:%Y-%m-%d} to {last:%Y-%m-%d}"
     if fitted.is_in_sample:
         text += (
-            ", which is the dispatched period itself. It knows that period's usual and highest loads, so the savings "
+            ", which includes the dispatched period. It knows that period's usual and highest loads, so the savings "
             "are somewhat high. For a fair figure, set forecast.history to an earlier year."
         )
     elif overlaps:

@@ -16,6 +16,7 @@ from cosim.equipment.ev_charging import MOST_KW, SESSION, STATED_KWH, USUAL_KW, 
 from cosim.equipment.shapes.flexible import Backlog
 from cosim.errors import InputError, warn
 from cosim.loads.formats.sessions import TIMES, read_sessions
+from cosim.maths.quantities import TOLERANCE
 from cosim.sites.site import Site
 
 _HOUR = pd.Timedelta(hours=1)
@@ -58,7 +59,10 @@ def _entries(start: FloatArray, stop: FloatArray, step_hours: float) -> tuple[In
 
 
 class Stays:
-    """The sessions in a timeline, in hours from its start. What charging from arrival gives outside it is left out."""
+    """The sessions in a timeline, in hours from its start.
+
+    A vehicle that came earlier has been charging since. One that stays beyond the end is owed energy pro rata.
+    """
 
     def __init__(self, unit: EVCharging, sessions: pd.DataFrame, timeline: Timeline) -> None:
         self.unit, self.timeline, port_kw, end = unit, timeline, unit.port_kw, timeline.steps * timeline.step_hours
@@ -66,12 +70,11 @@ class Stays:
         arrival, departure, due = (((sessions[key] - timeline.start) / _HOUR).to_numpy() for key in TIMES)
         self.arrival, self.departure = arrival.clip(0), departure.clip(None, end)
         self.due = np.clip(due, self.arrival, end)
-        before_kwh, most_kwh = (
-            port_kw * (self.arrival - arrival),
-            np.where(departure > end, port_kw * (end - self.arrival), np.inf),
-        )
+        inside = (self.departure - self.arrival) / np.maximum(departure - self.arrival, TOLERANCE)
         self.wanted_kwh, self.stated_kwh = (
-            np.clip(sessions[key].to_numpy() - before_kwh, 0, most_kwh) for key in ("energy_kwh", "stated_energy_kwh")
+            np.maximum(sessions[key].to_numpy() - port_kw * (self.arrival - arrival), 0)
+            * np.where(departure > end, inside, 1)
+            for key in ("energy_kwh", "stated_energy_kwh")
         )
         self.planned_kwh = np.maximum(self.wanted_kwh, self.stated_kwh)
         self._session, self._step = _entries(self.arrival, self.departure, timeline.step_hours)
@@ -158,8 +161,8 @@ def _past_columns(
     if (end := period.start.normalize()) - first < pd.Timedelta(days=_LEAST_PAST_DAYS):
         first, end = period.start.normalize(), period.end.ceil("D")
         warn(
-            f"{unit.label} has under a week of sessions before the period, so the forecast takes the period's own, "
-            "in another order. The savings are somewhat high."
+            f"{unit.label} has under a week of sessions before the period, so the forecast uses the period's own, "
+            "shuffled. The savings are somewhat high."
         )
     past = Timeline.of_days(first.date(), (end - _HOUR).date(), onto.step_minutes)
     slots = MINUTES_PER_DAY // onto.step_minutes

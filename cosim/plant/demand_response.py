@@ -45,7 +45,7 @@ class Event(Section):
 
 
 class Adjustment(Section):
-    """The baseline is scaled by the event day's import over its own, in some hours before the event."""
+    """The baseline is multiplied by the real import ÷ the baseline, over some hours before the event."""
 
     hours: Annotated[Positive, Field(le=12)] = 2
     """Their length."""
@@ -56,10 +56,10 @@ class Adjustment(Section):
 
 
 class CustomerBaseline(Section):
-    """The mean import in an event's hours, on the highest of the last like days that had no event."""
+    """The mean import in an event's hours, on the highest of the last similar days that had no event."""
 
     days: Annotated[Whole, Field(ge=1, le=45)] = 10
-    """The last so many working days, or for an event on another day, the last so many of those."""
+    """How many recent working days. For an event on a weekend or holiday, such days are used instead."""
     highest: Annotated[Whole, Field(ge=1)] | None = None
     """So many of them count, by their import in the event's hours. Default: all."""
     adjustment: Adjustment | None = None
@@ -103,7 +103,7 @@ class DemandResponse(Section):
     events_per_year: Annotated[Whole, Field(ge=0, le=100)] | None = None
     """In place of `events`: so many are drawn on working days, and on hot ones where the temperature is known."""
     hours: Span | None = None
-    """Of those that are drawn, such as `"14:00-18:00"`."""
+    """Of those that are drawn, on the wall clock, such as `"14:00-18:00"`."""
     seed: Annotated[Whole, Field(ge=0)] = 1
     """For drawing them."""
     baseline: CustomerBaseline = CustomerBaseline(days=10, highest=5)

@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 
 from cosim.calendars.timeline import Timeline
 from cosim.control.interface import IMPORT_TARGET
+from cosim.report.explanation import event_words
 from cosim.report.money import in_its_currency
 from cosim.report.page import BLACK, BLUE, GREY, RED, Card, Note, Part, chart, render
 
@@ -59,7 +60,7 @@ def chance(summary: Mapping[str, Any]) -> str:
 @in_its_currency
 def advice_page(summary: Mapping[str, Any], plan: pd.DataFrame) -> str:
     charges, target_kw, zone = summary["demand_charges"], plan[IMPORT_TARGET], summary["site"].get("timezone")
-    so_far = "; ".join(f"{each['name']}: {each['peak_so_far_kw']:,.0f} kW so far" for each in charges)
+    so_far = "; ".join(f"Peak so far for {each['name']}: {each['peak_so_far_kw']:,.0f} kW" for each in charges)
     if charges and not any(each["peak_so_far_kw"] for each in charges):
         so_far = "The bill has no peak yet, so this day sets its first"
     cards = [
@@ -80,6 +81,7 @@ def advice_page(summary: Mapping[str, Any], plan: pd.DataFrame) -> str:
     past += f", with {measured}." if measured else ". If the plant did otherwise, give them with --measured."
     method = f"The share of {summary['scenarios']} possible days on which the strategy still sets a peak."
     notes = [
+        *(Note("Demand response", each, True) for each in event_words(summary["site"], plan.index[0], plan.index[-1])),
         Note("So far", past, not measured),
         Note("The chance", f"{method} No unit fails in them."),
         Note("Safety", "This is advice. The plant's own protection and its operator come first."),
@@ -89,7 +91,7 @@ def advice_page(summary: Mapping[str, Any], plan: pd.DataFrame) -> str:
     parts = [
         Part(
             "What to run",
-            "If the load differs, follow the import limit first.",
+            "If the load differs, follow the import limit first. The file plan.csv is in standard time.",
             header=HEADER,
             rows=instructions(summary, plan),
         ),

@@ -26,16 +26,18 @@ _BOUNDS = {
     "empty": "It ended the step empty",
     "reserve": "It ended the step at its reserve",
     "full": "It ended the step full",
-    "": "No limit bound it, so that was the strategy's choice",
+    "": "It was at none of its limits, so the strategy chose that",
 }
 _SAME_SHARE = 0.005  # of the import
 
 
 @in_its_currency
-def explanation(summary: Mapping[str, Any], step: Row, decision: Row) -> list[Note]:
+def explanation(summary: Mapping[str, Any], step: Row, decision: Row, at: pd.Timestamp) -> list[Note]:
     """`step` is a row of the timeseries."""
     figures = {key: value for key, value in decision.items() if not pd.isna(value)}
     notes = [Note("Import", " ".join(_import(step, figures)))]
+    if events := [*event_words(summary["site"], at, at)]:
+        notes.append(Note("Demand response", " ".join(events)))
     for key in (str(name).removesuffix("_bound") for name in decision if str(name).endswith("_bound")):
         notes.append(Note(key.replace("_", " ").capitalize(), " ".join(_unit(key, figures))))
     if worths := [*_budgets(figures)]:
@@ -50,10 +52,24 @@ def explanation(summary: Mapping[str, Any], step: Row, decision: Row) -> list[No
     return notes
 
 
+def event_words(site: Mapping[str, Any], first: pd.Timestamp, last: pd.Timestamp) -> Iterator[str]:
+    """The events of demand response that are under way or announced at some time in a span."""
+    for programme in site.get("demand_response") or ():
+        for event in programme.get("events") or ():
+            start, notice = pd.Timestamp(event["start"]), pd.Timedelta(hours=programme.get("notice_hours", 0))
+            if start - notice <= last and first < (end := start + pd.Timedelta(hours=event["hours"])):
+                yield (
+                    f"An event is called for {start:%a %d %b, %H:%M} to {end:%H:%M} in standard time, with a "
+                    f"commitment of {programme.get('committed_kw', 0):,.0f} kW."
+                )
+
+
 def _import(step: Row, figures: Row) -> Iterator[str]:
     grid_kw, target_kw = step["grid_kw"], figures.get(IMPORT_TARGET)
     flow = f"imported {grid_kw:,.0f}" if grid_kw > -0.5 else f"exported {-grid_kw:,.0f}"
     yield f"The site {flow} kW, with a load of {step['electric_kw']:,.0f} kW."
+    if round(charging_kw := step.get("ev_charging_kw", 0.0)):
+        yield f"Vehicles took another {charging_kw:,.0f} kW."
     if target_kw is None:
         yield "No import limit was held."
     elif grid_kw > target_kw + _SAME_SHARE * grid_kw + 0.05:
@@ -91,10 +107,9 @@ def _expected(step: Row, figures: Row) -> Iterator[str]:
     if "planned_grid_kw" in figures and abs(figures["planned_grid_kw"] - step["grid_kw"]) > 0.5:
         yield f"The plan was for an import of {figures['planned_grid_kw']:,.0f} kW."
     if "expected_highest_load_kw" in figures:
-        yield (
-            f"The load in the plan's horizon was expected to reach {figures['expected_highest_load_kw']:,.0f} "
-            f"kW, and {figures['high_scenario_load_kw']:,.0f} kW in one case of ten."
-        )
+        mean, high = (f"{figures[key]:,.0f}" for key in ("expected_highest_load_kw", "high_scenario_load_kw"))
+        spread = f", and {high} kW in one case of ten" * (high != mean)
+        yield f"The load in the plan's horizon was expected to reach {mean} kW{spread}."
     if "expected_peak_kw" in figures:
         yield f"The billed peak was expected to be at least {figures['expected_peak_kw']:,.0f} kW."
 
@@ -105,7 +120,7 @@ def peak_parts(summary: Mapping[str, Any], timeseries: pd.DataFrame, decisions: 
     notes = []
     for month, time in summary.get("peak_steps", {}).items():
         at = pd.Timestamp(time)
-        each = explanation(summary, timeseries.loc[at].to_dict(), decisions.loc[at].to_dict())
+        each = explanation(summary, timeseries.loc[at].to_dict(), decisions.loc[at].to_dict(), at)
         text = " ".join(f"{note.topic}: {note.text}" if place else note.text for place, note in enumerate(each))
         notes.append(Note(f"{month}: {at:%a %d %b, %H:%M}", text))
     if notes:

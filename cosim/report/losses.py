@@ -60,6 +60,8 @@ def _known_causes(s: Summary) -> Iterator[str]:
         yield "The baseline is billed under another tariff."
     if s["cost"].get("standby", 0) > s["baseline_cost"].get("standby", 0):
         yield "Standby charges come with owning generators."
+    if s["cost"].get("demand_response", 0) > 0:
+        yield "The programme's penalties exceed its payments. Lower demand_response.committed_kw."
     limits = {
         "the import limit": site["tariff"].get("import_limit_kw") is not None,
         "the carbon cap": any(site["carbon"].get(f"cap_kg_per_{per}") is not None for per in ("month", "year")),

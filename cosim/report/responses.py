@@ -28,7 +28,7 @@ def response_parts(summary: Mapping[str, Any], timeseries: pd.DataFrame) -> Iter
 
 
 def _events(events: list[dict[str, Any]]) -> Part:
-    figures = {"Programme's baseline": "baseline_kw", "With no equipment": "baseline_without_equipment_kw"}
+    figures = {"Programme's baseline": "baseline_kw", "That with no equipment": "baseline_without_equipment_kw"}
     figures |= {"Import": "import_kw", "Reduction": "reduction_kw", "Committed": "committed_kw"}
     has_zones = "rebound_kwh" in events[0]
 
@@ -44,10 +44,10 @@ def _events(events: list[dict[str, Any]]) -> Part:
 
     text = (
         "Means in kW, with times in standard time. The reduction is measured against the site's own recent import. "
-        "Where that is below the figure with no equipment, daily dispatch has lowered it, and the payment with it."
+        "Daily peak shaving lowers the programme's baseline, and so the payment."
     )
     text += has_zones * (
-        " Rebound is the building's further load in the 3 hours after. The warmest occupied zone is that up to then, "
+        " Rebound is the building's further load in the 3 hours after. Last is the warmest occupied zone, "
         "with the baseline's in brackets."
     )
     header = ["Event", *figures, *["Rebound (kWh)", "Above setpoint (K)"] * has_zones]

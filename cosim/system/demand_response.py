@@ -8,6 +8,7 @@ import numpy as np
 
 from cosim.calendars.timeline import MINUTES_PER_DAY, FloatArray, Timeline
 from cosim.equipment.shapes.base import ELECTRICITY
+from cosim.errors import warn
 from cosim.maths.quantities import Quantity
 from cosim.plant.demand_response import DemandResponse, Event
 from cosim.system.conditions import CALL_ROWS
@@ -86,7 +87,15 @@ class Programmes:
             is_out |= (
                 start_s < (state.seconds // (60 * self._timeline.step_minutes) + 1) * 60 * self._timeline.step_minutes
             )
-            if is_out and state.seconds < stop_s and self._key(place, event.start.date()) in state.imports_kw:
+            if not (is_out and state.seconds < stop_s):
+                continue
+            if self._key(place, event.start.date()) not in state.imports_kw:
+                if state.seconds > start_s - 1e-6:
+                    warn(
+                        f"{programme.label}: the event of {event.start:%Y-%m-%d} is not answered, since no earlier "
+                        "similar day has been seen to give its baseline."
+                    )
+            else:
                 each = (other for other in programme.events or () if other.start <= event.start)
                 hours = sum(other.hours for other in each if f"{other.start:%Y%m}" == f"{event.start:%Y%m}")
                 shortfall = (programme.payment_per_kw_month + programme.penalty_per_kw_month) / hours

@@ -69,6 +69,13 @@ def test_a_count_of_vehicles_is_spread_over_their_stay(sites):
     assert "Wanted, and not given" in (result.save(sites.folder / "out") / "report.html").read_text("utf-8")
 
 
+def test_a_stay_beyond_the_periods_end_is_owed_its_share(sites):
+    """Four of the ten hours are in the period, so 8 of the 20 kWh are, and they can be spread."""
+    site = sites.static([100] * 24, start="2018-07-02", tariff=DEMAND, ev_charging=[STAFF | {"hours": "20:00-06:00"}])
+    summary = cosim.run(site, strategy="perfect").summary
+    assert (summary["ev_sessions"], summary["ev_charging_kwh"], summary["peak_kw"]) == pytest.approx((10, 80, 120))
+
+
 def test_vehicles_beside_other_equipment_lose_nothing(sites):
     plant = {
         "battery": {"capacity_kwh": 50},

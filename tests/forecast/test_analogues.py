@@ -159,7 +159,7 @@ def test_the_summary_and_the_report_say_what_the_forecast_was_fitted_on(sites, t
     loads, plant = metered("2019-03-04", 2, 1), {"generator": [ENGINE]}
     result = cosim.run(sites.static(loads, **plant))
     assert result.summary["forecast"]["in_sample"]
-    assert "which is the dispatched period itself" in (result.save(tmp_path / "out") / "report.html").read_text("utf-8")
+    assert "which includes the dispatched period" in (result.save(tmp_path / "out") / "report.html").read_text("utf-8")
     history = sites.load_file(metered("2018-03-01", 20, 2))
     said = cosim.run(sites.static(loads, forecast={"history": history}, **plant)).summary["forecast"]
     assert (said["in_sample"], said["start"], said["end"]) == (False, "2018-03-01", "2018-03-20")

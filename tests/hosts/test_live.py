@@ -168,3 +168,16 @@ def test_the_modbus_example_shaves_a_peak(sites):
     assert done.returncode == 0, done.stderr
     peak_kw, without_kw = map(float, re.findall(r"([\d.]+) kW", done.stdout))
     assert peak_kw < without_kw - 5
+
+
+def test_an_event_with_no_baseline_is_logged(sites, caplog):
+    event = {"start": pd.Timestamp(NOON).to_pydatetime(), "hours": 2}
+    live = cosim.Live(live_file(sites, battery=BATTERY, demand_response={"committed_kw": 20, "events": [event]}))
+    live.decide(NOON, 200)
+    assert "is not answered" in caplog.text
+
+
+def test_a_negative_peak_does_not_erase_the_real_one(live, caplog):
+    live.decide(NOON, 100, measured={"peak_kw": 600})
+    step = live.decide(pd.Timestamp(NOON) + pd.Timedelta(hours=1), 100, measured={"peak_kw": -5})
+    assert step["peak_so_far_kw"] == 600 and "peak_kw is -5" in caplog.text

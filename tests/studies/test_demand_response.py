@@ -166,3 +166,19 @@ def test_sizing_buys_the_battery_that_keeps_the_commitment(sites):
     )
     battery = cosim.size(site, "der-cam", estimate=True).site.battery
     assert min(battery.max_discharge_kw, battery.deliverable_kwh / 4) == pytest.approx(100, abs=0.1)
+
+
+@pytest.mark.parametrize("strategy", ["deterministic", "stochastic"])
+def test_a_battery_with_no_losses_does_not_cycle_into_the_adjustment(sites, strategy):
+    tariff = {"energy": [{"rate": 0.2, "hours": "12:00-19:00"}, {"rate": 0.1}]}
+    battery = {"capacity_kwh": 200, "charge_kw": 50, "discharge_kw": 50}
+    programme = {"baseline": {"days": 5, "adjustment": {"hours": 2, "gap_hours": 2}}}
+    result = cosim.run(july(sites, 200.0, programme, tariff=tariff, battery=battery), strategy=strategy)
+    mornings = result.timeseries["battery_kw"].between_time("00:00", "11:00")
+    assert mornings.max() < 0.01 and mornings.loc["2018-07-17 10:00":"2018-07-17 11:00"].min() > -0.01
+
+
+def test_a_missed_commitment_is_named_as_the_cause_of_a_loss(sites):
+    result = cosim.run(july(sites, programme={"penalty_per_kw_month": 5}), strategy="none")
+    assert result.summary["savings"] == pytest.approx(-300) and "penalties exceed" in result.summary["warnings"][0]
+    assert "An event is called for Tue 17 Jul" in str(cosim.explain(result, "2018-07-17T09:00"))

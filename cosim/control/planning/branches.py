@@ -63,7 +63,9 @@ def day_nodes(case: Case, step: int, hours: float, steps: int, horizon: Horizon)
     hours += (steps - 1) * case.timeline.step_hours
     found = fan(case, step, hours, horizon.table[:, 0, 0], branches, step + steps + edges, sizes / count, False)
     # A full store costs little beside a peak, so it is kept for a load as far again beyond the scenarios.
-    return found, bool(excess_kw.any() or spread_kw > max(horizon.headroom_kw, case.trace_kw))
+    may_peak = excess_kw.any() or spread_kw > max(horizon.headroom_kw, case.trace_kw)
+    # Charging just before an event would raise the baseline that the event is measured against.
+    return found, bool(may_peak or future[case.rows.calls].any())
 
 
 def _starts(series: FloatArray, step_hours: float, cuts: BoolArray) -> IntArray:

@@ -18,7 +18,7 @@ from cosim.dispatch.nodes import Nodes
 from cosim.dispatch.peaks import add_daily_demand, add_month_peak, tiered_cost
 from cosim.dispatch.solving.solver import solve_small
 from cosim.dispatch.step import Decision, free_import_kw
-from cosim.equipment.shapes.base import COOLING, HEAT
+from cosim.equipment.shapes.base import COOLING, ELECTRICITY, HEAT
 from cosim.maths.expressions import Expr, as_expr
 from cosim.maths.quantities import Quantity, total
 from cosim.system.case import Case
@@ -127,6 +127,9 @@ def _leftover_costs(b: Builder, plant: PlantVariables, plan: MonthPlan, keeps_fu
             costs.append(level * (at_end * -refill * (1 + (_TIE if keeps_full else -_TIE))))
     if plant.levels and not keeps_full:
         costs.append(plant.flows.import_kw * (nodes.is_first * nodes.hours * abs(prices[0]) * _TIE / 2))
+        # A battery with no losses would otherwise cycle between hours of one price, just to buy later.
+        charged_kw = total(plant.flows.intake_kw[each.key] for each in b.site.equipment.stores_on[ELECTRICITY])
+        costs.append(charged_kw * (nodes.hours * np.abs(prices) * _TIE))
     return total(costs)
 
 

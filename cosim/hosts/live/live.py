@@ -34,7 +34,7 @@ class Live:
     """Takes a reading at each control step, and gives what the plant should do in that step.
 
     With `state`, all that it knows is saved there at each step, and is taken up again at the next start.
-    What it puts right goes to the logger `cosim.live`. It is supervisory control, and no safety system.
+    Faults in the readings go to the logger `cosim.live`. It is supervisory control, and no safety system.
     """
 
     def __init__(self, site: Site | str | os.PathLike[str], state: str | os.PathLike[str] | None = None) -> None:
@@ -80,7 +80,7 @@ class Live:
         }
         with self._logging_warnings():
             if (stamp := standard_time(time, self.site.timezone)) is None:
-                log.warning("%r is no time that can be true, so the plant is told to rest.", time)
+                log.warning("%r is not a valid time, so the plant is told to rest.", time)
                 return self._at_rest(given)
             if (answer := self._unless_new(stamp, given)) is not None:
                 return answer

@@ -47,11 +47,12 @@ def plausible(given: Mapping[str, Any], bounds: Bounds, time: pd.Timestamp, othe
         except (ValueError, TypeError, OverflowError):
             number = math.nan
         low, high = bounds[name]
-        slack = 0.01 * (high - low)  # a meter's own error
+        # A meter may err a little. A billed peak may not, and taking it for zero would forget the real one.
+        slack = 0.0 if name.startswith("peak") else 0.01 * (high - low)
         if low - slack <= number <= high + slack:
             kept[name] = min(max(number, low), high)
         else:
-            fault = "missing" if math.isnan(number) else f"{number:g}, outside {low:g} to {high:g}"
+            fault = "missing or not a number" if math.isnan(number) else f"{number:g}, outside {low:g} to {high:g}"
             log.warning("%s: %s is %s, so %s.", time, name, fault, otherwise)
     return kept
 

@@ -40,7 +40,7 @@ def read_sessions(path: Path, timezone: str | None, clock: str | None, date_orde
     is_whole = is_session & is_given["departure"] & is_given["energy_kwh"]
     if (is_open := is_session & ~is_whole).any():
         request.warn(
-            f"{is_open.sum():,} sessions with no departure or no energy are left out, from line {lines[is_open][0]}."
+            f"sessions with no departure or no energy are left out: {is_open.sum():,}, from line {lines[is_open][0]}."
         )
     if not is_whole.any():
         raise request.error(f"it has no whole session. {_FORM}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
@@ -79,6 +80,7 @@ def payment_lines(inputs: Inputs, series: pd.DataFrame) -> Iterator[Line]:
 
 
 def event_summaries(inputs: Inputs, series: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    _warn_of_double_payment(inputs)
     for programme in inputs.case.site.demand_response:
         usual = measure(inputs, programme, series["baseline_grid_kw"], series.get("baseline_existing_kw", 0.0))
         events = list(measure(inputs, programme, series["grid_kw"], series["made_kw"]))
@@ -114,11 +116,21 @@ def _indoors(series: pd.DataFrame, event: Event, hours: float) -> dict[str, floa
     return {"rebound_kwh": float(more_kw.sum() * hours)} | {key: float(value) for key, value in warmest.items()}
 
 
+def _warn_of_double_payment(inputs: Inputs) -> None:
+    for pair in combinations(inputs.case.site.demand_response, 2):
+        each = product(*(_events(programme, inputs.timeline) for programme in pair))
+        if first := next((one for one, other in each if one.start < other.end and other.start < one.end), None):
+            warn(
+                f"Two demand-response programmes have events at once, first on {first.start:%Y-%m-%d}, and both pay "
+                "for the same reduction. Check that their terms allow that."
+            )
+
+
 def _warn_of_weak_evidence(inputs: Inputs, programme: DemandResponse, events: list[Measured]) -> None:
     if few := [f"{each.event.start:%Y-%m-%d}" for each in events if each.like_days < programme.baseline.days]:
         warn(
-            f"{programme.label}: the run has fewer than {programme.baseline.days} like days before {', '.join(few)}. "
-            "The baseline rests on those that it has. With none, no reduction is paid. Start [period] earlier."
+            f"{programme.label}: the run has fewer than {programme.baseline.days} similar days before {', '.join(few)}. "
+            "The baseline uses those that it has. An event with none earns nothing. Start [period] earlier."
         )
     if not events and programme.payment_per_kw_month and set(inputs.timeline.calendar_months) & set(programme.months):
         warn(f"{programme.label}: no event falls in the period, so the commitment is paid without being tested.")

@@ -29,7 +29,7 @@ def vehicle_summary(inputs: Inputs, frame: pd.DataFrame) -> tuple[dict[str, Any]
     )
     unmet_kwh, usually_kwh = (round(max(wanted_kwh - kwh, 0.0), 4) for kwh in (given_kwh, usual_kwh))
     if usually_kwh > _TRACE_KWH:
-        warn(f"{usually_kwh:,.1f} kWh do not fit in their vehicles' stays, in the baseline either. Check port_kw.")
+        warn(f"Even at full power, the vehicles leave {usually_kwh:,.1f} kWh short. Check port_kw.")
     missed: list[Missed] = []
     if (lost_kwh := unmet_kwh - usually_kwh) > _TRACE_KWH:
         warn(
@@ -38,7 +38,7 @@ def vehicle_summary(inputs: Inputs, frame: pd.DataFrame) -> tuple[dict[str, Any]
         )
         missed.append({"limit": "energy of the vehicles", "period": "run", "missed_by": lost_kwh, "unit": "kWh"})
     summary = {
-        "ev_sessions": sum(len(each.arrival) for each in inputs.stays),
+        "ev_sessions": sum(int(np.count_nonzero(each.wanted_kwh)) for each in inputs.stays),
         "ev_charging_kwh": given_kwh,
         "ev_unmet_kwh": unmet_kwh,
     }

@@ -85,6 +85,8 @@ def derive_rules(site: Site | str | os.PathLike[str], progress: Progress | None 
         savings, possible = test.savings(scored_run), test.savings(tested)
         if savings < 0:
             warn("The table loses money in the months on which it was scored. Do not hand it on.")
+        elif savings > 1.01 * possible > 0:
+            warn("The table beat the optimiser in the months on which it was scored. Do not count on that in others.")
     ruled = site.with_control(strategy="table", table=rows)
     summary = {
         "format": FORMAT,
@@ -132,6 +134,10 @@ def _parts(site: Site, progress: Progress | None) -> tuple[_Part, _Part]:
         raise InputError(
             f"{site.source}: the period has {days} whole days, but rules are fitted on one half and scored on the "
             f"other. Give at least {_LEAST_DAYS}."
+        )
+    if site.demand_response:
+        raise InputError(
+            f"{site.source}: half a month is too short for a baseline of [[demand_response]]. Give two months."
         )
     middle = first + timedelta(days=(days + 1) // 2)
     warn("The period is short, so the table takes every season to be like it. Fit a year before you use it for one.")

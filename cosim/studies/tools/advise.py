@@ -62,6 +62,10 @@ def advise(
         # Under daylight saving, a meter's last day ends at 23:00 standard time.
         day = (plant.time_of(plant.step) - pd.Timedelta(hours=1 if site.timezone else 0, seconds=1)).ceil("D")
         lead, steps = max(plant.step_of(day) - plant.step, 0), plant.step_of(day + pd.Timedelta(days=1)) - plant.step
+        if lead * minutes > 60:
+            warn(
+                f"The loads end {lead * minutes / 60:g} hours before {day:%Y-%m-%d}. The forecast stands in for those."
+            )
         if forecast is not None:
             now = Timeline(plant.time_of(plant.step), minutes, 1, site.timezone)
             if not (values := clean_forecast(forecast, plant.setting.bounds, now, 2 * steps)):

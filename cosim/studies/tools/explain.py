@@ -31,6 +31,5 @@ def explain(result: Result | str | os.PathLike[str], at: object) -> tuple[pd.Tim
             f"{index[-1]:%Y-%m-%d %H:%M}. Give a time within them."
         )
     row = (time - index[0]) // length
-    return index[row], explanation(
-        result.summary, result.timeseries.iloc[row].to_dict(), result.decisions.iloc[row].to_dict()
-    )
+    step, decision = (frame.iloc[row].to_dict() for frame in (result.timeseries, result.decisions))
+    return index[row], explanation(result.summary, step, decision, index[row])
