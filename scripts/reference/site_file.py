@@ -47,4 +47,5 @@ def blocks() -> Iterator[str]:
         if others := [row[0] for row in found[kind] if row not in own]:
             yield f"[Shared keys](#shared-keys): {', '.join(others)}."
     yield "## Shared keys"
-    yield table(HEADER, sorted(shared.values()))
+    in_order = dict.fromkeys(row for each in found.values() for row in each)
+    yield table(HEADER, (row for row in in_order if shared.get(row[0]) == row))

@@ -130,7 +130,7 @@ def _warn_of_weak_evidence(inputs: Inputs, programme: DemandResponse, events: li
     if few := [f"{each.event.start:%Y-%m-%d}" for each in events if each.like_days < programme.baseline.days]:
         warn(
             f"{programme.label}: the run has fewer than {programme.baseline.days} similar days before {', '.join(few)}. "
-            "The baseline uses those that it has. An event with none earns nothing. Start [period] earlier."
+            "The baseline uses those it has. With none, an event earns nothing. Start [period] earlier."
         )
     if not events and programme.payment_per_kw_month and set(inputs.timeline.calendar_months) & set(programme.months):
         warn(f"{programme.label}: no event falls in the period, so the commitment is paid without being tested.")
