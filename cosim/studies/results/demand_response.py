@@ -129,7 +129,7 @@ def _warn_of_double_payment(inputs: Inputs) -> None:
 def _warn_of_weak_evidence(inputs: Inputs, programme: DemandResponse, events: list[Measured]) -> None:
     if few := [f"{each.event.start:%Y-%m-%d}" for each in events if each.like_days < programme.baseline.days]:
         warn(
-            f"{programme.label}: the run has fewer than {programme.baseline.days} similar days before {', '.join(few)}. "
+            f"{programme.label}: fewer than {programme.baseline.days} similar days come before {', '.join(few)}. "
             "The baseline uses those it has. With none, an event earns nothing. Start [period] earlier."
         )
     if not events and programme.payment_per_kw_month and set(inputs.timeline.calendar_months) & set(programme.months):
