@@ -166,11 +166,6 @@ def cli(*arguments, cwd=None):
     return subprocess.CompletedProcess(arguments, status, out.getvalue(), err.getvalue())
 
 
-def cli_process(*arguments, **options):
-    command = [sys.executable, "-m", "cosim", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, check=False, **options)
-
-
 def lacks(reason):
     """CI installs everything, so there a missing tool is a failure."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)

@@ -18,6 +18,7 @@ from cosim.errors import InputError, warn
 from cosim.loads.formats.sessions import TIMES, read_sessions
 from cosim.maths.quantities import TOLERANCE
 from cosim.sites.site import Site
+from cosim.system.demand_response import is_working
 
 _HOUR = pd.Timedelta(hours=1)
 _LEAST_PAST_DAYS = 7  # so that the forecast has each kind of day
@@ -168,12 +169,10 @@ def _past_columns(
     slots = MINUTES_PER_DAY // onto.step_minutes
     dates, wanted = past.index[::slots], pd.date_range(onto.start.normalize(), onto.index[-1].normalize())
     holidays = site.tariff.holidays_in({*dates.year, *wanted.year})
-    is_working, should_work = (
-        (each.day_of_week < 5) & np.array([day not in holidays for day in each.date]) for each in (dates, wanted)
-    )
+    works, should_work = (np.array([is_working(day, holidays) for day in each.date]) for each in (dates, wanted))
     picks = dates.get_indexer(wanted) if end <= period.start else np.full(len(wanted), -1)
     for kind in (True, False):
-        like, is_open = np.flatnonzero(is_working == kind), (picks < 0) & (should_work == kind)
+        like, is_open = np.flatnonzero(works == kind), (picks < 0) & (should_work == kind)
         picks[is_open] = np.resize(
             np.random.default_rng(0).permutation(like if len(like) else len(dates)), is_open.sum()
         )
