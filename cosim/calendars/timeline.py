@@ -43,6 +43,10 @@ class Clock(NamedTuple):
     holiday: BoolArray
     date: NDArray[np.datetime64]
 
+    @property
+    def is_working(self) -> BoolArray:
+        return (self.weekday < 5) & ~self.holiday
+
     def on_dates(self, dates: NDArray[np.datetime64]) -> "Clock":
         """The same times of the week, on other days of the calendar."""
         months = dates.astype("datetime64[M]")
@@ -206,6 +210,10 @@ class Timeline:
             holiday=np.isin(days, np.array(sorted(holidays), dtype="datetime64[D]")),
             date=days,
         )
+
+
+def is_working_day(day: date, holidays: frozenset[date]) -> bool:
+    return day.weekday() < 5 and day not in holidays
 
 
 def resample_frame(frame: pd.DataFrame, onto: Timeline) -> pd.DataFrame:

@@ -132,7 +132,7 @@ def _within(value: Any, start: int, end: int) -> BoolArray:
 
 
 def _is_day(day: Day, clock: Clock) -> BoolArray:
-    working = (clock.weekday < 5) & ~clock.holiday
+    working = clock.is_working
     match day:
         case "all":
             return np.ones_like(working)

@@ -60,7 +60,8 @@ def run(
     max_programs: MaxPrograms = 20,
     programs_from: ProgramsFrom = None,
     draws: Annotated[
-        int, typer.Option(metavar="N", min=1, help="Where a unit can fail: static runs for a range of savings.")
+        int,
+        typer.Option(metavar="N", min=1, help="How many static runs give the range of savings, where a unit can fail."),
     ] = 5,
 ) -> None:
     """Run a site: closed loop if it has [building], static if it has [loads]."""
@@ -139,7 +140,7 @@ def check(site: SiteName, settings: Settings = None) -> None:
 @app.command()
 def points(
     site: SiteName,
-    word: Annotated[str, typer.Argument(metavar="[WORD]", help="List only the names that hold this.")] = "",
+    word: Annotated[str, typer.Argument(metavar="[WORD]", help="List only the names that contain this word.")] = "",
     settings: Settings = None,
 ) -> None:
     """List the variables, meters and actuators that the model offers a controller."""
@@ -203,7 +204,9 @@ def bill(
     against: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The customer's own bills to compare: start,end,kwh,kw,total.")
     ] = None,
-    meter: Annotated[list[str] | None, typer.Option(metavar="NAME", help="The meter or property in those.")] = None,
+    meter: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="The meter or property to take from those bills.")
+    ] = None,
 ) -> None:
     """Itemised monthly electricity bills; several tariffs side by side."""
     from cosim.cli.bills import show_bills
@@ -220,13 +223,15 @@ def compare(
     site: SiteName,
     out: Folder,
     strategies: Annotated[
-        str | None, typer.Option(metavar="a,b", help="Yours is module:Class. Default: all that run quickly.")
+        str | None, typer.Option(metavar="a,b", help="Name your own as module:Class. Default: all that run quickly.")
     ] = None,
     draws: Annotated[int, typer.Option(metavar="N", help="Histories of failures to repeat over.")] = 1,
     static: Static = False,
     workers: Workers = None,
     settings: Settings = None,
-    timeseries: Annotated[bool, typer.Option("--timeseries", help="Keep each run's, in timeseries/.")] = False,
+    timeseries: Annotated[
+        bool, typer.Option("--timeseries", help="Keep each run's timeseries, in timeseries/.")
+    ] = False,
 ) -> None:
     """Run strategies on the same loads and failures."""
     from cosim.cli import show
@@ -351,9 +356,9 @@ def size(
     max_programs: MaxPrograms = 20,
     programs_from: ProgramsFrom = None,
     estimate: Annotated[
-        bool, typer.Option("--estimate", help="Screen: give the method's estimate, with no dispatch.")
+        bool, typer.Option("--estimate", help="Give only the method's quick estimate, with no dispatch.")
     ] = False,
-    static: Annotated[bool, typer.Option("--static", help="Skip a building's last year, in closed loop.")] = False,
+    static: Annotated[bool, typer.Option("--static", help="Skip the closed-loop check of the chosen design.")] = False,
     draws: Annotated[int | None, typer.Option(metavar="N", help="In place of sizing.draws.")] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -365,7 +370,7 @@ def size(
 
     loaded, design = site_of(site, settings), out / "site.toml"
     if design.is_file() and not design.read_bytes().startswith(sizing.DESIGN_MARK.encode()):
-        raise InputError(f"{design} is not a design of cosim's, and would be replaced. Choose another folder.")
+        raise InputError(f"{design} was not written by `cosim size`, and would be replaced. Choose another folder.")
     check_writable(out)
     programs = writing_programs(write_programs, program_format, max_programs, programs_from)
     with programs, show.progress_bar() as progress:

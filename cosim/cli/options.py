@@ -17,7 +17,7 @@ Static = Annotated[bool, typer.Option("--static", help="Dispatch a building's ba
 Strategy = Annotated[
     str | None,
     typer.Option(
-        "--strategy", "--controller", metavar="NAME", help="In place of control.strategy; yours is module:Class."
+        "--strategy", "--controller", metavar="NAME", help="Replaces control.strategy. Name your own as module:Class."
     ),
 ]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]

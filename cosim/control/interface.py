@@ -245,7 +245,7 @@ class Command:
         """`defer_kw` and `make_up_kw` by key."""
         loads = equipment.shiftable
         # A vehicle that nobody holds back charges as fast as it can.
-        eager = {load.key: math.inf for load in loads if load.limit_columns and not len(self.defer_kw)}
+        eager = {load.key: math.inf for load in loads if load.charges_vehicles and not len(self.defer_kw)}
         return _each(self.defer_kw, loads, "defer_kw"), eager | _each(self.make_up_kw, loads, "make_up_kw")
 
     def _shared_out(

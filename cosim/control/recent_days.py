@@ -14,9 +14,10 @@ _MOST_ALIKE, _KEPT_DAYS = 10, 21
 _YEAR_DAYS = 364  # whole weeks
 
 
-def _is_working(case: Case, times: pd.DatetimeIndex) -> BoolArray:
-    holidays = pd.to_datetime(sorted(case.site.tariff.holidays_in(set(times.year))))
-    return np.asarray((times.day_of_week < 5) & ~times.normalize().isin(holidays))
+def _is_working(case: Case, timeline: Timeline) -> BoolArray:
+    """By the date in standard time, on which the days are cut."""
+    holidays = case.site.tariff.holidays_in(set(timeline.index.year))
+    return Timeline(timeline.start, timeline.step_minutes, timeline.steps).clock(holidays).is_working
 
 
 class RecentDays:
@@ -28,7 +29,7 @@ class RecentDays:
     def __init__(self, case: Case) -> None:
         self._case, self._slots = case, MINUTES_PER_DAY // case.timeline.step_minutes
         self._slot = case.timeline.minute % MINUTES_PER_DAY // case.timeline.step_minutes
-        self.is_working = _is_working(case, case.timeline.index)
+        self.is_working = _is_working(case, case.timeline)
         self._before = self._days_before()
 
     def _days_before(self) -> list[list[Any]]:
@@ -43,7 +44,9 @@ class RecentDays:
             if len(days):
                 onto = Timeline(days[0], case.timeline.step_minutes, len(days) * self._slots)
                 loads = resample_frame(case.history.reindex(columns=list(LOAD_COLUMNS), fill_value=0.0), onto)
-                each = zip(_is_working(case, days).tolist(), np.split(loads.to_numpy(), len(days)), strict=True)
+                each = zip(
+                    _is_working(case, onto)[:: self._slots].tolist(), np.split(loads.to_numpy(), len(days)), strict=True
+                )
                 return [[is_working, rows.T.tolist()] for is_working, rows in each]
         return []
 

@@ -43,7 +43,7 @@ class Rule(Controller):
         if idle := dict.fromkeys(f"[{unit.section}]" for unit in equipment.units if unit not in used):
             has_limit = case.site.tariff.import_limit_kw is not None or equipment.stopping_backups
             unless = ", except to keep a limit" * bool(has_limit)
-            vehicles = " Vehicles charge from arrival." * any(load.limit_columns for load in equipment.shiftable)
+            vehicles = " Vehicles charge from arrival." * any(load.charges_vehicles for load in equipment.shiftable)
             warn(
                 f"The {self.name} strategy leaves {' and '.join(idle)} idle{unless}.{vehicles} Choose an optimiser to "
                 "use them."

@@ -123,7 +123,7 @@ class Stochastic(_Rolling):
         if case.site.control.cvar_weight and self.is_random and not (is_coupled or tariff.has_energy_tiers):
             warn(
                 "control.cvar_weight changes nothing here. With no store, peak charge or budget, a step's decision "
-                "does not bear on any later cost."
+                "does not affect any later cost."
             )
         self._plan: MonthPlan | None = None
         self._draw: ScenarioSet | None = None

@@ -29,7 +29,7 @@ def _of_demand(case: Case) -> Iterator[str]:
         yield "Ratchet: the peaks of months still to come are estimated."
     for charge in tariff.demand:
         if charge.at_maximum:
-            yield "Charges due where the maximum falls: it is moved only to a few likely hours and levels."
+            yield "Charges with at_maximum: only a few likely hours and levels are tried for the month's maximum."
         if min(tariff.demand_steps(charge)[0]) < 0:
             yield "Demand credits (negative rates) are ignored."
 
@@ -42,7 +42,7 @@ def _of_system_peaks(case: Case) -> Iterator[str]:
             yield "System peaks: every kW is priced at the last tier, with no floor."
     for tag in case.rates.tags:
         if not all(map(tag.bills_in_full, tag.peaks)):
-            yield f"{tag.charge.name}: a whole year of its charge is weighed, though the period's bills hold less."
+            yield f"{tag.charge.name}: a whole year of its charge is counted, though the period's bills include less."
 
 
 def _of_energy(case: Case) -> Iterator[str]:

@@ -44,6 +44,7 @@ class EVCharging(Deferrable):
 
     section = stem = "ev_charging"
     title, engine_label, is_always_listed = "EV charging", "EV Charging Power", False
+    charges_vehicles = True
     kw: ClassVar[float] = LARGEST  # type: ignore[misc]
     zones: ClassVar[tuple[str, ...]] = ("*",)  # type: ignore[misc]
     plugs_fraction: ClassVar[float] = 0.0  # type: ignore[misc]

@@ -106,8 +106,8 @@ class PV(Panel):
     def _one_model(self) -> Self:
         if self.losses is not None and (given := self._given_pvwatts_keys):
             raise ValueError(
-                f"has both losses and {given[0]}, but losses stands for all that is lost. "
-                "Remove one; the losses beside heat and the inverter are system_losses."
+                f"has both losses and {given[0]}, but losses already covers every loss. Remove one. For losses other "
+                "than heat and the inverter, use system_losses."
             )
         if self.mounting == "roof" and self.ground_coverage_ratio != PV.model_fields["ground_coverage_ratio"].default:
             raise ValueError('has a ground_coverage_ratio, but a roof has no rows. Set mounting = "open_rack".')

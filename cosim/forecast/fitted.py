@@ -58,7 +58,7 @@ def fit_loads(site: Site, timeline: Timeline, history: pd.DataFrame, before: pd.
 
 def added_columns(site: Site) -> list[str]:
     """Loads that `electric_kw` holds beside the building's. Each is forecast apart, with its own errors."""
-    return [load.potential_column for load in site.flexible if load.limit_columns]
+    return [load.potential_column for load in site.flexible if load.charges_vehicles]
 
 
 def _building_alone(site: Site, loads: pd.DataFrame) -> pd.DataFrame:
@@ -90,7 +90,7 @@ def _warn_of_missing_months(history: pd.DataFrame, timeline: Timeline) -> None:
     missing = timeline.months[~timeline.months.month.isin(pd.DatetimeIndex(history.index).month)]
     if len(missing):
         names = ", ".join(dict.fromkeys(missing.strftime("%B")))
-        warn(f"The forecast's history has no {names}. The nearest month stands in.")
+        warn(f"The forecast's history has no {names}. Where those months are forecast, the nearest month stands in.")
 
 
 def describe_fit(site: Site, timeline: Timeline, history: pd.DataFrame, fitted: FittedLoads) -> dict[str, Any]:

@@ -241,7 +241,7 @@ def _check_outages(site: Site, timeline: Timeline, is_closed_loop: bool) -> None
         if abs(hours - outage.hours) > 1e-6:
             warn(
                 f"The grid outage of {outage.start:%Y-%m-%d %H:%M} lasts {hours:g} hours in this run, not "
-                f"{outage.hours:g}. Only the period's steps count, and each of those in whole."
+                f"{outage.hours:g}. An outage covers whole steps, and only those within the period."
             )
 
 

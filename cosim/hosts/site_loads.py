@@ -99,7 +99,7 @@ def history_of(site: Site, own: pd.DataFrame, period: pd.DataFrame) -> pd.DataFr
                 warn(f"{path} has no {name}, so the forecast expects none.")
             else:
                 if path is not None and name == "price_per_kwh":
-                    warn(f"{path} has no prices, so the forecast knows the averages of the period's own.")
+                    warn(f"{path} has no prices, so the forecast uses the averages of the period's own prices.")
                 history = history.assign(**{name: _replayed(period[name], pd.DatetimeIndex(history.index))})
     return history if OUTDOOR in period else history.drop(columns=OUTDOOR, errors="ignore")
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim.calendars.timeline import MINUTES_PER_DAY, FloatArray, IntArray, Timeline, to_standard_time
+from cosim.calendars.timeline import MINUTES_PER_DAY, FloatArray, IntArray, Timeline, is_working_day, to_standard_time
 from cosim.calendars.when import When, span_minutes
 from cosim.equipment.ev_charging import MOST_KW, SESSION, STATED_KWH, USUAL_KW, WAITING_KWH, EVCharging, Plugged
 from cosim.equipment.shapes.flexible import Backlog
@@ -18,7 +18,6 @@ from cosim.errors import InputError, warn
 from cosim.loads.formats.sessions import TIMES, read_sessions
 from cosim.maths.quantities import TOLERANCE
 from cosim.sites.site import Site
-from cosim.system.demand_response import is_working
 
 _HOUR = pd.Timedelta(hours=1)
 _LEAST_PAST_DAYS = 7  # so that the forecast has each kind of day
@@ -162,14 +161,14 @@ def _past_columns(
     if (end := period.start.normalize()) - first < pd.Timedelta(days=_LEAST_PAST_DAYS):
         first, end = period.start.normalize(), period.end.ceil("D")
         warn(
-            f"{unit.label} has under a week of sessions before the period, so the forecast uses the period's own, "
-            "shuffled. The savings are somewhat high."
+            f"{unit.label} has under a week of sessions before the period, so the forecast uses the period's own "
+            "sessions, shuffled. The savings are somewhat high."
         )
     past = Timeline.of_days(first.date(), (end - _HOUR).date(), onto.step_minutes)
     slots = MINUTES_PER_DAY // onto.step_minutes
     dates, wanted = past.index[::slots], pd.date_range(onto.start.normalize(), onto.index[-1].normalize())
     holidays = site.tariff.holidays_in({*dates.year, *wanted.year})
-    works, should_work = (np.array([is_working(day, holidays) for day in each.date]) for each in (dates, wanted))
+    works, should_work = (np.array([is_working_day(day, holidays) for day in each.date]) for each in (dates, wanted))
     picks = dates.get_indexer(wanted) if end <= period.start else np.full(len(wanted), -1)
     for kind in (True, False):
         like, is_open = np.flatnonzero(works == kind), (picks < 0) & (should_work == kind)

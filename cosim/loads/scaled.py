@@ -89,7 +89,10 @@ def _ratios(loads: pd.DataFrame, kw: FloatArray, bills: Sequence[UtilityBill], p
         ratios[within] = (bill.kwh or 0) * share / max(kw[within].sum() * hours, 1e-9)
     if (is_open := np.isnan(ratios)).any():
         ratios[is_open] = (ratios * kw)[~is_open].sum() / kw[~is_open].sum() if kw[~is_open].any() else 1.0
-        warn(f"{path.name} has no bill for {what} on {is_open.sum() * hours / 24:,.0f} days, scaled as the rest.")
+        warn(
+            f"{path.name} has no bill for {what} on {is_open.sum() * hours / 24:,.0f} days. Those days are scaled "
+            "like the others."
+        )
     return ratios
 
 
@@ -106,7 +109,7 @@ def _with_peak(kw: FloatArray, bill: UtilityBill, path: Path) -> FloatArray:
         return kw
     if excess_kw(1 / _MOST_EXPONENT) * excess_kw(_MOST_EXPONENT) > 0:
         warn(
-            f"The profile cannot take both the kWh and the {peak_kw:,g} kW of the bill from {bill.start} in "
+            f"The profile cannot match both the kWh and the {peak_kw:,g} kW of the bill from {bill.start} in "
             f"{path.name}. It has the kWh, and a peak of {kw.max():,.1f} kW."
         )
         return kw

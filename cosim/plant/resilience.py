@@ -56,7 +56,7 @@ class Resilience(Section):
     fuel_kwh: dict[FuelName, NonNegative] = Field(default_factory=dict)
     """What the generators can burn of each fuel in one outage, such as `{ diesel = 20000 }`. Default: no limit."""
     failure_to_start: Annotated[Fraction, Field(lt=1)] = 0
-    """Survival only: the probability that a generator at rest does not start. REopt takes 0.0094."""
+    """Survival only: the probability that a generator that is off does not start. REopt takes 0.0094."""
     repairs: bool = True
     """Survival only: whether generators are repaired during the outage, as in a run. In REopt they are not."""
     longest_outage_hours: Annotated[Whole, Field(ge=1, le=8784)] = 336

@@ -25,7 +25,8 @@ def _spans(
     for _, rows in pd.Series(np.arange(len(plan))).groupby((marks != marks.shift()).cumsum().to_numpy()):
         if marks.iloc[rows.iloc[0]]:
             end = starts[rows.iloc[-1]] + pd.Timedelta(minutes=summary["step_minutes"])
-            yield f"{starts[rows.iloc[0]]:%H:%M} to {end:%H:%M}".replace("to 00:00", "to 24:00"), plan.iloc[rows]
+            hours = f"{starts[rows.iloc[0]]:%H:%M} to {end:%H:%M}".replace("to 00:00", "to 24:00")
+            yield "all day" if len(rows) == len(plan) else hours, plan.iloc[rows]
 
 
 def _range(kw: "pd.Series[float]") -> str:
@@ -46,7 +47,7 @@ def instructions(summary: Mapping[str, Any], plan: pd.DataFrame) -> list[tuple[s
         for when, steps in spans:
             action = ("discharge" if steps[unit["column"]].iloc[0] > 0 else "charge") if unit["stores"] else "on"
             rows.append((f"{unit['label']}: {action}", when, _range(steps[unit["column"]])))
-        rows += [] if spans else [(f"{unit['label']}: {'rest' if unit['stores'] else 'off'}", "all day", "")]
+        rows += [] if spans else [(f"{unit['label']}: {'idle' if unit['stores'] else 'off'}", "all day", "")]
     return rows
 
 
@@ -73,7 +74,7 @@ def advice_page(summary: Mapping[str, Any], plan: pd.DataFrame) -> str:
         Card(
             "Highest load expected",
             f"{plan['electric_kw'].max():,.0f} kW",
-            f"{plan['high_electric_kw'].max():,.0f} kW on one day of ten",
+            f"{plan['high_electric_kw'].max():,.0f} kW on one day in ten",
         ),
     ]
     measured = ", ".join(f"{name} = {value:g}" for name, value in summary["measured"].items())

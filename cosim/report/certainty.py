@@ -49,7 +49,7 @@ def _failures(s: Summary, timeseries: pd.DataFrame) -> Iterator[Note]:
     units = [each for each in entries if "availability" in each and each.get("capacity_kw") != 0]
     usual_hours = sum(each.get("count", 1) * (1 - each["availability"]) for each in units) * s["period"]["days"] * 24
     at_stake = headline(s)["baseline_cost"]["demand"] - headline(s)["cost"]["demand"]
-    risk = f" Demand charges fall by {money(at_stake)}, and one failure at a peak can undo much of a month's part."
+    risk = f" Demand charges fall by {money(at_stake)}, and one failure at a peak can undo much of that month's saving."
     risk *= at_stake >= 0.5
     if not (usual_hours or s["outage_hours"]):
         yield Note("No failures", f"The generators are taken never to fail.{risk}")
@@ -85,7 +85,10 @@ def _draws(s: Summary) -> Iterator[Note]:
     if drawn := s.get("savings_by_draw"):
         text = f"Savings are {savings_range(drawn)}. The mean is {money(fmean(drawn))}."
         if s["mode"] != "static":
-            text += f" This run's history gives {money(drawn[0])} there, against {money(headline(s)['savings'])} here."
+            text += (
+                f" With this run's own failures, the static run saves {money(drawn[0])}, against "
+                f"{money(headline(s)['savings'])} here."
+            )
         yield Note("Other histories", f"{text} So few draws may miss a rare failure at a peak.")
     elif s.get("forced_outage_hours"):
         yield Note("Other histories", "None was tried. Run with draws above 1 for a range of savings.")
@@ -139,7 +142,9 @@ def _optimiser(s: Summary) -> Iterator[Note]:
     if count := solver.get("timeouts"):
         yield Note("Time limit", f"{counted(count, 'solve')} stopped short of a proven optimum, so savings may be low.")
     if notes := solver.get("approximations"):
-        yield Note("Approximations", " ".join(["The bills are exact, but the optimiser simplified.", *notes]))
+        yield Note(
+            "Approximations", " ".join(["The bills are exact, but the optimiser made some approximations.", *notes])
+        )
 
 
 def _data(s: Summary) -> Iterator[Note]:

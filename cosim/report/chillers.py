@@ -45,6 +45,6 @@ def iteration_note(summary: Mapping[str, Any]) -> str:
     ):
         return ""
     return (
-        "Switching plant makes EnergyPlus iterate once more in each step. That alone moves this model's bill by "
-        f"{money(change)}, so the baseline is run that way too, and none of it counts as savings."
+        "Switching the chillers makes EnergyPlus iterate once more in each step. That alone moves this model's bill "
+        f"by {money(change)}, so the baseline is run that way too, and none of it counts as savings."
     )

@@ -47,7 +47,9 @@ def explanation(summary: Mapping[str, Any], step: Row, decision: Row, at: pd.Tim
     if "import_worth_per_kwh" not in figures:
         cause = "No plan was in force" if summary["strategy"] in ("stochastic", "deterministic") else None
         notes.append(
-            Note("Prices", f"{cause or 'This strategy has no planner'}, so no worth is given for a kW or a kWh.")
+            Note(
+                "Prices", f"{cause or 'This strategy has no planner'}, so no marginal value is given for a kW or a kWh."
+            )
         )
     return notes
 
@@ -86,7 +88,7 @@ def _import(step: Row, figures: Row) -> Iterator[str]:
 def _unit(key: str, figures: Row) -> Iterator[str]:
     kw = figures[f"{key}_kw"]
     if f"{key}_kwh" in figures:
-        doing = "rested" if abs(kw) < 0.05 else f"{'gave' if kw > 0 else 'took'} {abs(kw):,.0f} kW"
+        doing = "was idle" if abs(kw) < 0.05 else f"{'gave' if kw > 0 else 'took'} {abs(kw):,.0f} kW"
         yield f"It {doing}, and then held {figures[f'{key}_kwh']:,.0f} kWh."
     else:
         yield f"It gave {kw:,.0f} kW." if kw else "It was off."
@@ -108,7 +110,7 @@ def _expected(step: Row, figures: Row) -> Iterator[str]:
         yield f"The plan was for an import of {figures['planned_grid_kw']:,.0f} kW."
     if "expected_highest_load_kw" in figures:
         mean, high = (f"{figures[key]:,.0f}" for key in ("expected_highest_load_kw", "high_scenario_load_kw"))
-        spread = f", and {high} kW in one case of ten" * (high != mean)
+        spread = f", and {high} kW in one case in ten" * (high != mean)
         yield f"The load in the plan's horizon was expected to reach {mean} kW{spread}."
     if "expected_peak_kw" in figures:
         yield f"The billed peak was expected to be at least {figures['expected_peak_kw']:,.0f} kW."

@@ -91,10 +91,12 @@ def _usual_cause(s: Summary) -> str:
     if s["mode"] != "static":
         return "The building, or its loads, did not go as the plans expected. A static run shows which."
     if s["strategy"] == "perfect":
-        return "Its program is not exactly the bill: see solver.approximations."
+        return "The optimiser approximates some charges: see solver.approximations."
     if s["outage_hours"]:
         return "It paid to hold down peaks, and a generator's failure or a higher load may have set them anyway."
-    return "It paid for savings that the forecast promised, and the loads or prices did not bring them."
+    return (
+        "It ran the equipment for savings that the forecast expected, but the loads or prices turned out differently."
+    )
 
 
 def idle_capacity(outages: Sequence[Summary]) -> str:
@@ -114,7 +116,10 @@ def why_no_bound(perfect: Summary) -> Iterator[str]:
     if (perfect.get("resilience") or {}).get("outages"):
         yield "Perfect does not foresee grid outages."
     if perfect.get("demand_response"):
-        yield "Perfect learns of an event of demand response only at its notice, and does not plan its baseline."
+        yield (
+            "Perfect learns of a demand-response event only when it is announced, and does not try to raise the "
+            "programme's baseline."
+        )
     if steps := perfect["solver"]["fallbacks"]:
         yield f"Perfect's solves failed, so the safe rule decided {steps:,} of its steps."
     if perfect["mode"] != "static":

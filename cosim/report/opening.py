@@ -62,7 +62,7 @@ def _saved(whole: Summary) -> Part:
             f"and the NPV after tax is {money(economics['npv'])}."
         )
     else:
-        sentences.append("Capital and fixed upkeep are not counted.")
+        sentences.append("Capital and fixed O&M are not counted.")
     if s is not whole:
         sentences.append(
             f"All this is with no grid outage. With those listed, the savings are {money(whole['savings'])}."

@@ -53,16 +53,19 @@ def _sentences(summary: Mapping[str, Any], resilience: Mapping[str, Any], outage
         yield "The restart peak is the highest demand in the 24 hours that follow."
     if outages and "cost" in outages[0]:
         yield (
-            "An outage's cost is what the savings lose to it, in fuel and in any new peak: they are "
-            f"{money(summary['savings_without_outages'])} with none, and {money(summary['savings'])} with these."
+            "An outage's cost is the savings that it takes away, through fuel and any new peak. The savings are "
+            f"{money(summary['savings_without_outages'])} with no outage, and {money(summary['savings'])} with these."
         )
     if outages and "avoided_outage_cost" in resilience:
         worth = money(resilience["avoided_outage_cost"])
         yield f"The critical load that was served is worth {worth}, which is in neither figure."
     if (idle := idle_capacity(outages)) and summary["site"]["resilience"]["serve_spare"]:
-        yield f"{idle} It would not fit as a whole, its restart included, or would draw on a store or on limited fuel."
+        yield f"{idle} It was too large to restart as a whole, or would have drawn on a store or on limited fuel."
     if any(each.get("nowcast_error_kwh", 0) >= 0.05 for each in outages):
-        yield "The simulated plant follows its load a step late. What it misses is unserved, but is no shortfall."
+        yield (
+            "The simulated plant follows its load a step late. The load that it misses for that reason is unserved, "
+            "but does not end the hours carried."
+        )
     if resilience.get("reserve_cost") is not None:
         yield (
             f"Keeping {resilience['reserve_kwh']:,.0f} kWh in reserve costs {money(resilience['reserve_cost'])} over "
@@ -116,7 +119,7 @@ def _table(outages: Sequence[Outage], resilience: Mapping[str, Any]) -> Part:
         "critical_kwh": ("Critical load (kWh)", whole.format),
         "served_kwh": (f"{_INDENT}served", whole.format),
         "unserved_kwh": (f"{_INDENT}unserved", tenths.format),
-        "nowcast_error_kwh": (f"{_INDENT * 2}of that, by following a step late", tenths.format),
+        "nowcast_error_kwh": (f"{_INDENT * 2}of that, because the plant follows a step late", tenths.format),
         "other_served_kwh": ("Other load served (kWh)", whole.format),
         "shed_kwh": ("Other load shed (kWh)", whole.format),
         "displaced_kwh": ("Of the load served, met with heat or cooling in place of power (kWh)", whole.format),

@@ -47,8 +47,8 @@ def _events(events: list[dict[str, Any]]) -> Part:
         "Daily peak shaving lowers the programme's baseline, and so the payment."
     )
     text += has_zones * (
-        " Rebound is the building's further load in the 3 hours after. Last is the warmest occupied zone, "
-        "with the baseline's in brackets."
+        " Rebound is the building's extra load in the 3 hours after the event. The last column is the warmest "
+        "occupied zone, with the baseline's in brackets."
     )
     header = ["Event", *figures, *["Rebound (kWh)", "Above setpoint (K)"] * has_zones]
     return Part("Demand-response events", text, header=header, rows=[row(event) for event in events])

@@ -109,9 +109,9 @@ def _bound(bound: Mapping[str, Any]) -> str:
     if bound["limit"] is None:
         return f"{size} is only where the search stopped: each further {unit} pays too. Set sizing.limits.{kind}."
     if bound["npv_cost"] is None:
-        return f"{size} lies on {bound['limit']}. Without that bound, each further {unit} would pay too."
+        return f"{size} is at {bound['limit']}. Without that bound, each further {unit} would pay too."
     return (
-        f"{size} lies on {bound['limit']}. That bound costs an estimated {money(bound['npv_cost'])} of NPV, against "
+        f"{size} is at {bound['limit']}. That bound costs an estimated {money(bound['npv_cost'])} of NPV, against "
         f"{bound['size_without']:,.0f} {unit} without it."
     )
 
@@ -132,7 +132,7 @@ def _first_year(s: Mapping[str, Any]) -> Part:
     for key, title in figures.items():
         if round(before[key]) or round(after[key]):
             rows.append((title, f"{before[key]:,.0f}", f"{after[key]:,.0f}", signed(after[key] - before[key])))
-    text = "The first year on static loads, before fixed upkeep, with the first history of any failures."
+    text = "The first year on static loads, before fixed O&M, with the first history of any failures."
     return Part("Before and after", text, header=("", "Before", "After", "Change"), rows=rows)
 
 
@@ -162,7 +162,10 @@ def sizing_page(s: Mapping[str, Any], week: pd.DataFrame | None = None) -> str:
         cards.append(Card("Critical load carried in", percent(found["probability"]), note))
         parts.append(Part("Grid outages", rows=survival_rows(s)))
     if s["short_list"]:
-        text = "Each design met the same first history of failures. Those near the best met the others too."
+        text = (
+            "Every design was run with the same generator failures. Near-best designs were run again with other "
+            "failures."
+        )
         parts.append(
             Part("Short list", f"{text} {s.get('forecast', {}).get('description', '')}", None, *short_list_table(s))
         )
@@ -186,7 +189,7 @@ def _tornado(s: Mapping[str, Any]) -> Part:
     figure = chart(bars, in_money("NPV after tax"), "", 130 + 40 * len(names), barmode="overlay")
     figure.update_traces(orientation="h")
     rows = [(name, *map(money, npvs)) for name, (_, npvs) in zip(names, swings, strict=True)][::-1]
-    text = "The design and its dispatch are held. A plant that adapted to the prices would do somewhat better."
+    text = "The design and its dispatch are not changed. A plant that adapted to the prices would do somewhat better."
     return Part("Sensitivity", text, figure, ("NPV", "20% lower", "20% higher"), rows)
 
 

@@ -92,7 +92,7 @@ def _cards(table: pd.DataFrame, keys: Sequence[str]) -> Iterator[Card]:
 def compare_page(summary: Mapping[str, Any], table: pd.DataFrame) -> str:
     draws, ranked = summary["draws"], table.sort_values("savings")
     period, mode = summary["period"], "in closed loop" if summary["mode"] == "energyplus" else "on static loads"
-    lead = f"{period['start']} to {period['end']}, {mode}. Each strategy meets the same loads and failures. " + (
+    lead = f"{period['start']} to {period['end']}, {mode}. Each strategy gets the same loads and failures. " + (
         f"Figures are means over {draws} histories of failures."
         if draws > 1
         else "One history of failures can mislead; --draws repeats it."

@@ -46,8 +46,7 @@ def section_field(kind: type[Unit]) -> tuple[Any, Any]:
         return named
 
     steps = Field(max_length=_MOST_ENTRIES), AfterValidator(held), BeforeValidator(as_entries), WrapSerializer(_dumped)
-    meaning = f"Write `[[{kind.section}]]` for each."
-    field = Field(() if kind.is_always_listed else None, description=meaning)
+    field = Field(() if kind.is_always_listed else None)
     return Annotated[tuple[kind, ...], *steps], field  # type: ignore[valid-type]
 
 

@@ -162,7 +162,9 @@ class Site(_Equipped, SiteAliases):
             raise ValueError("needs either [building] for closed loop or [loads] for static mode. Give exactly one.")
         if self.control.heat_balance == "daily":
             if self.boiler.may_stop:
-                raise ValueError('has a boiler that may stop, which control.heat_balance = "daily" hides. Use "step".')
+                raise ValueError(
+                    'has a boiler that may stop, which control.heat_balance = "daily" cannot represent. Use "step".'
+                )
             for unit in (unit for unit in self.equipment.units if unit.bus == HEAT):
                 raise ValueError(
                     f'has {unit.section}, which control.heat_balance = "daily" does not cover: it stands for a tank '
@@ -178,8 +180,10 @@ class Site(_Equipped, SiteAliases):
                 "has chiller.dispatch or chiller.reset_c, which drive a model's own plant. A load file has none. "
                 "Remove them, or use [building]."
             )
-        if self.plans_for_outages and any(load.limit_columns for load in self.shifts):
-            raise ValueError("has [[ev_charging]], which grid outages and reserves do not cover. Study them apart.")
+        if self.plans_for_outages and any(load.charges_vehicles for load in self.shifts):
+            raise ValueError(
+                "has [[ev_charging]], which grid outages and reserves do not cover. Study them in separate runs."
+            )
         given = self.gas.price_per_kwh or self.gas.price_per_therm or self.gas.price_per_mmbtu
         first = self.economics.gas_prices[:1]
         if first and given and not self.gas.blocks and not min(given) * 0.99 <= first[0] <= max(given) * 1.01:

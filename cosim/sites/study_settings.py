@@ -31,7 +31,7 @@ class Escalation(Section):
     electricity_price: Rates = (0,)
     """The whole electricity bill."""
     om_cost: Rates = (0,)
-    """Upkeep, curtailment and carbon costs."""
+    """O&M, curtailment and carbon costs."""
     equipment_cost: Rates = (0,)
     """The cost of replacements."""
     heating_load: Rates = (0,)
@@ -93,7 +93,7 @@ def _known_technology(name: str) -> str:
 
 def _rising(limits: tuple[float, float]) -> tuple[float, float]:
     if limits[0] > limits[1]:
-        raise ValueError("has its least above its most. Write it as [least, most].")
+        raise ValueError("has a minimum above its maximum. Write it as [minimum, maximum].")
     return limits
 
 
@@ -109,7 +109,7 @@ class Capacities(Section):
 
 class Sizing(Section):
     method: Literal["ornl", "der-cam"] = "ornl"
-    """`ornl` sizes only generators and absorption cooling. `--method` takes its place."""
+    """`ornl` sizes only generators and absorption cooling. `--method` overrides it."""
     technologies: Annotated[tuple[Technology, ...], Listed] | None = None
     """The kinds that may be bought, such as `["pv", "battery"]`. Default: all that the method or its catalogue has."""
     limits: dict[Technology, Annotated[tuple[NonNegative, NonNegative], AfterValidator(_rising)]] = Field(
@@ -135,7 +135,7 @@ class Sizing(Section):
     draws: Annotated[Whole, Field(ge=1, le=1000)] = 4
     """Histories of failures on which the best designs are dispatched."""
     max_dispatched_years: Annotated[Whole, Field(ge=1, le=10_000)] = 21
-    """The effort of the search, beside the further draws. A year with a store counts as 2.5."""
+    """How many years the search may dispatch, not counting the further draws. A year with a store counts as 2.5."""
     survival_hours: Annotated[Whole, Field(ge=1, le=8784)] | None = None
     """The design must carry the critical load of `[resilience]` through a grid outage of this length."""
     survival_probability: Efficiency | None = None
@@ -148,7 +148,7 @@ class Sizing(Section):
                 "has only one of survival_hours and survival_probability. Give both, such as 24 and 0.95, or neither."
             )
         if barred := [kind for kind, (least, _) in self.limits.items() if least and not self.considers(kind)]:
-            raise ValueError(f"has a least size for {barred[0]}, but leaves that kind out. Remove one or the other.")
+            raise ValueError(f"has a minimum size for {barred[0]}, but leaves that kind out. Remove one or the other.")
         return self
 
     def considers(self, section: str) -> bool:

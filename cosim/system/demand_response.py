@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.calendars.timeline import MINUTES_PER_DAY, FloatArray, Timeline
+from cosim.calendars.timeline import MINUTES_PER_DAY, FloatArray, Timeline, is_working_day
 from cosim.equipment.shapes.base import ELECTRICITY
 from cosim.errors import warn
 from cosim.maths.quantities import Quantity
@@ -34,10 +34,6 @@ class Call(NamedTuple):
 def counted_kw(flows: Flows[Quantity], programme: DemandResponse) -> Quantity:
     """The import as the programme counts it."""
     return flows.import_kw if programme.generators else flows.grid_kw + flows.made_kw(ELECTRICITY)
-
-
-def is_working(day: date, holidays: frozenset[date]) -> bool:
-    return day.weekday() < 5 and day not in holidays
 
 
 def call_rows(calls: Sequence[Call], programmes: int, step_s: float, first: int, stop: int) -> FloatArray:
@@ -122,7 +118,7 @@ class Programmes:
         return (mean_kw * event.hours - drawn_kwh) / (event.hours - passed_hours)
 
     def _key(self, place: int, day: date) -> str:
-        return f"{place} {'working' if is_working(day, self._holidays) else 'other'}"
+        return f"{place} {'working' if is_working_day(day, self._holidays) else 'other'}"
 
     def _slot(self, step: int) -> int:
         return int(self._timeline.minute.item(step)) % MINUTES_PER_DAY // self._timeline.step_minutes

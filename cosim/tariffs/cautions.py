@@ -43,7 +43,7 @@ def warn_of_conventions(rates: Rates) -> None:
             if not tag.bills_in_full(year):
                 warn(
                     f"{tag.charge.name}: some or all of the bills under the tag for {year} lie outside the period, so "
-                    "savings leave out what a lower tag is worth there. For a steady year, run a whole one without "
+                    "savings leave out what a lower tag is worth there. To count it, run a whole year without "
                     "earlier_loads_kw."
                 )
 

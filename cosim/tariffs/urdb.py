@@ -162,7 +162,10 @@ class Converter:
                 heading = own if has_steps else {}
                 if has_steps:
                     if tier.get("rate"):
-                        self.note(field, "has a kWh/kW tier that heads kWh steps; its own rate is not charged.")
+                        self.note(
+                            field,
+                            "has a kWh/kW tier that is divided into kWh tiers. Only their rates are charged.",
+                        )
                     continue
             steps.append({"rate": price} | heading | own)
         return self.reachable(field, steps)

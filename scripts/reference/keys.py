@@ -7,16 +7,16 @@ from typing import Any
 from cosim.io.schema import LARGEST, Section, section_in
 from scripts.reference.markdown import one_line
 
-HEADER = "Key", "Default", "Values", "Meaning"
-Row = tuple[str, str, str, str]
+HEADER = "Key", "Default", "Meaning"
+Row = tuple[str, str, str]
 
 
 def _values(schema: dict[str, Any]) -> str:
     for each in schema.get("anyOf", [schema]):
         if "enum" in each:
-            return ", ".join(f"`{value}`" for value in each["enum"])
+            return "One of " + ", ".join(f"`{value}`" for value in each["enum"]) + "."
         if (most := each.get("maximum", each.get("le", LARGEST))) < LARGEST:
-            return f"up to {most:g}"
+            return f"At most {most:g}."
     return ""
 
 
@@ -35,7 +35,9 @@ def rows(kind: type[Section], paths: Mapping[type[Section], str]) -> Iterator[Ro
             continue
         is_plain = isinstance(field.default, str | int | float | tuple) and field.default != ()
         default = f"`{json.dumps(field.default, default=str)}`" if is_plain else ""
-        values = _values(schemas.get(name, {}))
+        key, meaning = f"`{name}`", one_line(field.description)
         if (inner := section_in(field.annotation)) is not None:
-            values, default = f"[table](#{paths[inner].replace('.', '')})", ""
-        yield f"`{name}`", "required" if field.is_required() else default, values, one_line(field.description)
+            key, default = f"[{key}](#{paths[inner].replace('.', '')})", ""
+        else:
+            meaning = f"{meaning} {_values(schemas.get(name, {}))}".strip()
+        yield key, "required" if field.is_required() else default, meaning

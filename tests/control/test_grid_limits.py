@@ -134,6 +134,6 @@ def test_the_better_chiller_keeps_the_limit_wherever_it_is_listed(sites, cops):
 
 def test_the_run_with_no_reserve_adds_no_warning_of_its_own(sites):
     site = sites.static([60] * 4 + [200] * 2, tariff=LIMITED, battery={"capacity_kwh": 100, "reserve_fraction": 0.5})
-    passed = [each for each in cosim.run(site).summary["warnings"] if each.startswith("The import passed")]
+    passed = [each for each in cosim.run(site).summary["warnings"] if each.startswith("The import exceeded")]
     assert len(passed) == 1
     assert "150.0 kWh in all" in passed[0]

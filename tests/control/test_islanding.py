@@ -163,7 +163,7 @@ def test_in_closed_loop_the_models_own_generation_is_no_unserved_load(sites):
     result, _ = dark(sites, 1, "none", OWN_ENGINE)
     (found,) = result.summary["resilience"]["outages"]
     assert found["unserved_kwh"] == pytest.approx(found["critical_kwh"])
-    assert any("makes 240 kWh for a building that is dark" in each for each in result.summary["warnings"])
+    assert any("makes 240 kWh while the building's loads are off" in each for each in result.summary["warnings"])
 
 
 @pytest.mark.slow

@@ -40,5 +40,5 @@ def test_with_an_outage_the_comparison_says_that_perfect_is_no_bound(sites, tmp_
         return (folder / "report.html").read_text(encoding="utf-8")
 
     outage = {"outages": [{"start": datetime(2018, 7, 2, 5), "hours": 2}]}
-    assert "no strict bound here. Perfect does not foresee grid outages" in page("outage", resilience=outage)
-    assert "no strict bound" not in page("calm")
+    assert "not a strict bound here. Perfect does not foresee grid outages" in page("outage", resilience=outage)
+    assert "not a strict bound" not in page("calm")

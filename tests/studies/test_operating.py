@@ -59,6 +59,12 @@ def test_advice_for_a_day_like_all_others(sites):
     assert "12:00 to 14:00" in done.stdout and json.loads((out / "summary.json").read_text())["chance_of_new_peak"] == 0
 
 
+def test_a_limit_for_the_whole_day_says_so_under_daylight_saving(sites):
+    keys = {"tariff": DEMAND, "generator": [ENGINE | {"capacity_kw": 60}], "timezone": "America/Chicago"}
+    said = cli("advise", sites.static_file(DAY * 3, **keys), "--out", sites.folder / "out").stdout
+    assert "all day" in said and "13:00 to 15:00" in said and "01:00 to 01:00" not in said
+
+
 @pytest.mark.slow
 def test_advice_takes_the_real_peak_and_a_forecast(sites):
     site = sites.static(DAY * 10, tariff=DEMAND, generator=[ENGINE | {"capacity_kw": 60}])

@@ -158,6 +158,14 @@ def test_the_bundled_catalogue_names_its_sources_and_their_years():
     assert all(re.search(r"20\d\d", each.source) and "illustrative" not in each.source for each in offers)
 
 
+@pytest.mark.parametrize("section", ["thermal_mass", "ev_charging", "curtailment"])
+def test_a_catalogue_cannot_offer_what_cannot_be_sized(tmp_path, section):
+    offer = {"source": "a quote of 2026", "life_years": 10, "cost_per_unit": 100}
+    (path := tmp_path / "quotes.toml").write_text(tomli_w.dumps({section: offer}))
+    with pytest.raises(cosim.InputError, match=f"{section} is not a known key"):
+        read_catalogue(path)
+
+
 @needs_shared
 def test_the_catalogue_has_reopts_engines():
     theirs = json.loads((SHARED / "equipment" / "chp_defaults.json").read_text())["recip_engine"]

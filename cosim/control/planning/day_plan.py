@@ -114,7 +114,7 @@ def _leftover_costs(b: Builder, plant: PlantVariables, plan: MonthPlan, keeps_fu
     mean_price = np.average(prices, weights=nodes.weight * nodes.hours)
     costs: list[Quantity] = [backlog * (at_end * mean_price) for backlog in plant.backlogs]
     # A vehicle may leave early, so a tie goes to charging now.
-    eager = (backlog for load, backlog in zip(b.site.shifts, plant.backlogs, strict=True) if load.limit_columns)
+    eager = (backlog for load, backlog in zip(b.site.shifts, plant.backlogs, strict=True) if load.charges_vehicles)
     costs += [backlog * (nodes.is_first * abs(mean_price) * _TIE) for backlog in eager]
     goes_on = nodes.step[-1] + nodes.hours[-1] / case.timeline.step_hours < case.timeline.steps - 0.5
     for key, level in plant.levels.items():

@@ -214,7 +214,7 @@ def solve(
     best = min(found, key=lambda each: each.objective)
     bound = max(model.getDualbound() * matrix.scale, *(each.objective - each.gap for each in found))
     if is_open:
-        warn("A solve ran out of time; its best solution was used. Raise control.time_limit_seconds to prove it.")
+        warn("A solve ran out of time; its best solution was used. Raise control.time_limit_seconds to let it finish.")
         for count in _timeout_counts.get():
             count()
     return Solution(best.values, best.objective, max(best.objective - bound, 0.0))

@@ -14,6 +14,8 @@ from cosim.maths.quantities import TOLERANCE, N, larger, positive, total
 
 class Flexible(Unit):
     bus = ELECTRICITY
+    charges_vehicles: ClassVar[bool] = False
+    """Whether it is the load of vehicles, which comes on top of the building's own."""
 
     if TYPE_CHECKING:
         kw: float
@@ -28,7 +30,7 @@ class Flexible(Unit):
 
     @property
     def limit_columns(self) -> tuple[str, ...]:
-        """For load that is no part of the building's: how much of it may wait, and how fast it can be made up."""
+        """For vehicles: how much of it may wait, and how fast it can be made up."""
         return ()
 
 
@@ -106,7 +108,7 @@ class Deferrable(Flexible):
         plugs_fraction: float
 
     def net_range_kw(self, backlog: Backlog, now_s: float, hours: float) -> Range[float]:
-        """With `limit_columns`: put off less made up, in the coming step."""
+        """For vehicles: put off less made up, in the coming step."""
         raise NotImplementedError
 
     def make_up_range_kw(self, backlog: Backlog, now_s: float, hours: float, hours_after: float) -> Range[float]:

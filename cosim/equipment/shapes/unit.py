@@ -25,7 +25,9 @@ def _plain_name(name: str) -> str:
     # Combining marks and joiners are parts of letters in many scripts.
     letters = name[:1] + "".join(each for each in name[1:] if category(each)[0] != "M" and each not in "\u200c\u200d")
     if not re.fullmatch(r"[^\W_][\w -]{0,39}", letters) or len(name) > 80:
-        raise ValueError(f"is {name!r}. A name has up to 40 letters, digits, spaces, - or _, and starts with no sign.")
+        raise ValueError(
+            f"is {name!r}. A name has up to 40 letters, digits, spaces, - or _, and starts with a letter or a digit."
+        )
     return name
 
 

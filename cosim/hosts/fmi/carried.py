@@ -71,7 +71,7 @@ class CarriedBuilding:
         actuators = [list(names) for names, _ in self.wiring.outputs]
         if actuators != bundle.link.actuators or not probes <= self.wiring.probes.keys():
             raise InputError(
-                "This cosim connects the model otherwise than the one that wrote it. Export the FMU again."
+                "This FMU came from a version of cosim that connects the model differently. Export the FMU again."
             )
 
         timeline = site.tariff.in_billing_periods(building.timeline)

@@ -64,7 +64,9 @@ class Slave:
             case = self._bundle.case(*parameters[:2], keys=keys)
             own = variables(replace(self._bundle, site=case.site))
             if [each.name for each in own] != list(self._place):
-                raise InputError("The parameters add or remove a unit, which takes another export.")
+                raise InputError(
+                    "The parameters add or remove a unit, which an FMU cannot do. Export it again with those values."
+                )
             # The declared start values tell which outputs the master has set.
             self._variables = [replace(new, start=old.start) for new, old in zip(own, self._variables, strict=True)]
             self._case, self._parameters = case, parameters
@@ -140,7 +142,9 @@ class Slave:
         if wild := [name for name, value in given.items() if abs(value) > _LARGEST_INPUT]:
             raise InputError(f"The input {wild[0]} is {given[wild[0]]:g}, beyond the limit of 1e9. Is it in kW?")
         if negative := [name for name in ("heating_kw", "cooling_kw") if given[name] < -1e-6]:
-            raise InputError(f"The input {negative[0]} is {given[negative[0]]:g}. Loads are positive; turn the sign.")
+            raise InputError(
+                f"The input {negative[0]} is {given[negative[0]]:g}. Loads are positive; reverse the sign."
+            )
         pieces, length_s = [], end_s - state.seconds
         while state.seconds < end_s:
             step = case.step_at(state.seconds)

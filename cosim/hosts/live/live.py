@@ -80,7 +80,7 @@ class Live:
         }
         with self._logging_warnings():
             if (stamp := standard_time(time, self.site.timezone)) is None:
-                log.warning("%r is not a valid time, so the plant is told to rest.", time)
+                log.warning("%r is not a valid time, so the plant is told to stop.", time)
                 return self._at_rest(given)
             if (answer := self._unless_new(stamp, given)) is not None:
                 return answer
@@ -120,7 +120,7 @@ class Live:
             if doubted is not None and doubted < time <= doubted + _MOST_LATE:
                 return None
             log.warning(
-                "%s is far from the last step, of %s. The plant rests until a second reading agrees.", time, last
+                "%s is far from the last step, of %s. The plant is stopped until a second reading agrees.", time, last
             )
             self._doubted = time
             self._save(plant)
@@ -148,7 +148,9 @@ class Live:
         if self._plant and missed:
             what = f"{missed:,} steps have no reading" if missed > 0 else "the clock has been put back"
             log.warning(
-                "%s: %s. The plant is taken to have rested, so give its peak and its stores in measured.", time, what
+                "%s: %s. The plant is assumed to have been off, so give its peak and its stores in measured.",
+                time,
+                what,
             )
         timeline = plant.case.timeline
         if plant.step <= step < timeline.steps and time - plant.time_of(plant.step) <= _LONGEST_GAP:

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim.calendars.timeline import MINUTES_PER_DAY, Timeline
+from cosim.calendars.timeline import MINUTES_PER_DAY, Timeline, is_working_day
 from cosim.errors import warn
 from cosim.hosts.inputs import Inputs
 from cosim.plant.demand_response import DemandResponse, Event
-from cosim.system.demand_response import is_working
 from cosim.tariffs.statement import Line, line
 
 CATEGORY = "demand_response"
@@ -49,7 +48,7 @@ def measure(inputs: Inputs, programme: DemandResponse, grid_kw: "pd.Series[float
         like = [
             n
             for n in range(bool(lead), today)
-            if dates[n] not in called and is_working(dates[n], holidays) == is_working(day, holidays)
+            if dates[n] not in called and is_working_day(dates[n], holidays) == is_working_day(day, holidays)
         ]
         baseline_kw = programme.baseline.kw(event, days_kw[like].tolist(), days_kw[today].tolist()) if like else 0.0
         yield Measured(

@@ -69,5 +69,5 @@ def warn_of_unlike_baseline(site: Site, timeseries: pd.DataFrame, hours: float) 
                 warn(
                     f"The existing {key.replace('_', ' ', 1)} ends with {max(run_kwh, 0):,.0f} kWh, against "
                     f"{max(usual_kwh, 0):,.0f} kWh in the baseline. The difference is not priced, so savings are too "
-                    f"{'high' if run_kwh < usual_kwh else 'low'} by its worth. A longer period makes that matter less."
+                    f"{'high' if run_kwh < usual_kwh else 'low'} by its value. A longer period makes that matter less."
                 )

@@ -78,7 +78,7 @@ def _forbidden_import(case: Case, timeline: Timeline, flows: Flows[Numbers], at:
     if len(over_kw := over_kw[over_kw > 10 * case.trace_kw]):
         over_kwh, hours = float(over_kw.sum() * timeline.step_hours), len(over_kw) * timeline.step_hours
         warn(
-            f"The import passed tariff.import_limit_kw ({limit_kw:,g} kW) for {hours:,g} hours, by up to "
+            f"The import exceeded tariff.import_limit_kw ({limit_kw:,g} kW) for {hours:,g} hours, by up to "
             f"{over_kw.max():,.1f} kW and {over_kwh:,.1f} kWh in all. It is billed as if the grid had supplied it."
         )
         yield _of_the_run("import", over_kwh, "kWh")

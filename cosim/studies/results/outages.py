@@ -34,8 +34,8 @@ def outage_summary(inputs: Inputs, frame: pd.DataFrame, flows: Flows[Numbers], a
     _warn_of_lumps(outages)
     if not resilience.serve_spare and (idle := idle_capacity(outages)):
         warn(
-            f"{idle} resilience.serve_spare = true uses what is spare of the sun and of fuel that is not limited. "
-            "To draw on the rest, count more load as critical."
+            f"{idle} resilience.serve_spare = true uses spare PV, and spare generator capacity whose fuel is not "
+            "limited. To draw on stores or limited fuel too, count more load as critical."
         )
     found = {
         "outages": outages,
@@ -111,8 +111,8 @@ def _warn_of_lumps(outages: list[dict[str, Any]]) -> None:
     if kwh < (1 - _NOTABLE) * stated_kwh:
         warn(
             f"The site file makes {stated_kwh:,.0f} kWh critical in its grid outages, but the end uses that stayed on "
-            f"within that take {kwh:,.0f} kWh, since conditioning goes off as a whole. The critical load and its "
-            "value are the smaller figure. resilience.critical_zones says what must stay on."
+            f"within that take {kwh:,.0f} kWh, since conditioning goes off as a whole. The reported critical load and "
+            "its value use the smaller figure. To say what must stay on, set resilience.critical_zones."
         )
 
 

@@ -30,7 +30,7 @@ def why_above_perfect(excess: float, runs: Summaries, perfect: Summaries) -> str
 def no_bound_note(perfect: Summaries) -> str:
     """Nothing, where its savings are a bound."""
     reasons = dict.fromkeys(reason for run in perfect for reason in why_no_bound(run))
-    return " ".join(["Perfect's savings are no strict bound here.", *reasons]) if reasons else ""
+    return " ".join(["Perfect's savings are not a strict bound here.", *reasons]) if reasons else ""
 
 
 def _of_these_runs(runs: Summaries, perfect: Summaries) -> Iterator[str]:

@@ -84,7 +84,7 @@ def derive_rules(site: Site | str | os.PathLike[str], progress: Progress | None 
         scored_run = ruled_run if test.inputs is fit.inputs else test.run(strategy="table", table=rows)
         savings, possible = test.savings(scored_run), test.savings(tested)
         if savings < 0:
-            warn("The table loses money in the months on which it was scored. Do not hand it on.")
+            warn("The table loses money in the months on which it was scored. Do not use it.")
         elif savings > 1.01 * possible > 0:
             warn("The table beat the optimiser in the months on which it was scored. Do not count on that in others.")
     ruled = site.with_control(strategy="table", table=rows)
@@ -115,7 +115,10 @@ def _parts(site: Site, progress: Progress | None) -> tuple[_Part, _Part]:
         baseline = run_baseline(site, progress)
         site, loads = baseline.site, baseline.loads
         if site.existing:
-            warn("Both strategies' savings are counted against the model's own units at rest, not against its scheme.")
+            warn(
+                "Both strategies' savings are counted against the model's own units switched off, not against the "
+                "model's own scheme."
+            )
     else:
         loads = read_site_loads(site)
     site = site.without_outages().with_control(strategy="stochastic")
@@ -140,7 +143,9 @@ def _parts(site: Site, progress: Progress | None) -> tuple[_Part, _Part]:
             f"{site.source}: half a month is too short for a baseline of [[demand_response]]. Give two months."
         )
     middle = first + timedelta(days=(days + 1) // 2)
-    warn("The period is short, so the table takes every season to be like it. Fit a year before you use it for one.")
+    warn(
+        "The period is short, so the table takes every season to be like it. For use all year, fit it on a whole year."
+    )
     return part(Period(start=first, end=middle - timedelta(days=1))), part(
         Period(start=middle, end=end - timedelta(days=1))
     )

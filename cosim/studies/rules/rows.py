@@ -44,7 +44,7 @@ class Teacher:
         numbers = result.timeseries.join(result.decisions.select_dtypes("number").add_prefix("plan "))
         self._series = {name: source.resample(numbers[name].fillna(0).to_numpy(), timeline) for name in numbers}
         self._clock, self._slots = timeline.clock(case.rates.holidays), MINUTES_PER_DAY // timeline.step_minutes
-        self._is_working = (self._clock.weekday < 5) & ~self._clock.holiday
+        self._is_working = self._clock.is_working
 
     def rows(self, recipe: Recipe) -> list[TableRow]:
         found: dict[tuple[Any, ...], list[int]] = {}

@@ -175,7 +175,7 @@ def _check_building(site: Site) -> tuple[Case, list[Finding]]:
     kept = [kind for kind in building.model.kinds() if kind.startswith(("Generator:", "ElectricLoadCenter:Storage"))]
     counts = {kind: len(building.model.all(kind)) - sum(own.kind == kind for own in building.existing) for kind in kept}
     rows += [("Kept", f"{count} {kind}") for kind, count in counts.items() if count]
-    for measure in (each for each in site.flexible if not each.limit_columns):
+    for measure in (each for each in site.flexible if not each.charges_vehicles):
         driven = [group for group, share in zip(building.groups, building.fractions(measure), strict=True) if share]
         lights, plugs = (
             sum(len(g.objects) for g in driven if (g.meter == LIGHTS) == is_light) for is_light in (True, False)

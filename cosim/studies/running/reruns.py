@@ -39,9 +39,9 @@ class Reruns:
         with muted():
             result = run(site, None) if self.controller is None else self._with_controller(run, site)
         if fallbacks := result.summary["solver"]["fallbacks"]:
-            warn(f"In a further run that some figures come from, the safe rule decided {fallbacks:,} steps.")
+            warn(f"Some figures come from an extra run. In that run, the safe rule decided {fallbacks:,} steps.")
         if not result.summary.get("self_check", {}).get("passed", True):
-            warn("A further run that some figures come from failed its self-check.")
+            warn("Some figures come from an extra run, which failed its self-check.")
         return result
 
     def _with_controller(self, run: Run, site: Site) -> Result:

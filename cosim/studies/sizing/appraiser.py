@@ -285,7 +285,7 @@ def _not_sized(site: Site) -> Iterator[str]:
     sizing = site.sizing
     if others := [kind for kind, (least, _) in sizing.limits.items() if least and kind not in SECTIONS]:
         raise InputError(f"{site.source}: sizing.limits asks for {others[0]}, which only --method der-cam sizes.")
-    if site.demand_response or any(load.limit_columns for load in site.shifts):
+    if site.demand_response or any(load.charges_vehicles for load in site.shifts):
         yield (
             "This method proposes designs without regard to demand response and vehicles, which count only once a "
             "design is dispatched. Use --method der-cam to weigh them from the start."
@@ -295,7 +295,7 @@ def _not_sized(site: Site) -> Iterator[str]:
     unsized = (each.section for each in site.entries if not each.size or each.owned is False)
     paid = (name for each in site.economics.incentive for name in each.equipment if name in EQUIPMENT_SECTIONS)
     named = [kind for kind in dict.fromkeys((*unsized, *paid, *(sizing.technologies or ()))) if kind not in SECTIONS]
-    ignored = f" The site file's {', '.join(named)} and any incentives for that play no part." * bool(named)
+    ignored = f" The site file's {', '.join(named)} and any incentives for that are ignored." * bool(named)
     yield (
         "This method sizes only generators and absorption cooling, and leaves out PV, batteries, heat pumps and "
         f"tanks.{ignored} Use --method der-cam to weigh them too."

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import Field, create_model
 
 from cosim.equipment import KINDS
-from cosim.equipment.shapes.flexible import FlexibleLoad
+from cosim.equipment.shapes.converter import Converter
+from cosim.equipment.shapes.source import Source
+from cosim.equipment.shapes.store import Store
 from cosim.equipment.shapes.unit import Name
 from cosim.io import bundled
 from cosim.io.schema import Efficiency, Listed, NonNegative, Positive, Section, Whole, Years, read_toml, validate
@@ -57,7 +59,11 @@ class _Machines(Section):
     generator: Annotated[tuple[Machine, ...], Field(max_length=10), Listed] = ()
 
 
-SIZED_KINDS = [k for k in KINDS if k.section not in _Machines.model_fields and not issubclass(k, FlexibleLoad)]
+SIZED_KINDS = [
+    kind
+    for kind in KINDS
+    if issubclass(kind, Converter | Source | Store) and kind.section not in _Machines.model_fields
+]
 if TYPE_CHECKING:
     Catalogue = _Machines
 else:

@@ -132,7 +132,9 @@ class DerCam:
             )
         except SolveError as error:
             if "infeasible" not in str(error):
-                raise RunError(f"Sizing failed: {error}. Raise control.time_limit_seconds, or offer less.") from None
+                raise RunError(
+                    f"Sizing failed: {error}. Raise control.time_limit_seconds, or allow fewer sizing.technologies."
+                ) from None
         found = [self.design(self._best_point)]
         if found[0].npv < 0 and (capped := self._program.b.site.carbon) != (free := capped.model_copy(update=_NO_CAPS)):
             warn("Keeping the carbon cap would take a plant that loses money, so the design is sized without the cap.")

@@ -30,7 +30,7 @@ _PARTS = {
 
 _FOR_THE_LIMIT = (
     "The design loses money, and is chosen for tariff.import_limit_kw. Its savings count against a baseline that "
-    "passes the limit for nothing, so compare its NPV with the cost of a larger connection."
+    "exceeds the limit at no cost, so compare its NPV with the cost of a larger connection."
 )
 
 
@@ -107,8 +107,9 @@ def dispatched(
     _warn_of_choice(search, winner, best)
     if looped and abs(looped["npv"] - looped["static_npv"]) > _NOTABLE * winner.design.capital_cost:
         warn(
-            f"In closed loop the NPV is {looped['npv']:,.0f}, against {looped['static_npv']:,.0f} on static loads with "
-            "the same failures, since the building's own plant responds otherwise than it was fitted. Quote the former."
+            f"In closed loop the NPV is {looped['npv']:,.0f}, against {looped['static_npv']:,.0f} on static loads "
+            "with the same failures, since the building's own plant does not respond exactly as fitted. Quote the "
+            "closed loop."
         )
     means = {key: first[key] and fmean(run[key] for run in winner.runs) for key in _MEANS}
     dispatch = {"strategy": first["strategy"], "draws": len(winner.runs), "savings": found["savings"], **means}
@@ -158,8 +159,8 @@ def survival(
     batteries = site.equipment.stores_on[ELECTRICITY]
     if free is not design and any(each.owned and each.reserve_kwh < each.capacity_kwh for each in batteries):
         warn(
-            "The search counts on no more of the site's own battery than its reserve. "
-            "A higher battery.reserve_fraction may meet sizing.survival_hours for less."
+            "For outages, the search counts only on the reserve of the site's own battery. A higher "
+            "battery.reserve_fraction may meet sizing.survival_hours for less."
         )
     return {
         "hours": requirement.hours,
@@ -184,7 +185,7 @@ def _warn_of_choice(search: Search, winner: Trial, best: Design) -> None:
             f"{trial.npv:,.0f}. {_cause(trial)}"
         )
     if winner.over_limit_kwh:
-        warn("No design that was tried keeps tariff.import_limit_kw. This one passes it least.")
+        warn("No design that was tried keeps tariff.import_limit_kw. This one exceeds it least.")
     if winner.over_limit_kwh < search.nothing.over_limit_kwh and winner.npv < 0:
         warn(_FOR_THE_LIMIT)
     if late := [each for each in trials if each.npv > winner.npv and not each.pays_back]:
@@ -228,7 +229,8 @@ def warn_of_assumptions(site: Site, present: Site) -> None:
         warn(f"The site is taken to own this already: {_words(kept)}. To size without it, give it owned = false.")
     if templates := equipment(each for each in unsure if each.revised(owned=True) not in present.entries):
         warn(
-            f"This is taken for a template, and bought anew: {_words(templates)}. If the site has it, set owned = true."
+            f"This is treated as a template for new equipment: {_words(templates)}. If the site has it, set owned = "
+            "true."
         )
     if _loads_grow(site):
         warn("Loads that grow count only in ornl's estimate. The dispatch, and so the NPV, has the first year's loads.")

@@ -182,8 +182,8 @@ class Options:
             quoted["life_years"] = given["life_years"]
         if unused := [f"{kind.section}.{key}" for key in _OF_ONE_SIZE if given.get(key)]:
             self._leave_out(
-                f"The site file's {', '.join(unused)} hold for one size, and play no part. Give costs by size, such as "
-                "capital_cost_per_kw, or a sizing.catalogue."
+                f"The site file's {', '.join(unused)} are for one size only, and are ignored. Give costs by size, "
+                "such as capital_cost_per_kw, or a sizing.catalogue."
             )
         return offer.model_copy(update=quoted), dict(offer.keys) | keys
 
@@ -194,7 +194,7 @@ class Options:
         weather = next((each.weather for each in (*sources, site.building) if each and each.weather), None)
         if weather is None:
             self._leave_out(
-                "PV and solar thermal are not considered. For that, add [[pv]] with capacity_kw = 0 and a weather."
+                "PV and solar thermal are not considered. For that, add [[pv]] with capacity_kw = 0 and a weather file."
             )
             return None
         own = next((entry for entry in sources if type(entry) is kind), None)

@@ -77,7 +77,7 @@ class Purchases(ExtensiveForm):
         own = [
             _without(each, _MEMORY_KEYS)
             for each in base.entries
-            if not isinstance(each, FlexibleLoad) or each.limit_columns
+            if not isinstance(each, FlexibleLoad) or each.charges_vehicles
         ]
         cop_share = median(
             [each.offer.cooling_thermal_factor for each in options if isinstance(each.offer, Machine)] or [1]

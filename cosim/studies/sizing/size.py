@@ -76,8 +76,8 @@ def size(
     check_workers(workers)
     if site.chiller.is_driven:
         raise InputError(
-            f"{site.source}: sizing cannot weigh chiller.dispatch or chiller.reset_c. Size without them, and add them "
-            "to the design's site file."
+            f"{site.source}: sizing does not support chiller.dispatch or chiller.reset_c. Size without them, and add "
+            "them to the design's site file."
         )
     for key, value in ("method", method), ("draws", draws):
         if value is not None:

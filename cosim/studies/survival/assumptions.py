@@ -51,8 +51,8 @@ def warn_of_optimism(exposure: Exposure) -> None:
     site = exposure.site
     if sound := [label(unit.key) for unit in exposure.units if not unit.can_fail]:
         warn(
-            f"No random failures are assumed for {', '.join(sound)}, which flatters survival. "
-            "Set generator.availability and generator.mean_outage_hours."
+            f"No random failures are assumed for {', '.join(sound)}, which overstates the chance of survival. Set "
+            "generator.availability and generator.mean_outage_hours."
         )
     for backup in (each for each in site.equipment.backups if each.may_stop):
         warn(f"Only the electric load is checked, and {backup.label} is taken to work in every outage.")

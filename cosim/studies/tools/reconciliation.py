@@ -108,4 +108,4 @@ def _pattern(totals: Sequence[dict[str, float]]) -> str:
         spread, guess = min((float(np.ptp(each) / np.abs(each).max()), guess) for guess, each in guesses.items())
         if spread < _STEADY:
             return f"Theirs is about {guess}."
-    return "Set one bill's lines beside ours: look for riders, seasons, a ratchet, or rates of another date."
+    return "Compare one bill's lines with ours, and look for riders, seasons, a ratchet, or rates of another date."

@@ -107,7 +107,7 @@ def test_its_heat_drives_an_absorption_chiller(sites):
     result = cosim.run(site, Fixed(generator_kw=40, absorption_kw=28))
     frame = result.timeseries.between_time("11:00", "15:00")
     assert frame["absorption_cooling_kw"].tolist() == pytest.approx([28] * len(frame))
-    assert any("tanks and chillers count on no more" in each for each in result.summary["warnings"])
+    assert any("counts only on the heat that they took" in each for each in result.summary["warnings"])
     # The loop had no use for this heat, so the boiler burns no more for it.
     assert (frame["boiler_gas_kw"] - frame["baseline_boiler_gas_kw"]).mean() == pytest.approx(0, abs=2)
     assert (frame["absorption_heat_kw"] + frame["recovered_heat_kw"] <= 0.4 * 120 + 0.1).all()

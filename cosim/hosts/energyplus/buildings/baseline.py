@@ -124,9 +124,9 @@ def _run_dark(site: Site, iterates: bool, progress: Progress | None) -> pd.DataF
         raise
     if (made_kwh := readings["produced_kw"][is_down].clip(lower=0).sum() * building.timeline.step_hours) > 0.5:
         warn(
-            f"The model's own generation goes on through the baseline's outages, and makes {made_kwh:,.0f} kWh for a "
-            "building that is dark. Unless the site file names it as existing, the run's outages count on what it "
-            "makes with the grid."
+            f"The model's own generation goes on through the baseline's outages, and makes {made_kwh:,.0f} kWh while "
+            "the building's loads are off. The run's outages count on its usual output, unless the site file names "
+            "it as existing."
         )
     warn_of_unshed(readings[is_down])
     return readings
@@ -282,8 +282,8 @@ def _try_existing(
         idle = read_run(building, probes, rest, "Existing units at rest", progress)
     except EngineFailed as error:
         error.args = (
-            f"The model runs under its own scheme, but not with {', '.join(own.name for own in units)} at rest or "
-            f"driven through their range. Give the model a way to shed their heat and to do without them. {error}",
+            f"The model runs under its own scheme, but not with {', '.join(own.name for own in units)} switched off "
+            f"or driven through their range. Give the model a way to shed their heat and to do without them. {error}",
         )
         raise
     return idle, fit_existing(building.site, units, building.loops.used, schemes, plan, idle, trial), rest
@@ -297,9 +297,9 @@ def _warn_of_reliance(building: Building, as_it_stands: pd.DataFrame, idle: pd.D
         spare_kwh = unneeded_kwh(as_it_stands, idle, number, building.timeline.step_hours)
         if idle_kwh + spare_kwh < _RELIED_ON * usual_kwh - 1:
             warn(
-                f"With the existing units at rest, loop {loop.name} delivers {idle_kwh:,.0f} kWh in place of "
-                f"{usual_kwh:,.0f}. Dispatch takes it that the model's other plant can stand in for them, so savings "
-                "may come from lost service. Heed the self-check."
+                f"With the existing units off, loop {loop.name} delivers {idle_kwh:,.0f} kWh in place of "
+                f"{usual_kwh:,.0f}. Dispatch assumes that the model's other plant can replace them, so savings may "
+                "come from lost service. Read the self-check."
             )
 
 
@@ -372,7 +372,8 @@ def _setpoint_shed_kw(
     if shed_kwh <= 0:
         warn(
             f"In a test, raising the cooling setpoints of {measure.label} for an hour at a time saved no electricity, "
-            "so dispatch does not raise them. A single setpoint for heating and cooling, for one, starts the heating."
+            "so dispatch does not raise them. One possible cause is a single setpoint for heating and cooling, which "
+            "then starts the heating."
         )
     return np.asarray(cooling_kw * max(shed_kwh, 0) / max(cooling_kw[in_pulse].sum(), 1e-9))
 

@@ -179,7 +179,7 @@ class Building:
             yield f"[thermal_mass] has no {mode} setpoint to move, since {name} has no zones or drives them itself."
         fractions = [self.fractions(measure) for measure in site.flexible]
         for measure, shares in zip(site.flexible, fractions, strict=True):
-            if not (any(shares) or measure.limit_columns) and not (
+            if not (any(shares) or measure.charges_vehicles) and not (
                 isinstance(measure, Sheddable) and self.raised_zones(measure)
             ):
                 yield (

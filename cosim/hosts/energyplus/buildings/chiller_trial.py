@@ -84,7 +84,10 @@ class Trial:
         try:
             trial = self._held(stage := replace(water, off=off))
         except EngineFailed:
-            warn(f"EnergyPlus stopped in a trial with {', '.join(off)} at rest, so dispatch never rests that set.")
+            warn(
+                f"EnergyPlus stopped in a trial with {', '.join(off)} switched off, so dispatch never switches off "
+                "that set."
+            )
             return None
         for chiller in (each for each in self._building.chillers if each.name in off):
             if trial[chiller.probe_name].sum() > _STILL_RUNS * self._load_kw.sum():

@@ -26,8 +26,8 @@ _UNKNOWN_MEMBER = re.compile(r"Meter:Custom\w*=.*invalid (?:Output Variable or M
 def check_day(timeline: Timeline, step: int, day_of_month: float, days: Sequence[int]) -> None:
     if day_of_month != days[step]:
         raise RunError(
-            f"EnergyPlus's calendar parted from the period's at {timeline.index[step]}. "
-            "Check that the weather file has every day of the period, in order."
+            f"EnergyPlus's calendar differs from the period's at {timeline.index[step]}. Check that the weather file "
+            "has every day of the period, in order."
         )
 
 

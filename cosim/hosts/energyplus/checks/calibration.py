@@ -31,8 +31,8 @@ def calibration(site: Site, source: LoadFile, readings: pd.DataFrame) -> list[di
     if not rows:
         raise InputError(
             f"{site.source}: building.meter needs two whole bills or two hours within the period, "
-            f"{readings.index[0]:%Y-%m-%d} to {readings.index[-1]:%Y-%m-%d}, and {source.file} has not. Set [period] "
-            "to its dates, and give the weather of that time."
+            f"{readings.index[0]:%Y-%m-%d} to {readings.index[-1]:%Y-%m-%d}, but {source.file} has fewer. Set "
+            "[period] to its dates, and give the weather of that time."
         )
     if missed := [row for row in rows if not row["passed"]]:
         figures = (

@@ -71,8 +71,8 @@ def obeyed(building: Building, usual: pd.DataFrame, readings: pd.DataFrame) -> I
                 float(kw[is_limited].sum() * hours) for kw in (made_kw, np.minimum(made_kw, limit_kw))
             )
             problem = (
-                f"Self-check: {chiller.name} made {made_kwh - within_kwh:,.0f} kWh of cooling above its limit, so that "
-                f"command had no full effect. Look for controls in the model that drive it."
+                f"Self-check: {chiller.name} made {made_kwh - within_kwh:,.0f} kWh of cooling above its limit, so the "
+                "command was not fully obeyed. Look for controls in the model that drive it."
             )
             is_off = made_kwh - within_kwh > _OVER_LIMIT * made_kwh + 1
             yield Comparison(

@@ -139,7 +139,7 @@ class SelfCheck:
             spared = sum(unneeded_kwh(usual, self._baseline.idle, number, self._hours) for number in heated)
             helped += sum(overheating_kwh(self._readings, number, self._hours) for number in heated)
             is_off = not -allowed - spared <= got - before <= allowed + helped
-            when = "" if self._is_calm.all() else ", but for grid outages and the week after each"
+            when = "" if self._is_calm.all() else ", apart from grid outages and the week after each"
             yield Comparison(f"{what.capitalize()} delivered{when}", got, before, "kWh", problem * is_off)
 
     def _daily(self, values: FloatArray) -> FloatArray:

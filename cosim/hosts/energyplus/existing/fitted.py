@@ -82,8 +82,9 @@ def fit_existing(
     relief = relief_kw(loops, idle, trial, sum(float(trial[f"{own.key} heat"].mean()) for own in piped))
     if not relief:
         warn(
-            f"In a trial run, the heat of {', '.join(own.name for own in piped)} relieved no boiler or water heater on "
-            "a heating loop, so dispatch gives it no value. Bills are metered, and hold whatever it does save."
+            f"In a trial run, the heat of {', '.join(own.name for own in piped)} relieved no boiler or water heater "
+            "on a heating loop, so dispatch gives it no value. The bills come from the meters, so they include "
+            "anything that it does save."
         )
     offered_kw = sum(trial[f"{o.key} output"].clip(lower=0).to_numpy() * generators[o.key].heat_to_power for o in piped)
     load_kw = idle[[f"loop {number} load" for number in relief]].clip(lower=0).sum(axis=1).to_numpy(float)
@@ -91,8 +92,9 @@ def fit_existing(
     is_saturated = share < 1 or any(overheating_kwh(trial, number, hours) for number in relief)
     if relief and is_saturated and (site.equipment.heat_users or site.equipment.stores_on[HEAT]):
         warn(
-            f"In a trial run, the loops could not take all the heat of {', '.join(own.name for own in piped)}, and "
-            "tanks and chillers count on no more than they took. If it can give more, set its heat_to_power."
+            f"In a trial run, the loops could not take all the heat of {', '.join(own.name for own in piped)}. "
+            "Dispatch counts only on the heat that they took, for tanks and chillers too. If it can give more, set "
+            "its heat_to_power."
         )
     generators = {key: replace(fit, heat_to_power=fit.heat_to_power * share) for key, fit in generators.items()}
     return Fits(generators, batteries, tuple(sorted(relief)), tanks)
@@ -105,8 +107,8 @@ def _check_rest(own: OwnGenerator | OwnBattery, idle: pd.DataFrame, place: str) 
         share = (idle[f"{own.key} charge"] / own.charge_kw + idle[f"{own.key} discharge"] / own.discharge_kw).mean()
     if share > _AT_REST:
         raise InputError(
-            f"{place}, which kept running when it was told to rest. Something else in the model drives it, such as "
-            "a Python plugin. Take that control out, or remove this entry."
+            f"{place}, which kept running when it was switched off. Something else in the model drives it, such as a "
+            "Python plugin. Take that control out, or remove this entry."
         )
 
 

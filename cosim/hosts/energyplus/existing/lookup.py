@@ -84,7 +84,7 @@ def check_existing(model: Model, site: Site, units: Sequence[Own], scripted: set
             if text(chiller, "exhaust_source_object_name").upper() == own.name.upper():
                 warn(
                     f"{chiller.name} runs on the exhaust of {own.name}. Dispatch does not see that, and may stop it "
-                    "when the building needs cooling or heat. Heed the self-check."
+                    "when the building needs cooling or heat. Read the self-check."
                 )
 
 

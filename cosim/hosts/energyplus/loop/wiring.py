@@ -221,7 +221,7 @@ class Wiring:
     def _meter_flexed(self, step: int, flows: Flows[float], gains_kw: float) -> None:
         """Corrects the dimming to what the meters lost. The model's own controls may undo it, or add to it."""
         loads, keys = (
-            [each for each in self.site.shifts if not each.limit_columns],
+            [each for each in self.site.shifts if not each.charges_vehicles],
             [load.key for load in self.site.flexible],
         )
         wanted_kw = np.array([flows.output_kw[key] for key in keys])

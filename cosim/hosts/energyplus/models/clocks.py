@@ -21,9 +21,9 @@ def warn_of_clocks(site: Site, epw: Epw, days: list[date], model_saves: list[boo
     if zone is None:
         if any(model_saves):
             warn(
-                f"The schedules of {model} follow daylight saving on {_count(sum(model_saves))} of the period, but the "
-                "site has no timezone, so the tariff's clock does not: its hours fall an hour late on the building's. "
-                'Set timezone at the top of the site file, such as timezone = "America/Chicago".'
+                f"The schedules of {model} follow daylight saving on {_count(sum(model_saves))} of the period, but "
+                "the site has no timezone, so the tariff's clock does not. Its periods then start an hour late in "
+                'the building\'s day. Set timezone at the top of the site file, such as timezone = "America/Chicago".'
             )
         return
     standard = standard_offset(zone, days[0].year)

@@ -54,8 +54,8 @@ def displacing_share(loops: Sequence[Loop], baseline: pd.DataFrame, run: pd.Data
     names = ", ".join(loops[number].name for number in numbers)
     warn(
         f"Of {delivered_kwh:,.0f} kWh of recovered heat that went into {names}, {wasted_kwh:,.0f} kWh displaced no "
-        "fuel or electricity, and count as vented. The bills are right, but dispatch valued that heat, and so would a "
-        "static run. Leave a loop that gets free heat out of building.heating_loops."
+        "fuel or electricity, and count as vented. The bills are right, but dispatch valued that heat, and so would "
+        "a static run. If a loop already gets free heat, leave it out of building.heating_loops."
     )
     heating = [number for number, loop in enumerate(loops) if loop.kind == "heating"]
     return 1 - wasted_kwh / (float(_sum_kw(run, heating, "delivered").sum()) * hours)
