@@ -1,6 +1,6 @@
 """Fetches the metered buildings and their tariffs, and writes the sites that metered.py and live.py run.
 
-python benchmarks/public_data.py [--archive URL_OR_CLONE] [--rates URL_OR_FILE]
+python benchmarks/public_data.py [--archive URL] [--rates URL]
 
 Loads and weather: Max Langtry and Ruchi Choudhary, Cambridge University Estates building energy usage archive, version
 2.1 (MIT licence; doi 10.5281/zenodo.10955332). Its weather is the Met Office's, from Bedford.
@@ -12,7 +12,6 @@ import argparse
 import gzip
 import io
 import json
-from pathlib import Path
 from urllib.parse import quote
 from urllib.request import urlopen
 
@@ -20,7 +19,13 @@ import pandas as pd
 import tomli_w
 from sites import FETCHED
 
-ARCHIVE = "https://raw.githubusercontent.com/EECi/Cambridge-Estates-Building-Energy-Archive/HEAD"
+ARCHIVE = "https://raw.githubusercontent.com/EECi/Cambridge-Estates-Building-Energy-Archive"
+# Each is pinned to a commit that holds it, since the archive has renamed its folders.
+METERS = "170d74f5f7a79415d4c6b7beb02dcfb8b4de3cb5/building_data/processed_data"
+WEATHER = {
+    2018: "04ebe62647b3a9454c70852c442ec446d98da00a/aux_data/MetOffice Weather Data/processed_data/bedford",
+    2019: "45c4e060acdcba28f81cc885cbfdc4a9ec834f3e/aux_data/Met Office Weather Data/processed_data/bedford",
+}
 RATES = "https://openei.org/apps/USURDB/download/usurdb.json.gz"
 HEAT_PER_GAS = 9
 
@@ -58,19 +63,17 @@ SITES = {
 """Each with its tariff's label in the database."""
 
 
-def fetch(place, path=""):
-    if "://" not in place:
-        return (Path(place) / path).read_bytes()
-    with urlopen(f"{place}/{quote(path)}" if path else place, timeout=600) as response:
+def fetch(url):
+    with urlopen(url, timeout=600) as response:
         return response.read()
 
 
 def year_of(archive, building, year):
     def read(folder):
-        return pd.read_csv(io.BytesIO(fetch(archive, f"{folder}/{year}.csv")), index_col=0, parse_dates=True)
+        return pd.read_csv(io.BytesIO(fetch(f"{archive}/{quote(folder)}/{year}.csv")), index_col=0, parse_dates=True)
 
-    meters = f"building_data/processed_data/UCam_Building_{building}"
-    weather = read("aux_data/MetOffice Weather Data/processed_data/bedford")
+    meters = f"{METERS}/UCam_Building_{building}"
+    weather = read(WEATHER[year])
     columns = {
         "electric_kw": read(f"{meters}/electricity").iloc[:, 0].round(1),
         "heating_kw": (read(f"{meters}/gas").iloc[:, 0] * HEAT_PER_GAS).round(1),

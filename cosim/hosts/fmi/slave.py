@@ -234,7 +234,10 @@ class Slave:
             raise InputError(f"The state has format {saved['format']}, from a later cosim. Upgrade cosim to load it.")
         strategy = self._bundle.strategy
         if saved["layout"] != self._layout or saved.get("run", {}).get("strategy", strategy) != strategy:
-            raise InputError("The state is from an FMU with other equipment, or another strategy or period.")
+            raise InputError(
+                "The state is from an FMU with other equipment, parameters or demand charges, or another strategy, "
+                "step or period."
+            )
         return saved
 
     def restore(self, data: bytes) -> list[float]:

@@ -219,7 +219,10 @@ class Live:
             if saved["format"] > FORMAT:
                 raise InputError(f"{path} has format {saved['format']}, from a later cosim. Upgrade cosim to load it.")
             if saved["layout"] != self._layout():
-                raise InputError(f"{path} is for other units or demand charges, or another strategy or step. {afresh}")
+                raise InputError(
+                    f"{path} is for other units or demand charges, or another strategy, step or forecast.model. "
+                    f"{afresh}"
+                )
             with self._logging_warnings():
                 self._plant = Plant(self._setting, date.fromisoformat(saved["first"]), saved["earlier_kw"]).restore(
                     saved
