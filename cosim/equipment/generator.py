@@ -82,13 +82,13 @@ class Generator(MayExist, Converter):
     ramp_kw_per_hour: Positive | None = None
     """The fastest change of output. It may always start to, and stop from, its minimum load."""
     max_hours_per_month: NonNegative | None = None
-    """Run hours in a calendar month."""
+    """Run hours in a billing month."""
     max_hours_per_year: NonNegative | None = None
-    """Run hours in a calendar year."""
+    """Run hours in a year of bills."""
     max_fuel_kwh_per_month: NonNegative | None = None
-    """Fuel in a calendar month."""
+    """Fuel in a billing month."""
     max_fuel_kwh_per_year: NonNegative | None = None
-    """Fuel in a calendar year."""
+    """Fuel in a year of bills."""
 
     @model_validator(mode="after")
     def _conserves_energy(self) -> Self:

@@ -24,7 +24,7 @@ from cosim.hosts.outdoors import (
     weather_forecast_c,
     with_events,
 )
-from cosim.hosts.site_loads import GRID_FACTOR, history_of, with_sources
+from cosim.hosts.site_loads import AVAILABLE, GRID_FACTOR, history_of, with_sources
 from cosim.hosts.vehicles import Stays, add_vehicles, chargers
 from cosim.loads.clean import OUTDOOR
 from cosim.loads.read import read_grid_factors, read_prices
@@ -250,6 +250,18 @@ def availability_column(unit: BaseUnit, loads: pd.DataFrame) -> str | None:
     return next((name for name in (f"{unit.key}_available", f"{unit.stem}_available") if name in loads), None)
 
 
+def _warn_of_unused_failures(site: Site, loads: pd.DataFrame) -> None:
+    """A site with no generator may share a load file with one that has some, so their common column passes."""
+    used = {AVAILABLE, *(availability_column(unit, loads) for unit in site.equipment.interruptible)}
+    for name in loads.columns:
+        if name.endswith("_available") and name not in used and not loads[name].all():
+            known = ", ".join(f"{unit.key}_available" for unit in site.equipment.interruptible) or "none"
+            fix = "Give that unit an availability below 1, or correct the name"
+            if name == "grid_available":
+                fix = "List grid outages in resilience.outages"
+            warn(f"The loads' {name} is ignored. {fix}. The columns that this site can use are: {known}.")
+
+
 def prepare(site: Site, all_loads: pd.DataFrame, place: str, is_closed_loop: bool = False, draw: int = 0) -> Inputs:
     filled = str(all_loads.attrs.get(FILLED, ""))
     all_loads = with_sources(site, all_loads, place)
@@ -299,6 +311,7 @@ def prepare(site: Site, all_loads: pd.DataFrame, place: str, is_closed_loop: boo
     usual_c, shares = usual_outdoor_c(site, history, loads, control), _setpoint_shares(site, loads, control, place)
     case = Case(site, control, history, window_minutes, grid_factors, fuels_kw, before, usual_c, shares)
     available = actual_availability(site, timeline, draw)
+    _warn_of_unused_failures(site, loads)
     for row, unit in zip(available, site.equipment.interruptible, strict=True):
         column = availability_column(unit, loads)
         if column and draw:

@@ -61,7 +61,7 @@ class CustomerBaseline(Section):
     days: Annotated[Whole, Field(ge=1, le=45)] = 10
     """How many recent working days. For an event on a weekend or holiday, such days are used instead."""
     highest: Annotated[Whole, Field(ge=1)] | None = None
-    """So many of them count, by their import in the event's hours. Default: all."""
+    """So many of them count, by their import in the event's hours. In a table that leaves it out, all do."""
     adjustment: Adjustment | None = None
 
     @model_validator(mode="after")
@@ -107,6 +107,7 @@ class DemandResponse(Section):
     seed: Annotated[Whole, Field(ge=0)] = 1
     """For drawing them."""
     baseline: CustomerBaseline = CustomerBaseline(days=10, highest=5)
+    """Default: `{ days = 10, highest = 5 }`."""
     generators: bool = True
     """Whether generators may take part. If not, their output is counted as import, on every day."""
 

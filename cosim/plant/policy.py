@@ -45,9 +45,9 @@ class Carbon(Section):
     price_per_tonne: NonNegative = 0
     """Paid on all emissions, in the baseline too."""
     cap_kg_per_month: NonNegative | None = None
-    """Emissions in a calendar month."""
+    """Emissions in a billing month."""
     cap_kg_per_year: NonNegative | None = None
-    """Emissions in a calendar year."""
+    """Emissions in a year of bills."""
     limit_kg: ByYear | None = None
     """A year's emissions that pay no penalty: one value, or a table by year. Years before its first have no limit."""
     penalty_per_tonne: NonNegative = 0
@@ -74,7 +74,7 @@ class ChpEfficiency(Section):
     minimum: Efficiency = 0.6
     """The least (electricity + heat used) / generator fuel."""
     per: Literal["month", "year"] = "year"
-    """The calendar period over which it is measured."""
+    """The billing period, or year of them, over which it is measured."""
 
 
 class District(Section):

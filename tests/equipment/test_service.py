@@ -40,6 +40,22 @@ def test_a_battery_fails_by_its_availability_and_leaves_the_generators_outages_a
     assert not any(seen.failed for seen in controller.seen)
 
 
+def test_a_load_file_gives_the_failures_of_any_unit(sites):
+    loads = {"electric_kw": [200] * 3, "heating_kw": 40, "battery_available": [1, 0, 1], "boiler_available": [0, 1, 1]}
+    battery = {"capacity_kwh": 90, "initial_kwh": 90, "availability": 0.99}
+    result = cosim.run(sites.static(loads, battery=battery, boiler={"availability": 0.99}), Fixed(battery_kw=10))
+    assert column(result, "battery_kw") == [10, 0, 10]
+    assert column(result, "unmet_heating_kw") == column(result, "baseline_unmet_heating_kw") == [40, 0, 0]
+    assert not [each for each in result.summary["warnings"] if "_available" in each]
+
+
+@pytest.mark.parametrize("name", ["boiler_available", "generator_east_available", "grid_available"])
+def test_failures_of_no_unit_that_can_fail_are_neither_a_load_nor_dropped_in_silence(sites, name):
+    result = cosim.run(sites.static({"electric_kw": [200] * 3, name: [1, 0, 1]}, generator=[ENGINE]), Fixed())
+    assert column(result, "heating_kw") == [0] * 3
+    assert any(f"{name} is ignored" in each for each in result.summary["warnings"])
+
+
 def test_one_of_two_arrays_takes_its_own_sun_into_maintenance(sites):
     arrays = [{"name": name, "capacity_kw": kw, "column_capacity_kw": 10} for name, kw in (("a", 10), ("b", 30))]
     result = sites.best(LOADS, pv=[arrays[0], arrays[1] | {"maintenance": SECOND_HOUR}])

@@ -56,9 +56,9 @@ class FlexibleLoad(Flexible):
 
 class Sheddable(FlexibleLoad):
     max_hours_per_month: NonNegative | None = None
-    """Hours in a calendar month."""
+    """Hours in a billing month."""
     max_episodes_per_month: Annotated[Whole, Field(ge=0)] | None = None
-    """Episodes that start in a calendar month. Times `max_episode_hours`, it also limits the month's hours."""
+    """Episodes that start in a billing month. Times `max_episode_hours`, it also limits the month's hours."""
     max_episode_hours: Annotated[Positive, Field(le=168)] | None = None
     """The longest episode."""
     cost_per_episode: NonNegative = 0

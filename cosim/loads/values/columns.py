@@ -23,9 +23,7 @@ _KEYS = {
     PRICE: "price",
 }
 _OTHER_USE = "other_(gas|fuel_oil|diesel|propane|gasoline|coal|other_fuel_[12])"
-_CLEAN = re.compile(
-    rf"(electric|heating|cooling|{_OTHER_USE}|pv)_kw|{PRICE}|{GRID_FACTOR}|{OUTDOOR}|generator_(\w+_)?available"
-)
+_CLEAN = re.compile(rf"(electric|heating|cooling|{_OTHER_USE}|pv)_kw|{PRICE}|{GRID_FACTOR}|{OUTDOOR}|\w+_available")
 # In a run's timeseries, these are the sun that was there; its pv_kw is what was used.
 _SUN = ("existing_pv_kw", "pv_available_kw")
 

@@ -112,7 +112,7 @@ def converted(
     elif pick.name == GRID_FACTOR:
         scale = grid_factor_scale(request, name, values)
     elif pick.name.endswith("_available"):
-        refuse((values < 0) | (values > 1), "but availability is 0 or 1. Correct it.")
+        refuse((values < 0) | (values > 1), "but availability is 0 or 1. Correct it, or rename the column.")
         scale = 1
     else:
         unit = pick.unit or _assumed_unit(request, table, pick, readings.step_minutes, is_bare)

@@ -127,7 +127,7 @@ class Job:
         """Equal for jobs that need the same baseline runs."""
         entries = [(kind, each) for kind in KINDS for each in listed(self.data.get(kind.section, ()))]
         # Sizes do not matter to a baseline, so long as they are not zero.
-        there = [(kind, each) for kind, each in entries if each.get("kw") or each.get("capacity_kw")]
+        there = [(kind, each) for kind, each in entries if each.get("kw", each.get("capacity_kw")) != 0]
         needs = [(kind.section, *map(each.get, kind.baseline_keys)) for kind, each in there if kind.baseline_keys]
         return _name(self.data.get("building"), self.data.get("period"), needs)
 

@@ -91,10 +91,10 @@ def _known_service(unit: BaseUnit, loads: pd.DataFrame) -> BoolArray:
     """A replayed history is one sample of a unit's failures, so it counts only where there is nothing better."""
     column = availability_column(unit, loads)
     if column and not unit.can_fail:
-        warn(f"In grid outages too, generators with an availability of 1 are down wherever the loads' {column} is 0.")
+        warn(f"In grid outages too, units with an availability of 1 are down wherever the loads' {column} is 0.")
         return np.asarray(loads[column] > 0.5)
     if column:
-        warn(f"In grid outages, generators fail by their availability. The loads' {column} is for normal dispatch.")
+        warn(f"In grid outages, units fail by their availability. The loads' {column} is for normal dispatch.")
     return np.ones(len(loads), dtype=bool)
 
 
