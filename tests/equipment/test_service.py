@@ -56,6 +56,11 @@ def test_failures_of_no_unit_that_can_fail_are_neither_a_load_nor_dropped_in_sil
     assert any(f"{name} is ignored" in each for each in result.summary["warnings"])
 
 
+def test_failures_under_a_header_in_words_are_not_a_heating_load(sites):
+    summary = cosim.run(sites.static({"electric_kw": [200] * 3, "Boiler Available": [1, 0, 1]}), Fixed()).summary
+    assert summary["gas_kwh"] == 0 and any("Not read: 'Boiler Available'" in each for each in summary["warnings"])
+
+
 def test_one_of_two_arrays_takes_its_own_sun_into_maintenance(sites):
     arrays = [{"name": name, "capacity_kw": kw, "column_capacity_kw": 10} for name, kw in (("a", 10), ("b", 30))]
     result = sites.best(LOADS, pv=[arrays[0], arrays[1] | {"maintenance": SECOND_HOUR}])

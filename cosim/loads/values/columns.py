@@ -52,6 +52,7 @@ _HEAT = r"heat|\b(?:wärme\w*|heiz\w*|steam|hot water|dhw|boiler|thermal|water s
 _COOL = r"cool|\b(?:kälte\w*|kühl\w*|chilled|chw)\b"
 _ELECTRIC = r"\b(?:elec\w*|strom\w*|kwe)\b"
 _END_USE = r"\b(?:light\w*|fans?|pumps?|plugs?|chillers?|hvac)\b"
+_AVAILABILITY = r"\bavailab"
 _WHOLE = r"\b(?:facility|whole|site|building|main)\b"
 _FREQUENCY = re.compile(r"\]\s*\((timestep|each call|hourly|daily|monthly|run ?period|annual)\)", re.IGNORECASE)
 
@@ -105,7 +106,7 @@ def _role(header: str, unit: Unit | None) -> str | None:
         return HEATING_GAS if has(_HEAT) and not has(r"\bnon ?heat") else GAS
     if has(r"\b(?:pv|solar|photovoltaic)\b"):
         return "pv_kw"
-    if has(rf"\bgenerat|\bproduc|{_END_USE}"):
+    if has(rf"\bgenerat|\bproduc|{_END_USE}") or (has(_AVAILABILITY) and unit is None):
         return None
     if has(_ELECTRIC) and (has(_HEAT) or has(_COOL)):
         return "rest" if has(r"\bnon ?cool") else "chillers" if has(_COOL) else None
@@ -344,7 +345,11 @@ def _report_unread(request: Request, table: Table, free: list[int], picks: list[
         if column not in read
         and table.kinds[column] == "number"
         and not is_identifier(table, column)
-        and (_unit_of(table, column) or _role(table.header[column], None))
+        and (
+            _unit_of(table, column)
+            or _role(table.header[column], None)
+            or re.search(_AVAILABILITY, words(table.header[column]))
+        )
     ]
     if picks and unread:
         used = ", ".join(f"{table.name(pick.column)!r} as {_KEYS.get(pick.name, pick.name)}" for pick in picks)
