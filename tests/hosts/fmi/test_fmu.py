@@ -349,7 +349,9 @@ print(observer.last_real_values(slave, [6, 9]))
 
 
 def example(name, fmu, python=sys.executable):
-    done = subprocess.run([python, ROOT / "fmu" / f"with_{name}.py", fmu], capture_output=True, text=True, check=False)
+    command = [python, ROOT / "fmu" / f"with_{name}.py", fmu]
+    # PyFMI writes a log into the working folder.
+    done = subprocess.run(command, cwd=fmu.parent, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
