@@ -27,14 +27,17 @@ IMPORT_TARGET = "import_target_kw"
 
 class ZoneReading(NamedTuple):
     temperature_c: float
+    """Of the air."""
     heating_kw: float
-    """Sensible, and with the zone's multipliers, as is `cooling_kw`."""
+    """Sensible, and with the zone's multipliers."""
     cooling_kw: float
+    """Likewise."""
     heating_setpoint_c: float
     """As the engine has it, which is 0 where there is none."""
     cooling_setpoint_c: float
+    """Likewise."""
     people: float
-    """In one such zone."""
+    """Without the zone's multipliers."""
 
 
 class LoopReading(NamedTuple):

@@ -61,7 +61,7 @@ class CustomerBaseline(Section):
     days: Annotated[Whole, Field(ge=1, le=45)] = 10
     """How many recent working days. For an event on a weekend or holiday, such days are used instead."""
     highest: Annotated[Whole, Field(ge=1)] | None = None
-    """So many of them count, by their import in the event's hours. In a table that leaves it out, all do."""
+    """How many of those days count, from the highest import in the event's hours down. If it is left out, all do."""
     adjustment: Adjustment | None = None
 
     @model_validator(mode="after")
@@ -97,13 +97,13 @@ class DemandResponse(Section):
     months: Annotated[tuple[Month, ...], Field(min_length=1), Listed] = tuple(range(1, 13))
     """The months of the programme."""
     notice_hours: Annotated[NonNegative, Field(le=168)] = 0
-    """A controller learns of an event so long before it starts."""
+    """How long before an event a controller learns of it."""
     events: Annotated[tuple[Event, ...], Listed] | None = None
     """Those that were called."""
     events_per_year: Annotated[Whole, Field(ge=0, le=100)] | None = None
-    """In place of `events`: so many are drawn on working days, and on hot ones where the temperature is known."""
+    """In place of `events`: how many to draw. They fall on working days, and hot ones if the temperature is known."""
     hours: Span | None = None
-    """Of those that are drawn, on the wall clock, such as `"14:00-18:00"`."""
+    """The hours of the drawn events, on the wall clock, such as `"14:00-18:00"`."""
     seed: Annotated[Whole, Field(ge=0)] = 1
     """For drawing them."""
     baseline: CustomerBaseline = CustomerBaseline(days=10, highest=5)

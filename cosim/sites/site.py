@@ -118,9 +118,10 @@ class _Setting(Section):
     """What reports print beside money, such as `"EUR"`. Nothing is converted. Default: the tariff's, or `$`."""
     building: Building | None = None
     loads: LoadFiles = None
-    """Write `[[loads]]` for each of several files, which are added."""
+    """Write `[[loads]]` for each of several files, whose loads are summed."""
     period: Period = Period()
     tariff: Tariff
+    """The rates for electricity."""
     baseline_tariff: Tariff | None = None
     """What the building pays with no equipment, where generators move it to a standby rate. Default: `tariff`."""
     gas: Gas = Gas()

@@ -156,7 +156,7 @@ class Ratchet(Section):
     lookback_months: Annotated[Whole, Field(ge=1, le=60)] = 11
     """How many months back a peak still counts."""
     earlier_peaks_kw: Annotated[dict[str, NonNegative], AfterValidator(_months_as_keys)] = Field(default_factory=dict)
-    """Peaks before the period: `{ "2017-08" = 1250 }`. Without them, a year or more of data wraps round."""
+    """Peaks before the period: `{ "2017-08" = 1250 }`. Default: a whole year's last months stand in."""
 
 
 _MONTHLY_KEYS = ("at_maximum", "ratcheted", "ratchet", "minimum_kw", "system_peaks")

@@ -69,7 +69,7 @@ def _rising(blocks: tuple[GasBlock, ...]) -> tuple[GasBlock, ...]:
 
 class Gas(GasPrice):
     blocks: Annotated[tuple[GasBlock, ...], AfterValidator(_rising)] = ()
-    """Prices by the month's use, added to any price above."""
+    """Prices by the month's use. They add to any price that `[gas]` itself gives."""
     fixed_per_month: NonNegative = 0
     """Prorated by days in a part month."""
     demand_per_kwh: Monthly | None = None

@@ -32,7 +32,7 @@ class CapacityTag(Section):
     factor: Annotated[Positive, Field(le=10)] = 1
     """Losses and scaling: the tag is the mean load times this."""
     earlier_loads_kw: Annotated[tuple[NonNegative, ...], Listed] = ()
-    """The site's load at each system peak before the period. Without them, the period's own peaks wrap round."""
+    """The site's load at each system peak before the period. Default: the period's own peaks stand in."""
     system_peaks: Annotated[tuple[NaiveDatetime, ...], Listed] = ()
     """The start of each, in standard time."""
     peak_minutes: Literal[5, 15, 30, 60] = 60

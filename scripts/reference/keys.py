@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from cosim.io.schema import LARGEST, Section, section_in
-from scripts.reference.markdown import one_line
+from scripts.reference.markdown import anchor, one_line
 
 HEADER = "Key", "Default", "Meaning"
 Row = tuple[str, str, str]
@@ -37,7 +37,7 @@ def rows(kind: type[Section], paths: Mapping[type[Section], str]) -> Iterator[Ro
         default = f"`{json.dumps(field.default, default=str)}`" if is_plain else ""
         key, meaning = f"`{name}`", one_line(field.description)
         if (inner := section_in(field.annotation)) is not None:
-            key, default = f"[{key}](#{paths[inner].replace('.', '')})", ""
+            key, default = f"[{key}](#{anchor(paths[inner])})", ""
         else:
             meaning = f"{meaning} {_values(schemas.get(name, {}))}".strip()
         yield key, "required" if field.is_required() else default, meaning

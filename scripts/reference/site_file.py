@@ -5,7 +5,7 @@ from statistics import mode
 
 from cosim.sites.site import Site
 from scripts.reference.keys import HEADER, Row, rows, sections
-from scripts.reference.markdown import one_line, table
+from scripts.reference.markdown import anchor, one_line, table
 
 _INTRODUCTION = """# The site file
 
@@ -45,6 +45,14 @@ _GROUPS = {
     ),
 }
 """Keys that several tables have, and that are described once."""
+_SHARED = "Times", "Maintenance"
+_TITLES = {
+    "fuels.fuel_oil": "fuels.NAME",
+    "boiler.allowed_hours": _SHARED[0],
+    "boiler.maintenance": _SHARED[1],
+    "thermal_mass.cooling_response": "Thermal response",
+}
+"""Headings for the tables that stand in several places."""
 
 
 def _group(own: list[Row], keys: tuple[str, ...]) -> tuple[Row, ...]:
@@ -57,14 +65,16 @@ def blocks() -> Iterator[str]:
     # A table that stands in several places is described at the one nearest the top.
     places = list(sections(Site))
     nearest = dict(sorted(places, key=lambda each: each[1].count("."))[::-1])
-    paths = {kind: path for kind, path in places if nearest[kind] == path}
+    paths = {kind: _TITLES.get(path, path) for kind, path in places if nearest[kind] == path}
     found = {kind: _OF_TARIFF * (path == "tariff") + list(rows(kind, paths)) for kind, path in paths.items()}
     groups = {
         title: mode(filter(None, (_group(own, keys) for own in found.values()))) for title, keys in _GROUPS.items()
     }
     yield _INTRODUCTION
-    for kind, path in paths.items():
-        yield f"{'###' if '.' in path else '##'} {path or 'Top level'}"
+    for kind, path in sorted(paths.items(), key=lambda each: each[1] in _SHARED):
+        if path == _SHARED[0]:
+            yield "## Shared keys"
+        yield f"{'###' if '.' in nearest[kind] else '##'} {path or 'Top level'}"
         if path and kind.__doc__:
             yield one_line(kind.__doc__)
         taken = [title for title, group in groups.items() if set(group) <= set(found[kind])]
@@ -72,8 +82,7 @@ def blocks() -> Iterator[str]:
         if described := [row for row in own if row[1] or row[2]]:
             yield table(HEADER, described)
         others = [row[0] for row in own if row not in described]
-        if others := others + [f"[{title.lower()}](#{title.lower().replace(' ', '-')})" for title in taken]:
+        if others := others + [f"[{title.lower()}](#{anchor(title)})" for title in taken]:
             yield f"{'Also' if described else 'Takes'}: {', '.join(others)}."
-    yield "## Shared keys"
     for title, group in groups.items():
         yield f"### {title}\n\n{table(HEADER, group)}"

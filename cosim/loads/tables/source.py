@@ -30,30 +30,30 @@ class LoadFile(Section):
     sheet: str | Whole | None = None
     """The sheet of a workbook, by name or number from 1. Default: the only one with a time series."""
     select: Columns = ()
-    """The meter, node or zone to take from a file that has several in its rows. Several meters are added.
+    """The meter, node or zone to take from a file that has several in its rows. Several meters are summed.
     `"meter=0"` names the column too."""
     time_column: Columns = ()
     """The column of time stamps, or the date and time columns, by header or number from 1."""
     electric_column: Columns = ()
-    """The whole building's electricity, by header or number from 1. Several columns are added."""
+    """The whole building's electricity, by header or number from 1. Several columns are summed."""
     electric_unit: UnitName | None = None
     """Such as `kW` or `kWh` (per interval). Default: from the header."""
     heating_column: Columns = ()
-    """Heat delivered to the building. Several columns are added."""
+    """Heat delivered to the building. Several columns are summed."""
     heating_unit: UnitName | None = None
     """Such as `kW`, `Btu` or `MMBtu/h`. Default: from the header."""
     cooling_column: Columns = ()
-    """Cooling delivered to the building. Several columns are added."""
+    """Cooling delivered to the building. Several columns are summed."""
     cooling_unit: UnitName | None = None
     """Such as `kW`, `tons` or `ton-h`. Default: from the header."""
     gas_column: Columns = ()
-    """The whole site's gas meter, heating included. Several columns are added."""
+    """The whole site's gas meter, heating included. Several columns are summed."""
     gas_unit: UnitName | None = None
     """Such as `therms` or `kWh`, for gas and heating gas. Default: from the header."""
     heating_gas_column: Columns = ()
-    """The part of the gas that boilers burn, which recovered heat can displace. Several columns are added."""
+    """The part of the gas that boilers burn, which recovered heat can displace. Several columns are summed."""
     pv_column: Columns = ()
-    """Solar output that is not already taken off the electric load. Several columns are added."""
+    """Solar output that is not already taken off the electric load. Several columns are summed."""
     pv_unit: UnitName | None = None
     """Such as `kW` or `Wh`. Default: from the header."""
     price_column: Columns = ()
