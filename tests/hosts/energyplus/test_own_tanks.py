@@ -26,6 +26,19 @@ FluidProperties:GlycolConcentration,Brine,EthyleneGlycol,,0.3;
 PlantEquipmentOperation:ComponentSetpoint,Both,Chiller:Electric:EIR,Chiller,Chiller ChW Inlet,Chiller ChW Outlet,autosize,
 Cooling,ThermalStorage:Ice:Simple,Ice,ChW Supply Outlet Pipe Inlet,ChW Supply Outlet,0.015,Dual;
 """
+AHEAD_OF_A_SMALL_CHILLER = (
+    (r"^(Branch,ChW Supply Inlet Branch.*);", r"\1,ThermalStorage:Ice:Simple,Ice,ChW Pump Outlet,Ice Outlet;"),
+    (r"^(Chiller:Electric:EIR,Chiller),Autosize", r"\1,130000"),
+    *IN_SERIES[2:],
+    BY_SETPOINTS,
+)
+PLANT_AHEAD = """
+FluidProperties:GlycolConcentration,Brine,EthyleneGlycol,,0.3;
+ThermalStorage:Ice:Simple,Ice,IceOnCoilInternal,6,ChW Pump Outlet,Ice Outlet;
+SetpointManager:Scheduled,Ice,Temperature,Chilled Water Setpoint,Ice Outlet;
+PlantEquipmentOperation:ComponentSetpoint,Both,ThermalStorage:Ice:Simple,Ice,ChW Pump Outlet,Ice Outlet,0.015,Dual,
+Chiller:Electric:EIR,Chiller,Chiller ChW Inlet,Chiller ChW Outlet,autosize,Cooling;
+"""
 
 
 def with_ice(sites, *changes, name="Ice"):
@@ -42,6 +55,16 @@ def test_ice_is_made_at_night_and_melted_in_the_dear_hours(sites):
     assert summary["site"]["ice_storage"]["capacity_kwh"] == pytest.approx(0.92 * 6e9 / 3.6e6, rel=0.01)
     assert summary["savings"] > 0 and summary["self_check"]["passed"]
     assert meter_totals_kwh(result.energyplus_folder)["ElectricityNet:Facility"] == pytest.approx(summary["import_kwh"])
+
+
+@pytest.mark.slow
+def test_ice_ahead_of_a_small_chiller_takes_just_the_load_beyond_its_capacity(sites):
+    text = office(*AHEAD_OF_A_SMALL_CHILLER, extra=PLANT_AHEAD)
+    summary = cosim.run(site_of(sites, text, "summer", (9, 11), tariff=TARIFF, ice_storage={"existing": "Ice"})).summary
+    chiller = summary["site"]["chiller"]
+    assert chiller["limits_load"] and chiller["capacity_kw"] == pytest.approx(130, rel=0.05)
+    assert summary["savings"] > 0 and summary["self_check"]["passed"]
+    assert summary["comfort"]["occupied_hours_above_setpoint"] <= 1
 
 
 @pytest.mark.parametrize(

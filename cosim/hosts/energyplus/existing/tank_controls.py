@@ -31,6 +31,7 @@ _OFF_C = 60  # above any water that reaches it
 _WARM_UP_C = 7  # the engine's warm-up comes before the first command
 _BRINE_J_PER_KG_K = 3800  # of glycol at 25% to 30%
 _SHORT_K = 0.5  # a tank whose outlet is this much too warm gives all that it can
+_RECOVERY = 1.02  # each step in which the chillers keep up, they are trusted with this much more
 _IDLE_K = 5  # how far a loop with no load may warm
 _ENDLESS = 1000
 _LAG = 0.1  # of a water tank's range: how far it may fall behind what it was asked
@@ -149,7 +150,9 @@ def _drive_ice(model: Model, own: OwnTank) -> list[str]:
     }
     _sense(model, own, sensors)
     model.add("EnergyManagementSystem:GlobalVariable", *(f"{own.variable}_{name}" for name in ("rate", "most", "want")))
-    if parts.upstream and not parts.is_ahead:
+    if parts.is_ahead:
+        melting, resting = _ahead_of_chillers()
+    elif parts.upstream:
         melting = [
             "SET ~rise = ~want / ~rate",
             f"SET ~rise = @Min ~rise {_OFF_C}",
@@ -157,7 +160,7 @@ def _drive_ice(model: Model, own: OwnTank) -> list[str]:
         ]
         resting = []
     else:
-        melting = ["SET ~tank_c = ~in_c - ~want / ~rate", "SET ~tank_c = @Max ~tank_c ~supply_c"] * parts.is_ahead
+        melting = []
         resting = [f"ELSEIF ~loop_c < ~supply_c + {_SHORT_K}", f"SET ~tank_c = {_OFF_C}"]
     return [
         *(
@@ -167,7 +170,7 @@ def _drive_ice(model: Model, own: OwnTank) -> list[str]:
             f"SET ~other_c = {_WARM_UP_C}",
         ),
         *(f"SET ~tank_c = {_OFF_C}", "SET ~rate = 1", "SET ~want = 0", f"SET ~most = {UNLIMITED_W:.0f}"),
-        *("RETURN", "ENDIF"),
+        *(f"SET ~capacity = {UNLIMITED_W:.0f}", "RETURN", "ENDIF"),
         *("IF ~flow > 0", f"SET ~rate = ~flow * {_BRINE_J_PER_KG_K}", "ENDIF"),
         # The chillers take back what the tank cannot give, and hand it over again by degrees.
         *("IF ~request <= 0", f"SET ~most = {UNLIMITED_W:.0f}"),
@@ -187,6 +190,19 @@ def _drive_ice(model: Model, own: OwnTank) -> list[str]:
         "ENDIF",
         *_pump_for_ice(model, own),
     ]
+
+
+def _ahead_of_chillers() -> tuple[list[str], list[str]]:
+    """For melting, and for resting. The tank also takes the load that the chillers were last seen to fall short of."""
+    helping = [
+        f"IF ~loop_c > ~supply_c + {_SHORT_K} && ~out_c > ~loop_c + {_SHORT_K} && ~flow > 0",
+        "SET ~capacity = ~rate * (~out_c - ~loop_c)",
+        *(f"ELSEIF ~capacity < {UNLIMITED_W:.0f}", f"SET ~capacity = {_RECOVERY} * ~capacity", "ENDIF"),
+        *("SET ~tank_c = ~supply_c + ~capacity / ~rate", f"SET ~tank_c = @Min ~tank_c {_OFF_C}"),
+        *("IF ~load < 1", f"SET ~tank_c = {_OFF_C}", "ENDIF"),
+    ]
+    asked = ["SET ~asked_c = ~in_c - ~want / ~rate", "SET ~tank_c = @Min ~tank_c ~asked_c"]
+    return [*helping, *asked, "SET ~tank_c = @Max ~tank_c ~supply_c"], ["ELSE", *helping]
 
 
 def _pump_for_ice(model: Model, own: OwnTank) -> Iterator[str]:
