@@ -41,4 +41,4 @@ def metered_cost(site, folder, index):
     (gas_price,), months = site.gas.price_per_kwh, len(index) * hours / 24 / index[0].days_in_month
     gas = meters["NaturalGas:Facility"] * gas_price + site.gas.fixed_per_month * months
     om = meters[GENERATED] * site.units[0].om_per_kwh
-    return site.tariff.bill(pd.Series(grid_kw, index))["total"].sum() + gas + om
+    return site.tariff.bill(pd.Series(grid_kw, index), timezone=site.timezone)["total"].sum() + gas + om
