@@ -57,7 +57,8 @@ class PeakShaving:
         # Under an import limit alone, an earlier release saved a plan that held only its day.
         if plan.get("day") != case.timeline.day[step] or (self.has_peaks and "usual_kw" not in plan):
             memory["shaving"] = self._plan_day(memory, step)
-        if command.min_import_kw > 0:  # the rule wants a peak here
+        # The rule may want a peak here, and in a grid outage the host runs the plant.
+        if command.min_import_kw > 0 or not observation.grid_available:
             return command
         flows = Projection(case, state, at, command).flows()
         load_kw = flows.grid_kw + sum(flows.released_kw(store.key) for store in self._stores)

@@ -67,6 +67,9 @@ class Perfect(OptimisingController):
         available = np.ones((len(case.site.equipment.interruptible), case.timeline.steps), dtype=bool)
         shares = resample_frame(pd.DataFrame(is_up.T, self._loads.index), case.timeline).to_numpy().T
         available[: len(is_up)] = shares > 1 - 1e-9
+        self._failing = {
+            unit.key for unit, up in zip(case.site.equipment.interruptible, available, strict=True) if not up.all()
+        }
         self._table = case.actual_table(self._loads, available[:, None], case.rates.system_peak_price)
         self._rehearsal = Rehearsal(case, self._loads, available)
         if len(self._loads) > case.timeline.steps:
@@ -95,6 +98,11 @@ class Perfect(OptimisingController):
             notes.append("Yearly limits are shared among the months by an estimate.")
         if is_split and has_memory(case):
             notes.append("Each month is solved by itself, and sees only the start of the next.")
+        if any(
+            unit.key in self._failing and unit.has_budget and (unit.limits.ramp_kw_per_hour or unit.limits.min_up_hours)
+            for unit in case.site.equipment.converters
+        ):
+            notes.append("It may plan to use up a budget just before a failure. The plant keeps enough to end its run.")
         if self._met_outage:
             notes.append("It does not foresee grid outages, and plans afresh after each.")
         return PerfectCounts(**asdict(self._counts), approximations=notes)

@@ -43,13 +43,14 @@ class Builder:
         self._one_way, self.knows_future = one_way, knows_future
         self.unit_counts: dict[str, float] = {}
         """By key, how many equal units a converter stands for. Its `on` is then the share of them that run."""
-        self._complementary: list[tuple[Expr, Expr]] = []
         self.vehicles: dict[str, tuple[IntArray, IntArray, Expr]] = {}
         """By key, where sessions are foreseen: the session and the node of each entry, and its power."""
         self.level_rows: dict[str, int] = {}
         """By each store's key: the row of its first level, whose dual is minus the worth of a stored kWh."""
+        self.complements: dict[str, tuple[Expr, Expr]] = {}
+        """By each store's key, its charge and discharge. For the `"grid"`, the two directions of the load's meter."""
         self.directions: dict[str, Expr] = {}
-        """With `one_way`: by each store's key, and for the `"grid"`, 1 where it may charge or import."""
+        """With `one_way`: by the same keys, 1 where it may charge or import."""
 
     @cached_property
     def month(self) -> IntArray:
@@ -88,7 +89,7 @@ class Builder:
 
     def complementary(self, key: str, forth: Expr, most_forth: Numbers, back: Expr, most_back: Numbers) -> None:
         """forth · back = 0. Few optima need binaries for that, so only `one_way` adds them."""
-        self._complementary.append((forth, back))
+        self.complements[key] = forth, back
         self.break_ties(back)
         if self._one_way:
             self.directions[key] = is_forth = self.switches(f"{key}_direction")
@@ -96,5 +97,5 @@ class Builder:
             self.program.at_most(back, (1 - is_forth) * most_back, f"{key}_one_way_out")
 
     def flows_both_ways(self, solution: FloatArray) -> bool:
-        both = (np.minimum(forth.value(solution), back.value(solution)) for forth, back in self._complementary)
+        both = (np.minimum(forth.value(solution), back.value(solution)) for forth, back in self.complements.values())
         return any((kw[self.nodes.is_integer] > 1e-3 * self.program.scale).any() for kw in both)

@@ -253,3 +253,15 @@ def test_standing_losses_do_not_drain_a_reserve_under_a_rule(sites):
     assert (column(result, "battery_kwh"), column(result, "battery_kw")) == ([50] * 3, [-5] * 3)
     (missed,) = cosim.run(site, strategy="none").summary["missed_limits"]
     assert (missed["limit"], missed["missed_by"]) == ("reserve of battery", pytest.approx(50 * (1 - 0.9**3)))
+
+
+def test_a_rule_with_a_battery_leaves_an_outage_in_forbidden_hours_to_the_host(sites):
+    site = sites.static(
+        {"electric_kw": [50] * 24},
+        tariff={"energy": [{"rate": 0.01}], "demand": [{"rate": 5}]},
+        generator={"capacity_kw": 100, "efficiency": 0.3, "allowed_hours": "06:00-22:00", "max_hours_per_month": 5},
+        battery={"capacity_kwh": 10},
+        resilience={"outages": [{"start": "2018-07-02T02:00:00", "hours": 2}]},
+    )
+    (outage,) = cosim.run(site, strategy="economic").summary["resilience"]["outages"]
+    assert outage["served_kwh"] == pytest.approx(100)

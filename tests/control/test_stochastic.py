@@ -266,3 +266,16 @@ def test_a_state_of_format_1_is_migrated_to_todays_keys():
     state = controller.get_state()
     assert state["held"]["command"] == old["controller"]["held"]["command"]
     assert state["forecast"]["today"] == old["controller"]["forecast"]["today"]
+
+
+def test_under_buy_all_sell_all_the_load_is_bought_while_more_than_it_is_sold(sites):
+    tariff = {"energy": [{"rate": 0.1}], "demand": [{"rate": 0.5, "per": "day"}], "sell_rate": 0.2}
+    site = sites.static(
+        {"electric_kw": [50] * 48},
+        tariff=tariff | {"export": "buy_all_sell_all"},
+        gas={"price_per_kwh": 0.03},
+        generator={"capacity_kw": 100, "efficiency": 0.25},
+    )
+    summary = cosim.run(site).summary
+    assert summary["solver"]["fallbacks"] == 0
+    assert summary["savings"] == pytest.approx(100 * 48 * (0.2 - 0.03 / 0.25))

@@ -317,3 +317,10 @@ def test_generator_and_curtailment_together_save_more_than_their_sum(sites):
         for each in (generator, curtailment, generator | curtailment)
     ]
     assert savings == pytest.approx([0, 8, 508], abs=1e-6)
+
+
+def test_perfect_says_that_it_cannot_spend_a_budget_up_to_a_failure(sites):
+    unit = {"capacity_kw": 100, "efficiency": 0.3, "min_load": 0.5, "min_up_hours": 3, "max_hours_per_month": 1}
+    for is_up, count in ([1, 1, 1, 1], 0), ([1, 0, 1, 1], 1):
+        result = sites.best({"electric_kw": [100] * 4, "generator_available": is_up}, generator=unit)
+        assert sum("before a failure" in note for note in result.summary["solver"]["approximations"]) == count

@@ -62,7 +62,8 @@ def plan_day(
         solution = solve_small(matrix, seconds, bool(b.level_rows))
         if exports_pay.any() and "grid" in b.directions:
             # A relaxed node would buy and sell at once, so each is held to the way that it leans.
-            imports = as_expr(plant.flows.grid_kw, nodes.size).value(solution.values) > -case.trace_kw
+            bought_kw, sold_kw = b.complements["grid"]
+            imports = (bought_kw - sold_kw).value(solution.values) > -case.trace_kw
             for node in (1 + np.flatnonzero(exports_pay)).tolist():
                 matrix.fix(b.directions["grid"].column + node, float(imports[node]))
             solution = solve_small(replace(matrix, origin=None), seconds, bool(b.level_rows))
