@@ -42,9 +42,7 @@ def test_a_limit_that_binds_is_named_with_its_cost(sites, tmp_path, method, limi
     result = sized(sites, CHP_50, method, sizing={"limits": {"generator": limits}})
     (bound,) = result.summary["bounds"]
     assert (bound["size"], bound["npv_cost"]) == pytest.approx((kw, cost), rel=0.005)
-    assert (
-        "is at sizing.limits.generator" in (result.save(tmp_path / "out") / "report.html").read_text("utf-8")[:9000]
-    )
+    assert "is at sizing.limits.generator" in (result.save(tmp_path / "out") / "report.html").read_text("utf-8")[:9000]
 
 
 @pytest.mark.slow
